@@ -1,0 +1,1 @@
+"""Where minutes come from. Every source implements `sources.base.Source`."""

@@ -1,0 +1,1 @@
+"""The commands of `pacewire`. Each module lists its own in `COMMANDS`."""
