@@ -1,0 +1,1 @@
+"""Analyses across participants. Pure: values in, values out."""
