@@ -1,0 +1,1 @@
+"""Fitbit data through the Google Health API."""
