@@ -1,0 +1,114 @@
+"""CSV and its relatives, whatever separates the cells."""
+
+import csv
+import re
+from collections import Counter
+from collections.abc import Iterator
+
+from pacewire_agent.errors import InputError
+from pacewire_agent.tables import limits
+from pacewire_agent.tables.decoding import Text
+from pacewire_agent.tables.grids import HEAD_ROWS, Block, Grid, Row, block_of, is_filled
+
+# In order of preference where two fit equally well: commas also stand inside numbers and sentences.
+_DELIMITERS = "\t;|,"
+_CHUNK_CHARACTERS = 1 << 19
+_HEAD_CHARACTERS = 1 << 15
+_END = "\x1e"
+
+
+class DelimitedGrid(Grid):
+    def __init__(self, text: Text) -> None:
+        self.name, self._text = text.name, text
+        self._next_line = 1
+        first_line, chunk = 1, ""
+        while chunk.count("\n") < HEAD_ROWS and (more := self._chunk(_HEAD_CHARACTERS)):
+            chunk += more
+            if chunk.isspace():
+                first_line, chunk = self._next_line, ""
+        if declared := re.match(r'"?sep=(.)"?[,;\t]*(?=\n)', chunk, re.IGNORECASE):
+            self.delimiter, chunk = declared[1], chunk[declared.end() :]
+        else:
+            self.delimiter = _likeliest_delimiter(chunk)
+        self._first_rows = self._rows(chunk, first_line)
+        self.head = self._first_rows[:HEAD_ROWS]
+
+    def blocks(self, skip_rows: int, width: int) -> Iterator[Block]:
+        if rows := self._first_rows[skip_rows:]:
+            yield block_of(rows, width)
+        while True:
+            first_line = self._next_line
+            if not (chunk := self._chunk(_CHUNK_CHARACTERS)):
+                return
+            if block := self._regular_block(chunk, first_line, width):
+                yield block
+            elif rows := self._rows(chunk, first_line):
+                yield block_of(rows, width)
+
+    def remarks(self) -> list[str]:
+        remark = f"{self.name} is not UTF-8 and was read as Windows-1252; --encoding names another code page."
+        return [remark] if self._text.assumed_western else []
+
+    def _chunk(self, characters: int) -> str:
+        """Whole lines, and whole quoted cells."""
+        chunk = self._text.read(characters)
+        if not chunk:
+            return ""
+        parts, quotes, extra = [chunk], chunk.count('"'), 0
+        while not parts[-1].endswith("\n") or (quotes % 2 and extra < limits.MAX_LINE_CHARACTERS):
+            parts.append(self._text.read(limits.MAX_LINE_CHARACTERS, line=True) or "\n")
+            if len(parts[-1]) >= limits.MAX_LINE_CHARACTERS:
+                line = self._next_line + sum(part.count("\n") for part in parts[:-1])
+                problem = f"the line is longer than {limits.MAX_LINE_CHARACTERS:,} characters."
+                raise InputError.at(self.name, f"line {line}", problem, "Check that the file is a table.")
+            quotes += parts[-1].count('"')
+            extra += max(len(parts[-1]), 100)
+        chunk = "".join(parts)
+        self._next_line += chunk.count("\n")
+        return chunk
+
+    def _regular_block(self, chunk: str, first_line: int, width: int) -> Block | None:
+        """One split for the whole chunk, where nothing is quoted and every line has every cell."""
+        count = self._next_line - first_line
+        if '"' in chunk or chunk.count(self.delimiter) != count * (width - 1) or width == 1:
+            return None
+        cells = chunk.replace("\n", f"{self.delimiter}\n{self.delimiter}").split(self.delimiter)
+        if cells[width :: width + 1].count("\n") != count:
+            return None
+        columns = [cells[n : -1 : width + 1] for n in range(width)]
+        if "" in columns[0] and "" in columns[1] and not all(map(is_filled, zip(*columns, strict=True))):
+            return None
+        return Block(columns, range(first_line, self._next_line))
+
+    def _rows(self, chunk: str, first_line: int) -> list[Row]:
+        if chunk.isspace():
+            return []
+        reader = csv.reader(
+            [*(f"{line}\n" for line in chunk.split("\n")), _END],
+            delimiter=self.delimiter,
+            skipinitialspace=True,
+        )
+        rows, line = [], first_line
+        try:
+            for cells in reader:
+                if cells == [_END]:
+                    return rows
+                if is_filled(cells) and not cells[0].startswith("```"):
+                    rows.append((line, cells))
+                start, line = line, first_line + reader.line_num
+        except csv.Error:
+            start = line
+        problem = "a quotation mark is never closed, or a cell is far too long."
+        raise InputError.at(self.name, f"line {start}", problem, "Mend the line.")
+
+
+def _likeliest_delimiter(chunk: str) -> str:
+    """The one that splits the most lines into the same number of cells."""
+    lines = [line for line in re.sub(r'"[^"]*"', "", chunk).split("\n") if line.strip()][:HEAD_ROWS]
+
+    def agreeing_lines(delimiter: str) -> int:
+        counts = Counter(line.count(delimiter) for line in lines if delimiter in line)
+        return max(counts.values(), default=0)
+
+    best = max(_DELIMITERS, key=agreeing_lines)
+    return best if agreeing_lines(best) else ","

@@ -1,0 +1,282 @@
+"""A table small enough to hold whole, with columns found by name and read by type."""
+
+import datetime as dt
+import io
+import re
+from collections.abc import Iterable, Iterator, Sequence
+from pathlib import Path
+
+import numpy as np
+from numpy.typing import NDArray
+
+from pacewire_agent.errors import InputError
+from pacewire_agent.tables import limits
+from pacewire_agent.tables.columns import NO_MOMENT, MomentColumn, NumberColumn, NumberStyle, unpack_moments
+from pacewire_agent.tables.dates import settle_order
+from pacewire_agent.tables.decoding import (
+    ENCODING_FIX,
+    Allowance,
+    Stream,
+    Text,
+    decompressed,
+    guarded,
+    is_undecoded,
+    open_file,
+    peek_text,
+    seekable_copy,
+    whole_text,
+)
+from pacewire_agent.tables.delimited import DelimitedGrid
+from pacewire_agent.tables.grids import Grid, Row, filled_width, is_filled
+from pacewire_agent.tables.json_text import looks_like_json, parse_documents
+from pacewire_agent.tables.names import (
+    DATE_NAMES,
+    PARTICIPANT_NAMES,
+    find_column,
+    fold,
+    listed,
+    means_no_value,
+    parse_boolean,
+    shown,
+    tidy,
+)
+from pacewire_agent.tables.numerals import decimal_marks, doubtful_mark, parse_number
+from pacewire_agent.tables.options import DEFAULT_OPTIONS, ReadOptions
+from pacewire_agent.tables.typed_files import ParquetGrid, records_grid, workbook_grids
+
+# Things that are counted, so that 12.345 among them can only be twelve thousand.
+_COUNTED = re.compile(r"(total|daily)?(steps?|counts)(total|count|perday)?|\w*minutes")
+_GUARDED_FORMULA = re.compile(r"'[=+\-@\t\r]")
+
+
+class Table:
+    def __init__(
+        self,
+        name: str,
+        columns: Sequence[str],
+        rows: Sequence[Row],
+        options: ReadOptions = DEFAULT_OPTIONS,
+        style: NumberStyle | None = None,
+    ) -> None:
+        self.name = name
+        self.columns = tuple(columns)
+        self.lines = [line for line, _ in rows]
+        self.repeated_rows = 0
+        # What was assumed or left out, for the command to say.
+        self.remarks: list[str] = []
+        self._rows = [cells for _, cells in rows]
+        self._options = options
+        self._style = style or NumberStyle(name, ".")
+
+    def __len__(self) -> int:
+        return len(self._rows)
+
+    def find(self, role: str, *aliases: str) -> str | None:
+        """The column that the options give this role, or else the first of these names that is present."""
+        chosen = next((name for key, name in self._options.columns.items() if fold(key) == fold(role)), None)
+        if chosen is not None:
+            return self.columns[self._index(chosen)]
+        index = find_column(self.columns, (role, *aliases))
+        return None if index is None else self.columns[index]
+
+    def need(self, role: str, *aliases: str) -> str:
+        if (column := self.find(role, *aliases)) is None:
+            problem = f"there is no {role} column among {listed(self.columns)}."
+            raise InputError.at(self.name, None, problem, f"Add one, or name it with --column {role}=NAME.")
+        return column
+
+    def error(self, row: int, problem: str, fix: str) -> InputError:
+        return InputError.at(self.name, f"line {self.lines[row]}", problem, fix)
+
+    def text(self, column: str) -> list[str | None]:
+        cells = self._cells(column)
+        for row, cell in enumerate(cells):
+            if is_undecoded(cell):
+                raise self.error(row, f"the text under {column} is not UTF-8.", ENCODING_FIX)
+        return [(cell[1:] if _GUARDED_FORMULA.match(cell) else cell) or None for cell in cells]
+
+    def numbers(self, column: str, *, whole: bool = False) -> NDArray[np.float64]:
+        """NaN where a cell has no value."""
+        cells = self._cells(column)
+        if not self._style.given and any(map(doubtful_mark, cells)):
+            self._style.proven |= decimal_marks(self._measurements())
+        whole = whole or _COUNTED.fullmatch(fold(column)) is not None
+        values = NumberColumn(self._style, whole=whole).read(cells, self.lines)
+        self._refuse(np.isinf(values), column, "a number")
+        return values
+
+    def integers(self, column: str) -> list[int | None]:
+        values = self.numbers(column, whole=True)
+        self._refuse(values % 1 > 0, column, "a whole number")
+        return [None if np.isnan(value) else int(value) for value in values]
+
+    def number_lists(self, column: str) -> list[list[float] | None]:
+        """Cells that hold several numbers, as Pacewire writes quantiles."""
+        lists: list[list[float] | None] = []
+        for row, cell in enumerate(self._cells(column)):
+            parts = cell.strip("[]").replace(", ", " ").split()
+            values = [np.nan if means_no_value(part) else parse_number(part) for part in parts]
+            if None in values:
+                raise self.error(
+                    row, f"{shown(cell)} under {column} is not a list of numbers.", "Correct it."
+                )
+            lists.append(None if means_no_value(cell) else [value for value in values if value is not None])
+        return lists
+
+    def booleans(self, column: str) -> list[bool | None]:
+        cells = self._cells(column)
+        values = [parse_boolean(cell) for cell in cells]
+        wrong = [
+            value is None and not means_no_value(cell) for value, cell in zip(values, cells, strict=True)
+        ]
+        self._refuse(wrong, column, "true or false")
+        return values
+
+    def dates(self, column: str) -> list[dt.date | None]:
+        """The date as written; a time of day beside it is ignored."""
+        cells, moments = self._cells(column), MomentColumn(self._options.date_order)
+        codes = moments.read(cells, self.lines)
+        absent = (codes == NO_MOMENT).tolist()
+        wrong = [gone and not means_no_value(cell) for gone, cell in zip(absent, cells, strict=True)]
+        self._refuse(wrong, column, "a date such as 2024-01-31")
+        dates = list(settle_order(moments.dates, self.name, self._options.date_order).values())
+        numbers = unpack_moments(codes)[0].tolist()
+        return [None if gone else dates[number] for gone, number in zip(absent, numbers, strict=True)]
+
+    def is_numeric(self, column: str) -> bool:
+        values = {cell for cell in self._cells(column) if not means_no_value(cell)}
+        return bool(values) and all(parse_number(cell) is not None for cell in values)
+
+    def _measurements(self) -> set[str]:
+        """The cells that can show a decimal mark. An ID such as 1.2 shows nothing."""
+        ids = find_column(self.columns, PARTICIPANT_NAMES)
+        return {cell for cells in self._rows for n, cell in enumerate(cells) if n != ids}
+
+    def _index(self, column: str) -> int:
+        if (index := find_column(self.columns, [column])) is None:
+            raise InputError.at(
+                self.name, None, f"there is no column {column!r}.", f"It has {listed(self.columns)}."
+            )
+        return index
+
+    def _cells(self, column: str) -> list[str]:
+        index = self._index(column)
+        for twin, name in enumerate(self.columns):
+            same_name = twin != index and name.casefold() == self.columns[index].casefold()
+            if same_name and any(cells[twin] != cells[index] for cells in self._rows):
+                raise InputError.at(self.name, None, f"two columns are called {name!r}.", "Rename one.")
+        return [cells[index] for cells in self._rows]
+
+    def _refuse(self, wrong: Sequence[bool] | NDArray[np.bool_], column: str, wanted: str) -> None:
+        if np.any(wrong):
+            row = int(np.argmax(wrong))
+            problem = f"{shown(self._cells(column)[row])} under {column} is not {wanted}."
+            raise self.error(row, problem, "Correct it, or leave the cell empty.")
+
+
+def read_table(
+    path: Path | str,
+    options: ReadOptions = DEFAULT_OPTIONS,
+    *,
+    expect: Iterable[str] = (),
+    keep_repeats: bool = False,
+) -> Table:
+    """CSV, TSV, xlsx, Parquet or JSON lines, compressed or not. `expect` helps to find the header."""
+    with open_file(path) as stream:
+        return _first_table(stream, str(path), options, expect, keep_repeats)
+
+
+def parse_table(
+    data: bytes,
+    name: str,
+    options: ReadOptions = DEFAULT_OPTIONS,
+    *,
+    expect: Iterable[str] = (),
+    keep_repeats: bool = False,
+) -> Table:
+    """The same for an upload."""
+    stream = decompressed(guarded(io.BytesIO(data), name), name, Allowance(name, len(data)))
+    return _first_table(stream, name, options, expect, keep_repeats)
+
+
+def open_grids(stream: Stream, name: str, options: ReadOptions) -> Iterator[Grid]:
+    """The tables in a file, known by its content. There are none in a file of another kind."""
+    magic = stream.peek()[:4]
+    if magic == b"PK\3\4":
+        with seekable_copy(stream) as file:
+            yield from workbook_grids(file, name, options.sheet)
+    elif magic == b"PAR1" and not peek_text(stream):
+        with seekable_copy(stream) as file:
+            yield ParquetGrid(file, name)
+    elif looks_like_json(head := peek_text(stream)):
+        text = whole_text(stream, name, options.encoding, limits.MAX_WHOLE_BYTES)
+        if grid := records_grid(parse_documents(text, name), name):
+            yield grid
+    elif head:
+        yield DelimitedGrid(Text(stream, name, options.encoding))
+
+
+def _first_table(
+    stream: Stream, name: str, options: ReadOptions, expect: Iterable[str], keep_repeats: bool
+) -> Table:
+    """Of several sheets, the one whose header has the most of the names expected."""
+    wanted = (*expect, *options.columns.values(), *PARTICIPANT_NAMES, *DATE_NAMES)
+    best, best_known, sheets = None, -1, 0
+    for grid in open_grids(stream, name, options):
+        if grid.head:
+            sheets += 1
+            header = grid.header_row(wanted)
+            known = len({find_column(grid.head[header][1], [alias]) for alias in wanted} - {None})
+            if known > best_known:
+                best, best_known = table_of(grid, header, options, keep_repeats), known
+    if best is None:
+        fix = "Give a CSV, TSV, xlsx or Parquet file with the column names in a row."
+        raise InputError.at(name, None, "it is empty, or not a table.", fix)
+    if sheets > 1:
+        best.remarks.append(f"Read {best.name}; --sheet chooses another.")
+    return best
+
+
+def table_of(grid: Grid, header: int, options: ReadOptions, keep_repeats: bool = False) -> Table:
+    names = [tidy(cell) for cell in grid.head[header][1]]
+    names = [name[1:] if _GUARDED_FORMULA.match(name) else name for name in names]
+    rows = [row for row in _all_rows(grid, header, len(names)) if is_filled(row[1]) and row[1] != names]
+    remarks = grid.remarks()
+    if len(rows) > 1 and is_total_row(rows[-1][1]):
+        remarks.append(f"{grid.name}, line {rows.pop()[0]}: left out a row of totals.")
+    if len(rows) > 1 and _is_units_row(rows[0][1]):
+        remarks.append(f"{grid.name}, line {rows.pop(0)[0]}: left out a row of units.")
+    firsts: dict[tuple[str, ...], Row] = {}
+    kept = rows if keep_repeats else [row for row in rows if firsts.setdefault(tuple(row[1]), row) is row]
+    # Separators at the ends of the lines make columns with neither a name nor a value.
+    width = max([filled_width(names), *(filled_width(cells) for _, cells in kept)])
+    style = NumberStyle(grid.name, grid.decimal or options.decimal, grid.delimiter)
+    table = Table(grid.name, names[:width], kept, options, style)
+    table.repeated_rows, table.remarks = len(rows) - len(kept), remarks
+    if table.repeated_rows:
+        remarks.append(f"{grid.name}: left out {table.repeated_rows:,} rows that repeat another.")
+    return table
+
+
+def _all_rows(grid: Grid, header: int, width: int) -> Iterator[Row]:
+    count = 0
+    for block in grid.blocks(header + 1, width):
+        if block.overlong:
+            place = f"line {block.lines[block.overlong[0]]}"
+            fix = "Put quotes around a cell that holds the separator, or name every column."
+            raise InputError.at(grid.name, place, f"there are more cells than the {width} column names.", fix)
+        count += len(block.lines) * width
+        if count > limits.MAX_TABLE_CELLS:
+            problem = f"it has more than {limits.MAX_TABLE_CELLS:,} cells."
+            raise InputError.at(grid.name, None, problem, "Keep only the columns you need, or split it.")
+        tidied = [list(map(tidy, column)) for column in block.columns]
+        yield from zip(block.lines, map(list, zip(*tidied, strict=True)), strict=True)
+
+
+def is_total_row(cells: Sequence[str]) -> bool:
+    words = [fold(cell) for cell in cells if cell.strip() and parse_number(cell) is None]
+    return len(words) == 1 and words[0] in ("total", "totals", "grandtotal", "sum", "summe", "gesamt")
+
+
+def _is_units_row(cells: Sequence[str]) -> bool:
+    return all(re.fullmatch(r"|\(\D*\)|\[\D*\]", cell) for cell in cells)
