@@ -1,0 +1,1 @@
+"""Trend tests, the decline alarm and long-term trends: arrays in, values out."""
