@@ -1,0 +1,123 @@
+"""An open day's totals as its record, with the measures that take the day whole."""
+
+from hashlib import blake2b
+from typing import Any
+
+from pacewire_agent.day_rows import wall_end_minute
+from pacewire_agent.measures import tape as rows
+from pacewire_agent.measures.arrays import Flags
+from pacewire_agent.measures.stream import OpenDay, State
+from pacewire_agent.measures.wear_rules import VALID_DAY_MINUTES
+from pacewire_agent.minutes import MISSING, Channel, Values
+from pacewire_agent.protocol.records import Bout, BoutKind, DayRecord, Segment
+from pacewire_agent.protocol.settings import Settings
+
+_BOUT_KINDS = tuple(BoutKind)
+
+
+def day_record(state: State, day: OpenDay, settings: Settings) -> DayRecord:
+    counts = day.label_counts.tolist()
+    imputed = counts[rows.IMPUTED :]
+    _, no_level, *levels = (a + b for a, b in zip(counts, imputed, strict=False))
+    wear_minutes = no_level + sum(levels)
+    needed_minutes = settings.measures.valid_day_minutes or VALID_DAY_MINUTES[day.wear_rule]
+    valid = day.finished and wear_minutes >= needed_minutes
+
+    # Devices report zeros while they lie in a drawer, and those are no measurement.
+    steps = day.steps.total + day.unplaced_steps
+    steps_by_minute = Channel.STEPS in day.channels and bool(steps or wear_minutes)
+    has_steps = steps_by_minute or bool(steps)
+    has_counts = Channel.COUNTS in day.channels and bool(day.counts.total or wear_minutes)
+    quantiles, midday = (day.steps if has_steps else day.counts).read()
+
+    bouts = _bouts(state, day)
+    target_minutes = sum(bout.minutes for bout in bouts if bout.kind is BoutKind.HEART_RATE)
+    return DayRecord(
+        date=day.date,
+        clock=day.clock,
+        received_minutes=day.received_minutes,
+        finished=day.finished,
+        settings_version=settings.version,
+        wear_rule=day.wear_rule,
+        wear_minutes=wear_minutes,
+        valid=valid,
+        steps=steps if has_steps else None,
+        unplaced_steps=day.unplaced_steps,
+        pa_minutes=day.pa_minutes if steps_by_minute else None,
+        counts=day.counts.total if has_counts else None,
+        quantile_minutes=quantiles,
+        midday_minute=midday,
+        level_minutes=(levels[0], levels[1], levels[2], levels[3]) if any(levels) else None,
+        heart_rate_minutes=day.heart_rate_minutes or None,
+        imputed_minutes=sum(imputed) if day.heart_rate_minutes else None,
+        resting_hr=day.resting_hr,
+        resting_hr_estimated=day.resting_hr_estimated,
+        zone_floor_bpm=day.zone_floor_bpm,
+        target_minutes=None if day.zone_floor_bpm is None else target_minutes,
+        bouts=bouts,
+        **(_calibrated(state, day, settings.calibration) if settings.calibration and wear_minutes else {}),
+        **(_segments(state, day, settings.measures.segments) if valid else {}),
+        **(_pattern(day, settings.patterns) if settings.patterns and valid else {}),
+    )
+
+
+def _bouts(state: State, day: OpenDay) -> tuple[Bout, ...]:
+    first, end = day.start, day.end
+    parts = [
+        (max(start, first) - first, order, min(stop, end) - first, start < first)
+        for order, kind in enumerate(_BOUT_KINDS)
+        for start, stop in state.bouts[kind].spans
+        if stop > first and start < end and first < end
+    ]
+    parts.sort()
+    return tuple([Bout(_BOUT_KINDS[order], start, stop - start, cut) for start, order, stop, cut in parts])
+
+
+def _channel(state: State, day: OpenDay, channel: Channel) -> Values:
+    return state.tape[rows.CHANNEL_ROWS[channel], day.start : day.end]
+
+
+def _worn(state: State, day: OpenDay) -> Flags:
+    worn: Flags = state.tape[rows.LABEL, day.start : day.end] % rows.IMPUTED != rows.UNWORN
+    return worn
+
+
+def _calibrated(state: State, day: OpenDay, model: dict[str, Any]) -> dict[str, Any]:
+    from pacewire_agent.measures.calibrated import calibrated_levels
+
+    channels = {channel: _channel(state, day, channel) for channel in day.channels}
+    levels = calibrated_levels(model, channels, _worn(state, day))
+    if levels is None:
+        return {}
+    return {"calibrated_level_minutes": levels, "calibration_version": model.get("version")}
+
+
+def _segments(state: State, day: OpenDay, choice: str) -> dict[str, Any]:
+    of_counts = choice == "counts" or (choice == "auto" and Channel.COUNTS in day.channels)
+    channel = Channel.COUNTS if of_counts else Channel.STEPS
+    if choice == "off" or channel not in day.channels:
+        return {}
+    values = _channel(state, day, channel)
+    values = values[_worn(state, day) & (values != MISSING)]
+    digest = blake2b(values.tobytes(), digest_size=16, person=channel.encode()).digest()
+    if digest != day.segmented:
+        from pacewire_agent.measures.segments import day_segments
+
+        scale = 1 if of_counts else 10  # as they travel
+        day.segments = tuple(
+            Segment(part.minutes, round(part.mean * scale) / scale, round(part.sd * scale) / scale)
+            for part in (day_segments(values, of_counts=of_counts) if len(values) else ())
+        )
+        day.segmented = digest
+    return {"segments": day.segments, "segments_of_counts": of_counts} if day.segments else {}
+
+
+def _pattern(day: OpenDay, model: dict[str, Any]) -> dict[str, Any]:
+    from pacewire_agent.measures.patterns import assign_pattern
+
+    quantiles, _ = day.steps.read()
+    if quantiles is None:
+        return {}
+    wall_minutes = [wall_end_minute(day.clock, minute) for minute in quantiles]
+    pattern = assign_pattern(model, day.steps.total + day.unplaced_steps, wall_minutes)
+    return {} if pattern is None else {"pattern": pattern, "pattern_version": model.get("version")}

@@ -1,0 +1,74 @@
+"""The minutes of the open days end to end, with what the kernels have made of each."""
+
+import numpy as np
+from numpy.typing import NDArray
+
+from pacewire_agent.jit import kernel
+from pacewire_agent.measures.heart_rate import HUNDREDTHS
+from pacewire_agent.minutes import MISSING, Channel, Values
+from pacewire_agent.protocol.records import WearRule
+
+# The rows: first the channels, then what is derived from them. An untouched cell is MISSING.
+CHANNEL_ROWS = {
+    Channel.STEPS: (STEPS := 0),
+    Channel.HEART_RATE: (HEART_RATE := 1),
+    Channel.METS: (METS := 2),
+    Channel.INTENSITY: (INTENSITY := 3),
+    Channel.COUNTS: (COUNTS := 4),
+    Channel.VECTOR_MAGNITUDE: (MAGNITUDE := 5),
+}
+WORN_BY_STEPS, WORN_BY_COUNTS, FILLED, LEVEL, STILL, IN_ZONE, LABEL = range(6, 13)
+ROWS = 13
+
+# A minute's label is one of these, or for a worn minute with a level, SEDENTARY plus the level.
+UNWORN, NO_LEVEL, SEDENTARY = range(3)
+# Added to the label of a minute whose heart rate was filled in.
+IMPUTED = SEDENTARY + 4
+LABELS = 2 * IMPUTED
+
+# `label_minutes` finds wear in one of these rows. STEPS stands for heart rate or steps.
+WEAR_ROWS = {
+    WearRule.HEART_RATE_OR_STEPS: STEPS,
+    WearRule.HEART_RATE: HEART_RATE,
+    WearRule.ZERO_RUN: WORN_BY_STEPS,
+    WearRule.TROIANO: WORN_BY_COUNTS,
+    WearRule.OAI: WORN_BY_COUNTS,
+    WearRule.CHOI: WORN_BY_COUNTS,
+}
+NO_ZONE = 2**31
+
+
+def blank_tape(minutes: int, beginning: Values | None = None) -> Values:
+    tape, kept = np.empty((ROWS, minutes), np.int32), 0
+    if beginning is not None:
+        kept = beginning.shape[1]
+        tape[:, :kept] = beginning
+    tape[:, kept:] = MISSING
+    return tape
+
+
+@kernel
+def count_at_least(values: Values, threshold: int, first: int, end: int) -> int:
+    count = 0
+    for t in range(first, end):
+        count += values[t] >= threshold
+    return count
+
+
+@kernel
+def label_minutes(
+    tape: Values, first: int, end: int, wear_row: int, floor_hundredths: int, label_counts: NDArray[np.int64]
+) -> None:
+    """Label one day's minutes, anew or again, and keep the day's count of each label true."""
+    for t in range(first, end):
+        steps, bpm, filled, level = tape[STEPS, t], tape[HEART_RATE, t], tape[FILLED, t], tape[LEVEL, t]
+        worn = tape[wear_row, t] > 0 or (wear_row == STEPS and bpm != MISSING)
+        tape[STILL, t] = worn and (steps == 0 if level == MISSING else level == 0)
+        tape[IN_ZONE, t] = max(bpm * HUNDREDTHS, filled) >= floor_hundredths
+        label = (NO_LEVEL if level == MISSING else SEDENTARY + level) if worn else UNWORN
+        if filled != MISSING:
+            label += IMPUTED
+        if tape[LABEL, t] != MISSING:
+            label_counts[tape[LABEL, t]] -= 1
+        label_counts[label] += 1
+        tape[LABEL, t] = label

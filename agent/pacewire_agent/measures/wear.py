@@ -1,0 +1,111 @@
+"""Which minutes were worn. A minute with no measurement never was."""
+
+from collections.abc import Mapping
+
+import numpy as np
+from msgspec import Struct
+from numpy.typing import ArrayLike
+
+from pacewire_agent.jit import kernel
+from pacewire_agent.measures.arrays import Flags, as_values, every_channel
+from pacewire_agent.measures.wear_rules import RUN_RULES, RunRule, choose_rule
+from pacewire_agent.minutes import MISSING, Channel, Values
+from pacewire_agent.protocol.records import WearRule
+
+_NO_CEILING = 2**31
+
+# In minutes: the zeros just seen; the run they end, with its spikes; the latest spike; the run before
+# that spike, or 0 if the spike cannot be passed; and what is unworn only because the data ends here.
+RunState = tuple[int, int, int, int, int]
+
+
+class RunFinder(Struct, array_like=True):
+    """Marks the non-wear runs of one channel as its minutes arrive."""
+
+    state: RunState
+
+    @classmethod
+    def start(cls, rule: RunRule) -> "RunFinder":
+        zeros = rule.window_minutes if rule.open_ends else 0
+        return cls((zeros, zeros, 0, 0, 0))
+
+    def add(
+        self, rule: RunRule, values: Values, stand_ins: Values, worn: Values, first: int, end: int
+    ) -> int:
+        """Bring `worn` up to `end`, and return the first minute that may have changed.
+
+        `stand_ins` are read where `values` are missing.
+        """
+        ceiling = _NO_CEILING if rule.spike_ceiling is None else rule.spike_ceiling
+        limits = (rule.window_minutes, rule.spike_minutes, ceiling, rule.stream_minutes, int(rule.open_ends))
+        self.state, changed = _mark_runs(values, stand_ins, worn, first, end, limits, self.state)
+        return changed
+
+
+@kernel
+def _mark_runs(
+    values: Values,
+    stand_ins: Values,
+    worn: Values,
+    first: int,
+    end: int,
+    limits: tuple[int, int, int, int, int],
+    state: RunState,
+) -> tuple[RunState, int]:
+    window, longest_spike, ceiling, stream, open_ends = limits
+    zeros, run, spike, before, doubtful = state
+    changed = first - doubtful
+    for t in range(changed, first):
+        worn[t] = values[t] != MISSING or stand_ins[t] != MISSING
+    for t in range(first, end):
+        value = values[t] if values[t] != MISSING else stand_ins[t]
+        if value > 0:
+            if zeros >= stream:
+                before, spike, zeros = run, 0, 0
+            spike += zeros + 1  # zeros too few to be a stream are part of the spike
+            zeros = run = 0
+            if spike > longest_spike or value > ceiling:
+                before = 0
+            worn[t] = 1
+            continue
+        zeros += 1
+        run += 1
+        unmarked = window if run == window else 1
+        if zeros == stream and before:
+            unmarked = run + spike + (before if before < window else 0)
+            run, before = run + spike + before, 0
+        if run < window:
+            worn[t] = value == 0
+            continue
+        since = max(t + 1 - unmarked, 0)
+        changed = min(changed, since)
+        for earlier in range(since, t + 1):
+            worn[earlier] = 0
+    doubtful = 0
+    if open_ends and run < window:
+        doubtful = min(run + (spike + (before if before < window else 0) if before else 0), end)
+        for t in range(end - doubtful, end):
+            worn[t] = 0
+    return (zeros, run, spike, before, doubtful), min(changed, end - doubtful)
+
+
+def worn_by_runs(values: ArrayLike, rule: RunRule) -> Flags:
+    """Worn minutes by a run rule with any parameters. A missing minute lengthens a run as a zero does."""
+    minutes = as_values(values)
+    worn = np.zeros_like(minutes)
+    RunFinder.start(rule).add(rule, minutes, minutes, worn, 0, len(minutes))
+    return worn.astype(np.bool_)
+
+
+def worn_minutes(rule: str, channels: Mapping[Channel, ArrayLike]) -> Flags:
+    """Worn minutes by a named rule or `auto`, over consecutive minutes of any number of days."""
+    rows = every_channel(channels)
+    chosen = choose_rule(rule, [channel for channel, values in rows.items() if (values != MISSING).any()])
+    steps, counts = rows[Channel.STEPS], rows[Channel.COUNTS]
+    if chosen is WearRule.ZERO_RUN:
+        return worn_by_runs(steps, RUN_RULES[chosen])
+    if chosen in RUN_RULES:
+        counts = np.where(counts != MISSING, counts, rows[Channel.VECTOR_MAGNITUDE])
+        return worn_by_runs(counts, RUN_RULES[chosen])
+    measured: Flags = rows[Channel.HEART_RATE] != MISSING
+    return measured if chosen is WearRule.HEART_RATE else measured | (steps > 0)
