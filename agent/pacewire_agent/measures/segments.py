@@ -28,7 +28,7 @@ class _Stretch:
         minutes, sums = end - start, np.cumsum(self.levels * counts)
         self.remoteness = (self.levels * (2 * np.cumsum(counts) - minutes) + sums[-1] - 2 * sums) / minutes
         self.stream = np.uint64((seed * 0x9E3779B97F4A7C15 + (start << 36) + (end << 8)) % 2**64)
-        # No order of the values scores more than their summed mean distances, so quiet segments are not shuffled.
+        # No order scores more than the summed mean distances, so a quiet segment need not be shuffled.
         ceiling = 1.001 * (self.remoteness * counts).sum() + 1e-300
         self.known = np.repeat([[-np.inf], [ceiling]], PERMUTATIONS, axis=1)
 

@@ -17,13 +17,13 @@ from pacewire_agent.jit import kernel
 Floats = NDArray[np.float64]
 Ranks = NDArray[np.int64]
 
-MIN_SEGMENT_MINUTES = 30
+MIN_SEGMENT_MINUTES = 30  # must be even: see `_best_score`
 PERMUTATIONS = 199
 # With one more, p = (1 + exceedances) / 200 is above 0.05.
 MAX_EXCEEDANCES = 9
 
 # A scan also settles scores down to this share of the one under test, as later tests ask about lower ones.
-_LOOK_AHEAD = 0.5
+_LOOK_AHEAD = 0.35
 # Keeps rounding in a bound from pruning a candidate that reaches the score.
 _BOUND_MARGIN = 1 - 1e-6
 
@@ -119,31 +119,32 @@ def _longest_contender(ranks: Ranks, remoteness: Floats, within: Floats, score: 
 def _best_score(values: Floats, within: Floats, longest: int, work: Floats) -> tuple[float, int]:
     """The best score among right-hand parts of up to `longest` minutes, and where that part ends.
 
-    All windows of one length are grown from those of the length before, so the inner loops have no
-    dependence between steps and compile to vector instructions.
+    W(t, end) = W(t + 1, end) + ahead[t], the distances from x_t to the rest of its window. All windows of
+    one length thus grow from those of the length before, in loops that compile to vector instructions.
+    Memory traffic is the limit, so each pass adds two lengths.
     """
     n, least = len(values), MIN_SEGMENT_MINUTES
-    costs, ahead, window, lowest = work[0], work[1], work[2], work[3]
+    costs, window, lowest = work[0], work[1], work[2]
     for k in range(n + 1):
         costs[k] = np.divide(within[k], max(k - 1, 1))
-        ahead[k] = window[k] = 0.0
+        window[k] = work[3, k] = 0.0
         lowest[k] = np.inf
-    first, one = np.uint64(least), np.uint64(1)
-    for length in range(2, longest + 1):
-        last, weight = np.uint64(length - 1), 1.0 / (length - 1)
-        splits = range(first, np.uint64(n - length + 1))
-        if length < least:
-            for t in splits:
-                ahead[t] += abs(values[t] - values[t + last])
-                window[t + last + one] += ahead[t]
-        else:
-            for t in splits:
-                end = t + last + one
-                from_first = ahead[t] + abs(values[t] - values[t + last])
-                distances = window[end] + from_first
-                cost = costs[t] + distances * weight
-                ahead[t], window[end] = from_first, distances
-                lowest[end] = cost if cost < lowest[end] else lowest[end]
+    # A pass starts one place early, where no split is allowed. Unsigned indices need no sign check.
+    costs[least - 1] = np.inf
+    one = np.uint64(1)
+    for length in range(2, longest + 1, 2):
+        reach, shorter_weight, longer_weight = np.uint64(length), 1.0 / (length - 1), 1.0 / length
+        ahead, further = work[4 - length // 2 % 2], work[3 + length // 2 % 2]
+        for t in range(np.uint64(least - 1), np.uint64(n - length)):
+            last = t + reach
+            shorter = window[last + one] + (ahead[t + one] + abs(values[t + one] - values[last]))
+            further[t] = grown = (
+                ahead[t] + abs(values[t] - values[last - one]) + abs(values[t] - values[last])
+            )
+            window[last + one] = longer = shorter + grown
+            if length >= least:
+                cost = min(costs[t + one] + shorter * shorter_weight, costs[t] + longer * longer_weight)
+                lowest[last + one] = min(lowest[last + one], cost)
     best, best_end = -np.inf, 0
     for k in range(2 * least, n + 1):
         score = (costs[np.uint64(k)] - lowest[np.uint64(k)]) * (2.0 * (k - 1) / k)
@@ -158,7 +159,7 @@ def best_split(ranks: Ranks, levels: Floats) -> tuple[float, int]:
     n, least = len(ranks), MIN_SEGMENT_MINUTES
     values, left, right = np.empty(n), np.empty(n + 1), np.empty(n + 1)
     _prefix_distances(ranks, levels, values, left)
-    score, end = _best_score(values, left, n - least, np.empty((4, n + 1)))
+    score, end = _best_score(values, left, n - least, np.empty((5, n + 1)))
     _prefix_distances(ranks[:end][::-1].copy(), levels, values, right)
     lowest, split = np.inf, 0
     for t in range(least, end - least + 1):
@@ -185,7 +186,7 @@ def mark_exceedances(
     `remoteness` is each level's mean distance to the segment's values.
     """
     n = len(ranks)
-    shuffled, values, within, work = np.zeros(n, np.int64), np.empty(n), np.empty(n + 1), np.zeros((4, n + 1))
+    shuffled, values, within, work = np.zeros(n, np.int64), np.empty(n), np.empty(n + 1), np.zeros((5, n + 1))
     # The best split is always tested first, so no test in this segment's life asks about less than its own.
     floor = max(own_score, min(score, _LOOK_AHEAD * score))
     marked = exceeded.sum()
