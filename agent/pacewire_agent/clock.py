@@ -32,6 +32,8 @@ def uptime() -> float:
     """Seconds that never jump, count through suspend, and agree between the processes of one `boot_id`."""
     if sys.platform == "linux":
         return time.clock_gettime(time.CLOCK_BOOTTIME)
+    if sys.platform == "darwin":
+        return time.clock_gettime(time.CLOCK_MONOTONIC)  # `time.monotonic` stops during sleep there
     return time.monotonic()
 
 
@@ -60,14 +62,14 @@ def is_set() -> bool:
     - `auto`, the default: as `ntp` on a Raspberry Pi, and on any machine that has a time service but no
       clock chip. Laptops, servers and containers are believed unless they read earlier than 2025.
     """
-    rule = os.environ.get(SETTING) or "auto"
-    if rule not in ("auto", "ntp", "trust"):
-        raise InputError(f"{SETTING} is {rule!r}", "Set it to auto, ntp or trust.")
-    if rule == "trust":
+    if _rule() == "trust":
         return True
-    if now() < _EARLIEST_SECONDS:
-        return False
-    return (rule == "auto" and not _boots_without_time()) or _synchronised_since_boot()
+    return now() >= _EARLIEST_SECONDS and (not needs_time_server() or _synchronised_since_boot())
+
+
+def needs_time_server() -> bool:
+    """Whether this machine's clock is believed only on a time server's word."""
+    return _rule() == "ntp" or (_rule() == "auto" and _boots_without_time())
 
 
 def is_synchronised() -> bool:
@@ -75,9 +77,8 @@ def is_synchronised() -> bool:
     if sys.platform != "linux":
         return False
     state = _Timex()  # with no mode bits set, the call only reads
-    return ctypes.CDLL(None).adjtimex(ctypes.byref(state)) >= 0 and (
-        state.maxerror < _UNSYNCHRONISED_MICROSECONDS
-    )
+    answered = ctypes.CDLL(None).adjtimex(ctypes.byref(state)) >= 0
+    return bool(answered and state.maxerror < _UNSYNCHRONISED_MICROSECONDS)
 
 
 class JumpWatch:
@@ -109,6 +110,13 @@ class _Timex(ctypes.Structure):
 
 
 _synchronised_boots: set[str] = set()
+
+
+def _rule() -> str:
+    rule = os.environ.get(SETTING) or "auto"
+    if rule not in ("auto", "ntp", "trust"):
+        raise InputError(f"{SETTING} is {rule!r}.", "Set it to auto, ntp or trust.")
+    return rule
 
 
 def _synchronised_since_boot() -> bool:

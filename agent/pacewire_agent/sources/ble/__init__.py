@@ -1,0 +1,27 @@
+"""Bluetooth wearables: heart-rate straps, foot pods and the PineTime.
+
+`link` keeps a device connected and parses its packets by `profiles`. `source` stamps the samples with the
+uptime, holds them in the `spool` until `timekeeper` knows the time, and has the `ledger` make minutes.
+"""
+
+from typing import TYPE_CHECKING
+
+if TYPE_CHECKING:
+    from pacewire_agent.sources.base import Source, SourceContext
+
+__all__ = ["STATE_FILES", "open_sources"]
+
+DEVICES_FILE = "bluetooth.json"
+WORKING_FOLDER = "bluetooth"
+STATE_FILES = (DEVICES_FILE, WORKING_FOLDER)
+
+
+def open_sources(context: "SourceContext") -> "list[Source]":
+    """One source for each device chosen with `pacewire-agent scan`. With none, bleak is not imported."""
+    from pacewire_agent.sources.ble.devices import read_devices
+
+    if not (devices := read_devices(context.state_dir)):
+        return []
+    from pacewire_agent.sources.ble.source import BluetoothSource
+
+    return [BluetoothSource(device, context.state_dir) for device in devices]
