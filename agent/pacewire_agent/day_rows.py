@@ -20,7 +20,7 @@ DAY_COLUMNS = {
     "unplaced_steps": "The part of `steps` counted out of range, at no known minute.",
     "counts": "The day's vertical accelerometer counts.",
     "pa_minutes": "Minutes with 50 steps or more, or the study's own threshold.",
-    "quantile_minutes": "When each share of the day's steps (or counts) was reached, in minutes after midnight.",
+    "quantile_minutes": "When each share of the steps (or counts) was reached, in minutes after midnight.",
     "midday_minute": "When half was reached, in minutes after midnight.",
     "level_minutes": "Worn minutes that were sedentary, light, moderate and vigorous, by the device.",
     "calibrated_level_minutes": "The same four by the calibration model.",

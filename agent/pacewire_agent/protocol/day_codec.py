@@ -193,8 +193,9 @@ def _check(record: DayRecord) -> None:
     clock = record.clock
     if not 0 < clock.minutes <= MAX_DAY_MINUTES:
         raise MessageError(f"The record claims a day of {clock.minutes} minutes.")
+    offsets = accumulate((by for at, by in sorted(clock.shifts) if at), initial=clock.utc_offset_minutes or 0)
     moves = [abs(by) for _, by in clock.shifts]
-    if abs(clock.utc_offset_minutes or 0) > MAX_UTC_OFFSET_MINUTES or max(moves, default=0) > MAX_DAY_MINUTES:
+    if max(map(abs, offsets)) > MAX_UTC_OFFSET_MINUTES or sum(moves) > 2 * MAX_DAY_MINUTES:
         raise MessageError("The record has a clock that no place on earth keeps.")
     longest = max(
         record.received_minutes,

@@ -28,6 +28,7 @@ class Batch:
     zoned: bool = True
     timezone: str | None = None
     age: int | None = None
+    # MISSING takes a date's figure back.
     resting_hr: Mapping[dt.date, int] = field(default_factory=dict)
     # Steps a counter gained at no known minute, keyed by the UTC minute in which they were found.
     unplaced_steps: Mapping[int, int] = field(default_factory=dict)

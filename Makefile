@@ -1,0 +1,42 @@
+PYTHON ?= python3
+VENV ?= .venv
+BIN := $(VENV)/bin
+PYTEST := $(BIN)/pytest --numprocesses auto --maxprocesses 4 --dist loadfile
+
+.PHONY: demo test test-all lint docs benchmarks
+
+# make demo ARGS="--data my-export.zip"
+demo: $(VENV)/server-installed
+	$(BIN)/pacewire demo $(ARGS)
+
+# CI sets TESTS to nothing, which takes in the slow tests too.
+TESTS ?= not slow
+test: $(VENV)/dev-installed
+	$(PYTEST) -m "$(TESTS)" $(ARGS)
+
+test-all:
+	$(MAKE) test TESTS=
+
+lint: $(VENV)/dev-installed
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy
+	$(BIN)/lint-imports
+
+docs: $(VENV)/dev-installed
+	$(BIN)/python docs/generate.py
+
+benchmarks: $(VENV)/dev-installed
+	$(BIN)/python -m benchmarks $(ARGS)
+
+$(BIN)/python:
+	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11) and "Pacewire needs Python 3.11 or later. Name one: make PYTHON=python3.12")'
+	$(PYTHON) -m venv $(VENV)
+
+$(VENV)/server-installed: pyproject.toml | $(BIN)/python
+	$(BIN)/python -m pip install --editable '.[server]'
+	touch $@
+
+$(VENV)/dev-installed: pyproject.toml | $(BIN)/python
+	$(BIN)/python -m pip install --editable '.[server,fitbit,postgres,dev]'
+	touch $@ $(VENV)/server-installed

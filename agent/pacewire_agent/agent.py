@@ -1,0 +1,249 @@
+"""The agent's round: collect, measure, and exchange with the server. `schedule` decides when."""
+
+import logging
+import threading
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager, suppress
+
+from msgspec import structs
+
+from pacewire_agent import __version__, behind, clock, instructions
+from pacewire_agent.causes import now_minute, own_causes
+from pacewire_agent.collector import Collector
+from pacewire_agent.errors import PacewireError, StoreError
+from pacewire_agent.exchange import Exchange
+from pacewire_agent.protocol.control import Cause, Status
+from pacewire_agent.protocol.enrolment import Enrolment
+from pacewire_agent.protocol.settings import Settings
+from pacewire_agent.sources.base import Source, SourceContext
+from pacewire_agent.sources.live import STATE_FILES
+from pacewire_agent.state import StateFolder
+from pacewire_agent.store import AgentStore
+from pacewire_agent.store.database import DATABASE_NAME, STORE_ID, StoreDamaged, StoreFull
+from pacewire_agent.store.facts import LAST_COMMAND, LINK_LOG, SETTINGS
+from pacewire_agent.store.upkeep import (
+    DAMAGED_FOLDER,
+    expire_minutes,
+    open_sound_store,
+    replace_damaged_store,
+)
+from pacewire_agent.uplink import Uplink
+from pacewire_agent.worker_process import WorkerFailed, measure_in_worker
+
+# Instructions can lead to more to send, and that to further instructions; but not without end.
+_MAX_PASSES = 4
+# In live mode the status goes this often, or when a cause appears or clears.
+_LIVE_STATUS_SECONDS = 900
+_PERSONAL_FILES = (f"{DATABASE_NAME}*", DAMAGED_FOLDER, *STATE_FILES)
+
+log = logging.getLogger(__name__)
+
+
+class Agent:
+    def __init__(
+        self,
+        folder: StateFolder,
+        enrolment: Enrolment,
+        *,
+        extra_sources: Sequence[Source] = (),
+        measure: Callable[[AgentStore], None] = measure_in_worker,
+        event_hook: Sequence[str] = (),
+    ) -> None:
+        self.folder = folder
+        self.settings: Settings = enrolment.settings
+        self.collector = Collector(lambda: self.store, extra_sources)
+        self.measure_failure: PacewireError | None = None
+        self._enrolment = enrolment
+        self._measure = measure
+        self._event_hook = event_hook
+        self._uplink = Uplink(enrolment.broker)
+        self._syncing = threading.RLock()
+        self._mending = threading.Lock()
+        self.disk_full = False
+        self._counted_bytes = (0, 0)
+        self._last_status: tuple[float, int] | None = None
+        folder.path.mkdir(mode=0o700, parents=True, exist_ok=True)
+        folder.adopt(enrolment)
+        if folder.wiped:
+            folder.wipe(_PERSONAL_FILES)
+        else:
+            self._use(open_sound_store(folder.path, now_minute()))
+
+    def sync(self) -> None:
+        """One round. Raises `LinkError` if the server was not reached; the records then keep waiting."""
+        with self._syncing:
+            if not self.folder.wiped:
+                self.disk_full = False
+                self._gather()
+            self.contact()
+            if not self.folder.wiped:
+                with self._minding_store():
+                    expire_minutes(self.store, now_minute())
+
+    def collect(self, source: Source) -> None:
+        if not self.folder.wiped:
+            with self._minding_store():
+                self.collector.collect(source)
+
+    def refresh_sources(self) -> None:
+        """Take up what `link`, `scan` or the server has changed."""
+        if not self.folder.wiped:
+            context = SourceContext(
+                state_dir=self.folder.path, settings=self.settings, google=self._enrolment.google
+            )
+            with self._minding_store():
+                self.collector.refresh(context)
+
+    def measure(self) -> None:
+        with self._syncing, self._minding_store():
+            try:
+                if self.store.needs_measuring():
+                    self._measure(self.store)
+                self.measure_failure = None
+            except WorkerFailed as failure:
+                log.error("%s", failure)
+                self.measure_failure = failure
+            live = self.settings.link.live
+            if live and (event := behind.raise_if_behind(self.store, now_minute())) and self._event_hook:
+                behind.run_hook(self._event_hook, event)
+
+    def contact(self) -> None:
+        with self._syncing:
+            try:
+                if not self.folder.wiped:
+                    self._exchange()
+                if self.folder.wiped and not self.folder.wipe_reported:
+                    self._report_wipe()
+            except PacewireError as error:
+                self._uplink.close()
+                self._log_link(last_error=str(error))
+                raise
+            finally:
+                if self.folder.wiped or not self.settings.link.live:
+                    self._uplink.close()
+
+    def status(self) -> Status:
+        health, totals = self.collector.health(), self.store.db.get(LINK_LOG)
+        causes = health.causes | own_causes(self.store)
+        if self.disk_full:
+            causes |= Cause.DISK_FULL
+        if self.measure_failure:
+            causes |= Cause.MEASURES_FAILED
+        return Status(
+            agent_version=__version__,
+            causes=int(causes),
+            backlog=self.store.outbox.backlog(),
+            uplink_bytes=totals.uplink_bytes + self._uplink.wire_bytes - self._counted_bytes[0],
+            source_bytes=totals.source_bytes + health.link_bytes - self._counted_bytes[1],
+            clock_minute=now_minute(),
+            last_sync_minute=health.last_sync_minute,
+            battery_percent=health.battery_percent,
+            settings_version=self.settings.version,
+            last_command=self.store.db.get(LAST_COMMAND),
+        )
+
+    def close(self) -> None:
+        """Store what the sources still hold. A round in progress is left to end with the process."""
+        with suppress(StoreError):
+            self.collector.close()
+        if self._syncing.acquire(blocking=False):
+            self._uplink.close()
+            if not self.folder.wiped:
+                self._log_link()
+                self.store.close()
+            self._syncing.release()
+
+    def _use(self, store: AgentStore) -> None:
+        self.store = store
+        instructions.take_enrolment(store, self._enrolment)
+        self.settings = store.db.get(SETTINGS)
+
+    def _gather(self) -> None:
+        self.refresh_sources()
+        for source in self.collector.sources:
+            self.collect(source)
+        self.measure()
+
+    def _exchange(self) -> None:
+        seal_key = None
+        for _ in range(_MAX_PASSES):
+            status_due = self._status_due()
+            with self._minding_store():
+                self._uplink.connect()
+                with self._minding_store():
+                    if self._talk().deliver(self.store.outbox):
+                        continue
+                if not status_due:
+                    return
+                status = structs.replace(self.status(), seal_key=seal_key)
+                answer = self._talk().report(status)
+                if instructions.asks_for_wipe(answer):
+                    self._wipe()
+                    return
+                self._log_link(last_contact_minute=now_minute(), last_error=None, last_status=status)
+                instructions.follow(answer, self.store, self.folder)
+                self.settings = self.store.db.get(SETTINGS)
+                if answer.wants_seal_key and seal_key is None:
+                    seal_key = self.folder.public_seal_key()
+                elif not (answer.settings or answer.commands or self.store.outbox.backlog() > status.backlog):
+                    self._last_status = (clock.uptime(), status.causes)
+                    return
+                if answer.settings or answer.commands:
+                    self._gather()
+
+    def _talk(self) -> Exchange:
+        return Exchange(self._uplink, self.store.db.get(STORE_ID))
+
+    def _status_due(self) -> bool:
+        if not self.settings.link.live or self._last_status is None:
+            return True
+        sent_at, causes = self._last_status
+        with self._minding_store():
+            return clock.uptime() - sent_at >= _LIVE_STATUS_SECONDS or causes != self.status().causes
+        return True
+
+    def _wipe(self) -> None:
+        self.folder.wipe(())
+        with suppress(StoreError):
+            self.collector.close()
+        self.store.close()
+        self.folder.wipe(_PERSONAL_FILES)
+        log.warning(
+            "The study has erased this participant, so this Pi has wiped its data and collects no more."
+        )
+
+    def _report_wipe(self) -> None:
+        self._uplink.connect()
+        Exchange(self._uplink, 0).report(
+            Status(agent_version=__version__, clock_minute=now_minute(), wiped=True)
+        )
+        self.folder.note_wipe_reported()
+
+    def _log_link(self, **changes: object) -> None:
+        if self.folder.wiped:
+            return
+        with self._minding_store():
+            counted = (self._uplink.wire_bytes, self.collector.health().link_bytes)
+            old = self.store.db.get(LINK_LOG)
+            totals = {
+                "uplink_bytes": old.uplink_bytes + counted[0] - self._counted_bytes[0],
+                "source_bytes": old.source_bytes + counted[1] - self._counted_bytes[1],
+            }
+            self.store.db.set(LINK_LOG, structs.replace(old, **totals, **changes))
+            self._counted_bytes = counted
+
+    @contextmanager
+    def _minding_store(self) -> Iterator[None]:
+        """A full disk or a damaged database ends this step but not the round, so the server hears of it."""
+        store = self.store
+        try:
+            yield
+        except StoreFull as error:
+            if not self.disk_full:
+                log.error("%s", error)
+            self.disk_full = True
+        except StoreDamaged as damage:
+            with self._mending:
+                if store is self.store:
+                    store.close()
+                    self._use(replace_damaged_store(self.folder.path, now_minute(), damage))

@@ -1,0 +1,59 @@
+"""The live sources set up in a state folder, reopened when `link` or `scan` changes them."""
+
+import logging
+from collections.abc import Callable
+from types import ModuleType
+
+from pacewire_agent.errors import PacewireError
+from pacewire_agent.sources import ble, fitbit_web, google_health
+from pacewire_agent.sources.base import Source, SourceContext
+
+# Each has `open_sources(context)`, and `STATE_FILES`: what it keeps in the state folder.
+FAMILIES: tuple[ModuleType, ...] = (google_health, fitbit_web, ble)
+STATE_FILES: tuple[str, ...] = tuple(name for family in FAMILIES for name in family.STATE_FILES)
+
+log = logging.getLogger(__name__)
+
+
+class LiveSources:
+    def __init__(self, retire: Callable[[Source], None]) -> None:
+        """`retire` gets each source that is closed, to collect what it still holds."""
+        self._retire = retire
+        self._open: dict[ModuleType, list[Source]] = {}
+        self._seen: dict[ModuleType, object] = {}
+        self.failures: dict[ModuleType, PacewireError] = {}
+
+    @property
+    def sources(self) -> list[Source]:
+        return [source for sources in list(self._open.values()) for source in sources]
+
+    def refresh(self, context: SourceContext) -> bool:
+        """Returns whether any were opened anew."""
+        reopened = False
+        for family in FAMILIES:
+            paths = [context.state_dir / name for name in family.STATE_FILES]
+            signature = (context.settings.person, [p.stat().st_mtime_ns if p.is_file() else 0 for p in paths])
+            if signature == self._seen.get(family):
+                continue
+            self._close(family)
+            self._seen[family], reopened = signature, True
+            try:
+                self._open[family] = family.open_sources(context)
+                for source in self._open[family]:
+                    source.start()
+            except PacewireError as error:
+                # One source's damaged file must not stop the others, nor the status that reports it.
+                log.error("%s", error)
+                self.failures[family] = error
+        return reopened
+
+    def close(self) -> None:
+        for family in FAMILIES:
+            self._close(family)
+
+    def _close(self, family: ModuleType) -> None:
+        self.failures.pop(family, None)
+        self._seen.pop(family, None)
+        for source in self._open.pop(family, ()):
+            source.close()
+            self._retire(source)

@@ -1,0 +1,17 @@
+"""sqlite-utils, imported without pandas.
+
+It imports pandas whenever that is installed, which would double the resident agent's memory.
+"""
+
+import sys
+
+_hidden = "pandas" not in sys.modules
+if _hidden:
+    sys.modules["pandas"] = None  # type: ignore[assignment]
+try:
+    from sqlite_utils import Database, Migrations
+finally:
+    if _hidden:
+        del sys.modules["pandas"]
+
+__all__ = ["Database", "Migrations"]
