@@ -43,6 +43,9 @@ def read_devices(state_dir: Path) -> list[Device]:
         return msgspec.json.decode(path.read_bytes(), type=_Chosen).devices
     except FileNotFoundError:
         return []
+    except OSError as error:
+        fix = "Run `pacewire-agent scan` as the agent's user, or give this file to that user."
+        raise InputError.at(path, None, f"{error.strerror}.", fix) from None
     except (msgspec.DecodeError, UnicodeDecodeError) as error:
         problem = f"the list of devices is damaged or from a newer version ({error})."
         raise InputError.at(path, None, problem, "Delete it and run `pacewire-agent scan`.") from None

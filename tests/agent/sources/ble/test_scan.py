@@ -4,6 +4,7 @@ import pytest
 from click.testing import CliRunner
 
 from pacewire_agent.cli import main
+from pacewire_agent.errors import InputError
 from pacewire_agent.protocol.settings import Settings
 from pacewire_agent.sources.base import SourceContext
 from pacewire_agent.sources.ble import open_sources
@@ -96,3 +97,9 @@ def test_a_machine_with_no_bus(scan, tmp_path, monkeypatch):
 def test_a_damaged_list_of_devices_is_named(scan, tmp_path):
     (tmp_path / "bluetooth.json").write_text('{"version": 2}')
     assert "bluetooth.json: the list of devices is damaged or from a newer version" in scan().stderr
+
+
+def test_an_unreadable_list_of_devices_is_an_error_the_agent_survives(tmp_path):
+    (tmp_path / "bluetooth.json").mkdir()
+    with pytest.raises(InputError, match="as the agent's user"):
+        read_devices(tmp_path)
