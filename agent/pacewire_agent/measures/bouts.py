@@ -31,7 +31,7 @@ class BoutRule(NamedTuple):
 class BoutFinder(Struct, array_like=True):
     """The bouts of one row of minutes, kept current as the row grows or its recent minutes change."""
 
-    spans: list[Span] = []  # noqa: RUF012 (msgspec copies it)
+    spans: list[Span] = []
     run: Span = (_LONG_AGO, _LONG_AGO)  # the latest run, which may be too short yet
     taken: int = 0
 

@@ -1,6 +1,8 @@
 """An open day's totals as its record, with the measures that take the day whole."""
 
+from bisect import bisect_left
 from hashlib import blake2b
+from operator import attrgetter
 from typing import Any
 
 from pacewire_agent.day_rows import wall_end_minute
@@ -9,13 +11,17 @@ from pacewire_agent.measures.arrays import Flags
 from pacewire_agent.measures.stream import OpenDay, State
 from pacewire_agent.measures.wear_rules import VALID_DAY_MINUTES
 from pacewire_agent.minutes import MISSING, Channel, Values
-from pacewire_agent.protocol.records import Bout, BoutKind, DayRecord, Segment
+from pacewire_agent.protocol.records import Bout, BoutKind, DayRecord
 from pacewire_agent.protocol.settings import Settings
 
 _BOUT_KINDS = tuple(BoutKind)
+_START_MINUTE = attrgetter("start_minute")
 
 
-def day_record(state: State, day: OpenDay, settings: Settings) -> DayRecord:
+def day_record(
+    state: State, day: OpenDay, settings: Settings, earlier: DayRecord | None = None, changed: int = 0
+) -> DayRecord:
+    """`earlier` is the day's last record, which still holds for the tape before minute `changed`."""
     counts = day.label_counts.tolist()
     imputed = counts[rows.IMPUTED :]
     _, no_level, *levels = (a + b for a, b in zip(counts, imputed, strict=False))
@@ -30,8 +36,7 @@ def day_record(state: State, day: OpenDay, settings: Settings) -> DayRecord:
     has_counts = Channel.COUNTS in day.channels and bool(day.counts.total or wear_minutes)
     quantiles, midday = (day.steps if has_steps else day.counts).read()
 
-    bouts = _bouts(state, day)
-    target_minutes = sum(bout.minutes for bout in bouts if bout.kind is BoutKind.HEART_RATE)
+    bouts = _bouts(state, day, earlier.bouts, changed) if earlier else _bouts(state, day, (), day.start)
     return DayRecord(
         date=day.date,
         clock=day.clock,
@@ -53,7 +58,7 @@ def day_record(state: State, day: OpenDay, settings: Settings) -> DayRecord:
         resting_hr=day.resting_hr,
         resting_hr_estimated=day.resting_hr_estimated,
         zone_floor_bpm=day.zone_floor_bpm,
-        target_minutes=None if day.zone_floor_bpm is None else target_minutes,
+        target_minutes=None if day.zone_floor_bpm is None else _target_minutes(state, day),
         bouts=bouts,
         **(_calibrated(state, day, settings.calibration) if settings.calibration and wear_minutes else {}),
         **(_segments(state, day, settings.measures.segments) if valid else {}),
@@ -61,16 +66,32 @@ def day_record(state: State, day: OpenDay, settings: Settings) -> DayRecord:
     )
 
 
-def _bouts(state: State, day: OpenDay) -> tuple[Bout, ...]:
+def _bouts(state: State, day: OpenDay, known: tuple[Bout, ...], changed: int) -> tuple[Bout, ...]:
+    """The day's part of each bout. Those that were over before `changed` are taken from `known`."""
     first, end = day.start, day.end
-    parts = [
-        (max(start, first) - first, order, min(stop, end) - first, start < first)
-        for order, kind in enumerate(_BOUT_KINDS)
-        for start, stop in state.bouts[kind].spans
-        if stop > first and start < end and first < end
-    ]
+    since = changed
+    for finder in state.bouts.values():
+        for start, stop in reversed(finder.spans):
+            if stop < changed:
+                break
+            since = min(since, start)
+    parts = []
+    for order, kind in enumerate(_BOUT_KINDS):
+        for start, stop in reversed(state.bouts[kind].spans):
+            if stop <= first or max(start, first) < since:
+                break
+            if (minutes := min(stop, end) - max(start, first)) > 0:
+                parts.append((max(start - first, 0), order, minutes, start < first))
     parts.sort()
-    return tuple([Bout(_BOUT_KINDS[order], start, stop - start, cut) for start, order, stop, cut in parts])
+    kept = known[: bisect_left(known, since - first, key=_START_MINUTE)]
+    return kept + tuple(
+        [Bout(_BOUT_KINDS[order], start, minutes, cut) for start, order, minutes, cut in parts]
+    )
+
+
+def _target_minutes(state: State, day: OpenDay) -> int:
+    first, end, spans = day.start, day.end, state.bouts[BoutKind.HEART_RATE].spans
+    return sum(min(stop, end) - max(start, first) for start, stop in spans if stop > first and start < end)
 
 
 def _channel(state: State, day: OpenDay, channel: Channel) -> Values:
@@ -103,12 +124,7 @@ def _segments(state: State, day: OpenDay, choice: str) -> dict[str, Any]:
     if digest != day.segmented:
         from pacewire_agent.measures.segments import day_segments
 
-        scale = 1 if of_counts else 10  # as they travel
-        day.segments = tuple(
-            Segment(part.minutes, round(part.mean * scale) / scale, round(part.sd * scale) / scale)
-            for part in (day_segments(values, of_counts=of_counts) if len(values) else ())
-        )
-        day.segmented = digest
+        day.segments, day.segmented = day_segments(values, of_counts=of_counts), digest
     return {"segments": day.segments, "segments_of_counts": of_counts} if day.segments else {}
 
 

@@ -12,7 +12,7 @@ from pacewire_agent.minutes import MISSING, POSSIBLE_VALUES, Channel, Values
 # reaches a floor exactly when the true fraction does.
 HUNDREDTHS = 100
 
-RESTING_PERCENTILE = 10
+RESTING_PERCENTILE = 25
 RESTING_MIN_MINUTES = 60
 _HIGHEST_BPM = POSSIBLE_VALUES[Channel.HEART_RATE][1]
 
@@ -50,7 +50,7 @@ def _fill(
 
 
 class RestingRate(Struct, array_like=True):
-    """A low percentile of one day's heart rate, over the minutes without steps."""
+    """The lower quartile of one day's heart rate, over the minutes without steps."""
 
     minutes_at_bpm: SavedArray
     bpm: int | None = None
@@ -89,7 +89,7 @@ def fill_gaps(heart_rate: ArrayLike, max_gap_minutes: int = 150) -> NDArray[np.f
 
 
 def estimate_resting_hr(heart_rate: ArrayLike, steps: ArrayLike | None = None) -> int | None:
-    """The 10th percentile of the measured minutes without steps; None with fewer than 60 of them."""
+    """The lower quartile of the measured minutes without steps; None with fewer than 60 of them."""
     rows = every_channel({Channel.HEART_RATE: heart_rate} | ({} if steps is None else {Channel.STEPS: steps}))
     resting = RestingRate.start()
     resting.add(rows[Channel.HEART_RATE], rows[Channel.STEPS], 0, len(rows[Channel.STEPS]))

@@ -36,13 +36,12 @@ class Measurer:
         Returns, oldest first, the records of this day and of each earlier day that it could change.
         """
         changed = self._stream.add(day)
-        state, known = self._stream.state, self._records
-        self._records = {
-            open_day.date: known[open_day.date]
-            if open_day.date in known and open_day.date < day.date and open_day.end <= changed
-            else day_record(state, open_day, self._settings)
-            for open_day in state.days
-        }
+        state, known, self._records = self._stream.state, self._records, {}
+        for open_day in state.days:
+            record = known.get(open_day.date)
+            if record is None or open_day.date == day.date or open_day.end > changed:
+                record = day_record(state, open_day, self._settings, record, changed)
+            self._records[open_day.date] = record
         return list(self._records.values())
 
     def save(self) -> bytes:

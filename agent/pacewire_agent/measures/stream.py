@@ -203,7 +203,7 @@ class Stream:
         return (day.wear_rule, day.zone_floor_bpm) != before
 
     def _mark(self, first: int, end: int) -> int:
-        """Run the kernels that read only channels. Returns the first minute whose label may be out of date."""
+        """Run the kernels that read only channels. Returns the first minute that needs a label."""
         state, row = self.state, self._rows
         steps, counts, magnitude = row[rows.STEPS], row[rows.COUNTS], row[rows.MAGNITUDE]
         mark_levels(row[rows.INTENSITY], magnitude, counts, row[rows.METS], row[rows.LEVEL], first, end)

@@ -48,7 +48,7 @@ COUNT_RULES = (WearRule.TROIANO, WearRule.OAI, WearRule.CHOI)
 
 # A rule needs one of its channels.
 _NEEDS = {
-    WearRule.HEART_RATE_OR_STEPS: ("heart rate or steps", (Channel.HEART_RATE, Channel.STEPS)),
+    WearRule.HEART_RATE_OR_STEPS: ("heart rate", (Channel.HEART_RATE,)),  # steps alone miss all sitting
     WearRule.HEART_RATE: ("heart rate", (Channel.HEART_RATE,)),
     WearRule.ZERO_RUN: ("steps", (Channel.STEPS,)),
     **dict.fromkeys(COUNT_RULES, ("counts", (Channel.COUNTS, Channel.VECTOR_MAGNITUDE))),
@@ -67,7 +67,7 @@ def choose_rule(choice: str, channels: Collection[Channel]) -> WearRule:
 
 
 def missing_channel(rule: str, channels: Collection[Channel]) -> str | None:
-    """What a named rule reads and `channels` lacks, in words. Without it no minute is worn."""
+    """What a named rule reads and `channels` lacks, in words. Without it, wear goes unseen."""
     if rule == "auto":
         return None
     words, needed = _NEEDS[WearRule(rule)]

@@ -120,7 +120,7 @@ class _Plan(NamedTuple):
 
 
 def simulate(wearer: Wearer, first_date: dt.date, days: int) -> Simulation:
-    """That many whole days, all finished. Off the wrist the tracker reads as a Fitbit does: no steps, 1 MET."""
+    """Whole days, all finished. Off the wrist the tracker reads as a Fitbit does: no steps and 1 MET."""
     rng = np.random.default_rng(wearer.seed)
     midnight = utc_minute(dt.datetime.combine(first_date, dt.time(), dt.UTC))
     calendar = Calendar.of_zone(wearer.timezone, midnight, midnight + days * ORDINARY_DAY_MINUTES)
@@ -183,7 +183,7 @@ def _worn_day(rng: np.random.Generator, wearer: Wearer, plan: _Plan) -> tuple[Va
     if rng.random() < 0.2:
         charged_from = rng.uniform(9, 20)
         off |= (hours >= charged_from) & (hours < charged_from + rng.uniform(0.5, 1.5))
-    peaks = sum(np.exp(-0.5 * ((hours - hour) / 1.3) ** 2) for hour in _PEAK_HOURS[plan.pattern])
+    peaks = np.exp(-0.5 * (np.subtract.outer(_PEAK_HOURS[plan.pattern], hours) / 1.3) ** 2).sum(axis=0)
     active = awake & ~off
 
     walks = _walks(rng, plan, active * peaks, active)
@@ -207,7 +207,7 @@ def _worn_day(rng: np.random.Generator, wearer: Wearer, plan: _Plan) -> tuple[Va
 
 def _draw_minutes(rng: np.random.Generator, weights: NDArray[np.float64], count: int) -> NDArray[np.intp]:
     limits = np.cumsum(weights)
-    return np.searchsorted(limits, rng.random(count) * limits[-1])
+    return np.searchsorted(limits, rng.uniform(0, float(limits[-1]), count))
 
 
 def _walks(
