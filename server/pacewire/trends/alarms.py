@@ -3,7 +3,7 @@
 import datetime as dt
 import math
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -19,8 +19,12 @@ LEAST_BASELINE_DAYS = 14
 _SETTLED_DAYS = 56
 _FURTHER_FALL_BUDGET = 0.03
 _DEFAULTS = AlarmSettings()
-SCORES = habits.NORMAL_SCORES
-Q = [2.6, 22.0, 1.0]
+
+# Scores by rank, with mean 0 and variance 1. They are close to the ranks themselves, so a few dreadful days
+# cannot raise an alarm, but lean upward: in real step counts a lasting drop shows best as no good days.
+_RANKS = (np.arange(4096) + 0.5) / 4096
+_LEANING = (1 - (1 - _RANKS) ** (1 / 2.2)) ** (1 / 1.5)
+_SCORES = (_LEANING - _LEANING.mean()) / _LEANING.std()
 
 
 @dataclass(frozen=True)
@@ -34,6 +38,15 @@ class Alarm:
     level: float
     z: float
     recovered: dt.date | None
+
+
+@dataclass(frozen=True)
+class _Watch:
+    weekday: int
+    least_baseline: int
+    most_baseline: int
+    cautious_correlation: float
+    budget: float
 
 
 @dataclass(frozen=True, eq=False)
@@ -50,60 +63,84 @@ def find_alarms(
 ) -> list[Alarm]:
     """Every episode in order. `values` has a cell for each calendar day, NaN where it is missing.
 
-    Resting heart rate and sedentary time are watched for a rise, any other measure for a fall. An alarm
+    `resting_hr` and `sedentary_minutes` are watched for a rise, any other measure for a fall. An alarm
     depends on no day after its date.
     """
     series, settings = as_days(values), checked(settings)
     sign = -1 if measure in WORSE_WHEN_HIGHER else 1
-    budget = settings.false_alarms_per_person_year / max(len(settings.watched), 1)
-    episodes = _episodes(
-        sign * series, first_date.weekday(), LEAST_BASELINE_DAYS, settings.baseline_days, budget
+    watch = _Watch(
+        first_date.weekday(),
+        LEAST_BASELINE_DAYS,
+        settings.baseline_days,
+        habits.cautious_correlation(measure),
+        settings.false_alarms_per_person_year / max(len(settings.watched), 1),
     )
-    return [_describe(episode, first_date, series, sign) for episode in episodes]
+    return [_describe(episode, first_date, series, sign) for episode in _episodes(sign * series, watch)]
+
+
+Q = [2.55, 0.45, 3.8, 2.6]
 
 
 def _limits(budget: float) -> Floats:
-    k = np.maximum(np.arange(cusum.RECENT_DAYS + 1), 1) / Q[1]
-    z = math.sqrt(Q[0] ** 2 - 2 * math.log(budget / 0.5))
-    return np.asarray(z * (1 + Q[2] * ((np.sqrt(k) + 1 / np.sqrt(k)) / 2 - 1)))
+    """The standard errors that raise an alarm, by the days since the fall began.
+
+    Most of the budget goes to falls of three to four weeks, which is how long a 40% drop takes to show
+    in most people. A collapse passes the ceiling in about a week. The constants come from simulation, and
+    leave about a fifth of the budget unspent.
+    """
+    days = np.arange(1, cusum.RECENT_SPAN_DAYS + 1)
+    at_half_a_year = np.minimum(Q[0] * (1 + Q[1] * np.maximum(cusum.RECENT_DAYS / days - 1, 0)), Q[2])
+    return np.asarray(np.sqrt(at_half_a_year**2 - (Q[3] if budget < 0.5 else 2) * math.log(budget / 0.5)))
 
 
-def _episodes(values: Floats, weekday: int, least: int, most: int, budget: float) -> Iterator[_Episode]:
-    values, since, pattern, limits = values.copy(), 0, np.zeros(7), _limits(budget)
-    while True:
-        day, onset, first, z, correlation = cusum.first_fall(
-            values, habits.rank_order(values), since, weekday, least, most, SCORES, limits, pattern, cusum.P
-        )
-        if day < 0:
-            return
-        baseline = np.sort(values[first:onset][~np.isnan(values[first:onset])])
-        usual = pattern[(weekday + np.arange(first, len(values))) % 7]
-        scores = _scores_among(baseline, values[first:]) - usual
-        scores = (scores - np.nanmean(scores[: onset - first])) / max(
-            float(np.nanstd(scores[: onset - first])), 0.3
-        )
-        over = cusum.first_recovery(
-            scores[onset - first :], day - onset, (1 + correlation) / (1 - correlation)
-        )
-        recovered = None if over is None else onset + over
-        yield _Episode(day, onset, recovered, z, baseline)
-        end = len(values) if recovered is None else recovered + 1
-        if end - onset > _SETTLED_DAYS:
-            within = np.where(np.arange(end) >= onset, values[:end], np.nan)
-            for further in _episodes(within, weekday, _SETTLED_DAYS, most, budget * _FURTHER_FALL_BUDGET):
-                yield _Episode(
-                    further.day, further.onset, further.recovered or recovered, further.z, further.baseline
-                )
-        if recovered is None:
+def _episodes(values: Floats, watch: _Watch) -> Iterator[_Episode]:
+    values, since = values.copy(), 0
+    while episode := _next_episode(values, since, watch):
+        yield episode
+        end = len(values) if episode.recovered is None else episode.recovered + 1
+        if end - episode.onset > _SETTLED_DAYS:
+            within = np.where(np.arange(end) >= episode.onset, values[:end], np.nan)
+            stricter = replace(
+                watch, least_baseline=_SETTLED_DAYS, budget=watch.budget * _FURTHER_FALL_BUDGET
+            )
+            for further in _episodes(within, stricter):
+                yield replace(further, recovered=further.recovered or episode.recovered)
+        if episode.recovered is None:
             return
         # An episode is no part of the baseline for the next.
-        values[onset:end], since = np.nan, end
+        values[episode.onset : end], since = np.nan, end
+
+
+def _next_episode(values: Floats, since: int, watch: _Watch) -> _Episode | None:
+    pattern = np.zeros(7)
+    day, onset, first, z, correlation = cusum.first_fall(
+        values,
+        habits.rank_order(values),
+        since,
+        watch.weekday,
+        watch.least_baseline,
+        watch.most_baseline,
+        watch.cautious_correlation,
+        _SCORES,
+        _limits(watch.budget),
+        pattern,
+    )
+    if day < 0:
+        return None
+    baseline = np.sort(values[first:onset][~np.isnan(values[first:onset])])
+    scores = (
+        _scores_among(baseline, values[first:]) - pattern[(watch.weekday + np.arange(first, len(values))) % 7]
+    )
+    before, after = scores[: onset - first], scores[onset - first :]
+    # A baseline that never varied still needs a scale.
+    after = (after - np.nanmean(before)) / max(float(np.nanstd(before)), 0.3)
+    over = cusum.first_recovery(after, day - onset, (1 + correlation) / (1 - correlation))
+    return _Episode(day, onset, None if over is None else onset + over, z, baseline)
 
 
 def _scores_among(baseline: Floats, values: Floats) -> Floats:
     places = np.searchsorted(baseline, values, "left") + np.searchsorted(baseline, values, "right") + 1
-    scores = SCORES[places * len(SCORES) // (2 * len(baseline) + 2)]
-    return np.where(np.isnan(values), np.nan, scores)
+    return np.where(np.isnan(values), np.nan, _SCORES[places * len(_SCORES) // (2 * len(baseline) + 2)])
 
 
 def _typical(values: Floats) -> float:

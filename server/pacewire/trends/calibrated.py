@@ -14,12 +14,10 @@ from pacewire.trends.serial import CORRELATIONS, lag_weights, table_rows
 from pacewire.trends.series import Floats, Integers
 from pacewire_agent.jit import kernel
 
-# With little history the test assumes a correlation near the top of what daily activity shows. That
-# assumption counts as this many pairs of days at first, and fades as the person's own pairs arrive.
-_CAUTIOUS_CORRELATION = 0.5
-_CAUTIOUS_PAIRS = 30.0
-_FADING_PAIRS = 28.0
-_TAILS = 1.0
+# With little history the test assumes a correlation above what daily activity shows. That assumption
+# counts as this many pairs of days at first, and has all but gone after twelve weeks of the person's own.
+_ASSUMED_PAIRS = 45.0
+_FADING_PAIRS = 32.0
 
 
 @dataclass(frozen=True, eq=False)
@@ -29,7 +27,6 @@ class History:
     ends: Integers
     scores: Floats  # a row for each end: the days before it, as normal scores less the weekday pattern
     correlation: Floats
-    pairs: Floats  # the pairs of consecutive days behind the correlation, the assumed ones included
 
 
 @kernel
@@ -51,13 +48,15 @@ def _learn(
             recent[index, day - end + days] = scores[day] - pattern[(weekday + day) % 7]
 
 
-def learn_history(values: Floats, weekday: int, ends: Integers, longest_days: int) -> History:
+def learn_history(
+    values: Floats, weekday: int, ends: Integers, longest_days: int, cautious: float
+) -> History:
     recent, learnt = np.full((len(ends), longest_days), np.nan), np.empty((2, len(ends)))
     _learn(values, habits.rank_order(values), ends, weekday, habits.NORMAL_SCORES, recent, learnt)
     estimate, pairs = learnt
-    assumed = _CAUTIOUS_PAIRS * np.exp(-pairs / _FADING_PAIRS)
-    correlation = (pairs * estimate + assumed * _CAUTIOUS_CORRELATION) / (pairs + assumed)
-    return History(ends, recent, correlation, pairs + assumed)
+    assumed = _ASSUMED_PAIRS * np.exp(-((pairs / _FADING_PAIRS) ** 2))
+    correlation = (pairs * estimate + assumed * cautious) / (pairs + assumed)
+    return History(ends, recent, correlation)
 
 
 @kernel
@@ -91,4 +90,4 @@ def calibrate(values: Floats, history: History, ends: Integers, days: int) -> tu
     rows = table_rows(history.correlation[known])
     out = np.empty((2, len(ends)))
     _sum_signs(values, history.scores, ends, known, lag_weights(days)[rows], out)
-    return out[0], out[1] * (1 + _TAILS * 3 / history.pairs[known]), CORRELATIONS[rows]
+    return out[0], out[1], CORRELATIONS[rows]

@@ -9,10 +9,11 @@ from pacewire.trends.habits import learn_habits, score_days
 from pacewire.trends.series import Floats, Integers
 from pacewire_agent.jit import kernel
 
-# A fall is looked for in this many valid days at most, which must lie in the last `_RECENT_SPAN_DAYS`.
+# A fall is looked for in this many valid days at most, which must lie in the last `RECENT_SPAN_DAYS`.
 RECENT_DAYS = 28
-_RECENT_SPAN_DAYS = 56
-P = np.array([0.3, 12.0, 28.0, 40.0, 0.0, 3.0, 1.5, 0.5, 0.5])
+RECENT_SPAN_DAYS = 56
+# The cautious correlation counts as so many pairs of days at first, and as a few for ever.
+_ASSUMED_PAIRS, _FADING_PAIRS, _LASTING_PAIRS = 30.0, 32.0, 4.0
 
 
 @kernel
@@ -23,12 +24,14 @@ def first_fall(
     weekday: int,
     least_baseline: int,
     most_baseline: int,
+    cautious: float,
     table: Floats,
     limits: Floats,
     pattern: Floats,
-    P: Floats,
 ) -> tuple[int, int, int, float, float]:
-    """The first day on which the latest k valid days lie over `limits[k]` standard errors below the rest.
+    """The first day on which the latest k valid days lie too far below the rest.
+
+    `limits` gives the standard errors that are too many, by the days since the run began.
 
     Returns that day (-1 for none), the onset, the baseline's first day, the standard errors and the
     correlation. No onset is before `since`. The weekday pattern is left in `pattern`.
@@ -47,9 +50,9 @@ def first_fall(
             continue
         score_days(values, order, first, day + 1, table, scores)
         estimate, pairs = learn_habits(scores, first, day + 1, weekday, pattern, residuals)
-        assumed = P[1] + P[3] * np.exp(-pairs / P[2])
-        correlation = (pairs * estimate + P[1] * P[0] + (assumed - P[1]) * 0.5) / (pairs + assumed)
-        correlation = P[4] if correlation < P[4] else 0.95 if correlation > 0.95 else correlation
+        assumed = _ASSUMED_PAIRS * np.exp(-((pairs / _FADING_PAIRS) ** 2)) + _LASTING_PAIRS
+        correlation = (pairs * estimate + assumed * (cautious - 0.1)) / (pairs + assumed)
+        correlation = -0.05 if correlation < -0.05 else 0.95 if correlation > 0.95 else correlation
         onset, z, alarming = _scan(
             scores, first, since, day, weekday, pattern, correlation, least_baseline, limits
         )
@@ -81,7 +84,7 @@ def _scan(
     onset, best, alarming = day, 0.0, False
     k, shortfall, run_variance, carried = 0, 0.0, 0.0, 0.0
     for start in range(day, since - 1, -1):
-        if variance < 1e-9 or n - k <= least_baseline or day - start >= _RECENT_SPAN_DAYS:
+        if variance < 1e-9 or n - k <= least_baseline or day - start >= RECENT_SPAN_DAYS:
             break
         if scores[start] == scores[start]:
             k += 1
@@ -92,7 +95,7 @@ def _scan(
             z = shortfall / np.sqrt(
                 variance * (run_variance * (1 - k / n) ** 2 + (k / n) ** 2 * (n - k) * long_run)
             )
-            alarming |= k <= RECENT_DAYS and z > limits[k]
+            alarming |= k <= RECENT_DAYS and z > limits[day - start]
             if z > best:
                 onset, best = start, z
         carried *= correlation
@@ -106,10 +109,10 @@ def first_recovery(scores: Floats, alarm: int, long_run: float) -> int | None:
     and the episode's own level. The longer an episode has lasted, the more evidence it takes to end it.
     """
     days = np.flatnonzero(~np.isnan(scores))
-    depth = np.clip(-np.cumsum(scores[days]) / np.arange(1, len(days) + 1), P[7], 1.0)
+    depth = np.clip(-np.cumsum(scores[days]) / np.arange(1, len(days) + 1), 0.5, 1.0)
     after = days > alarm
     days, depth = days[after], depth[after]
-    evidence = np.cumsum(depth * (scores[days] + depth * P[8]) / long_run)
+    evidence = np.cumsum(depth * (scores[days] + 0.35 * depth) / long_run)
     evidence -= np.minimum.accumulate(np.minimum(evidence, 0))
-    over = days[evidence > P[5] + P[6] * np.log1p(np.arange(len(days)) / 7)]
+    over = days[evidence > 1.8 + 1.5 * np.log1p(np.arange(len(days)) / 7)]
     return int(over[0]) if len(over) else None

@@ -11,12 +11,18 @@ from pacewire.trends.series import Floats, Integers
 from pacewire_agent.jit import kernel
 
 HISTORY_DAYS = 364
-# A line is removed from each block, so that a real change is not mistaken for correlation.
+# A line is removed from each block, so that a real change is not mistaken for correlation. The latest
+# block is split in two, since a change that is being tested for may have begun inside it.
 BLOCK_DAYS = 28
 _GRID = 4096
 NORMAL_SCORES = np.array([NormalDist().inv_cdf((cell + 0.5) / _GRID) for cell in range(_GRID)])
 # The spread of weekend effects among people, in units of the day-to-day variance.
 _WEEKEND_PRIOR_VARIANCE = 0.5
+
+
+def cautious_correlation(measure: str) -> float:
+    """What to assume until a person's own history says more. Trackers smooth resting heart rate over days."""
+    return 0.9 if measure == "resting_hr" else 0.6
 
 
 def rank_order(values: Floats) -> Integers:
@@ -52,7 +58,8 @@ def _detrend_blocks(scores: Floats, first: int, end: int, residuals: Floats) -> 
     lines = 0
     stop = end
     while stop > first:
-        start = stop - BLOCK_DAYS if stop - first >= BLOCK_DAYS * 3 // 2 else first
+        block = BLOCK_DAYS // 2 if end - stop < BLOCK_DAYS else BLOCK_DAYS
+        start = stop - block if stop - block - first >= BLOCK_DAYS // 2 else first
         n = sum_t = sum_tt = sum_y = sum_ty = 0.0
         for day in range(start, stop):
             if scores[day] == scores[day]:
@@ -123,6 +130,9 @@ def learn_habits(
         day_of_week = day_of_week + 1 if day_of_week < 6 else 0
     if pair_squares < 1e-9:
         return 0.0, 0.0
-    # A fitted line lowers the estimate by about (2 + 4 rho) / n.
+    # Each line lowers the estimate by about (2 + 3 rho) / days, and by more as rho nears 1.
     loss = lines / days
-    return (products / pair_squares + 2 * loss) / (1 - 3.6 * loss), pairs
+    correlation = (products / pair_squares + 2 * loss) / (1 - 3.1 * loss)
+    if correlation > 0.6:
+        correlation += 5 * loss * (correlation - 0.6)
+    return correlation, pairs

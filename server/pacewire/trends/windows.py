@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 from scipy.special import ndtr, ndtri
 
-from pacewire.trends import calibrated, models
+from pacewire.trends import calibrated, habits, models
 from pacewire.trends import mann_kendall as mk
 from pacewire.trends.columns import WINDOW_COLUMNS
 from pacewire.trends.series import Floats, Integers, as_days, checked
@@ -71,24 +71,26 @@ def p_values(z: Floats, sided: Sided) -> Floats:
 
 
 def window_trends(
-    first_date: dt.date, values: ArrayLike, settings: TrendSettings = _DEFAULTS
+    first_date: dt.date, values: ArrayLike, settings: TrendSettings = _DEFAULTS, measure: str = "steps"
 ) -> WindowTrends:
     """Test every whole window. `values` has a cell for each calendar day, NaN where it is missing.
 
-    A window's result depends on no day after its end.
+    A window's result depends on no day after its end. `measure` matters only if it is `resting_hr`.
     """
     series, settings = as_days(values), checked(settings)
     lengths = sorted(set(settings.windows))
     starts = [np.arange(0, len(series) - days + 1, settings.step_days) for days in lengths]
-    return _test(first_date, series, dict(zip(lengths, starts, strict=True)), settings)
+    return _test(first_date, series, dict(zip(lengths, starts, strict=True)), settings, measure)
 
 
 def series_trend(
-    first_date: dt.date, values: ArrayLike, settings: TrendSettings = _DEFAULTS
+    first_date: dt.date, values: ArrayLike, settings: TrendSettings = _DEFAULTS, measure: str = "steps"
 ) -> dict[str, Any]:
     """Test the whole series as one window, and return its row."""
     series = as_days(values)
-    return _test(first_date, series, {len(series): np.zeros(1, np.int64)}, checked(settings)).rows()[0]
+    return _test(first_date, series, {len(series): np.zeros(1, np.int64)}, checked(settings), measure).rows()[
+        0
+    ]
 
 
 @dataclass(frozen=True, eq=False)
@@ -124,13 +126,14 @@ def _measure(
 
 
 def _test(
-    first_date: dt.date, series: Floats, starts: dict[int, Integers], settings: TrendSettings
+    first_date: dt.date, series: Floats, starts: dict[int, Integers], settings: TrendSettings, measure: str
 ) -> WindowTrends:
     days = np.repeat(list(starts), [len(each) for each in starts.values()])
     first = np.concatenate(list(starts.values()))
     history = None
     if settings.method == "calibrated":
-        history = calibrated.learn_history(series, first_date.weekday(), np.unique(first + days), max(starts))
+        ends, cautious = np.unique(first + days), habits.cautious_correlation(measure)
+        history = calibrated.learn_history(series, first_date.weekday(), ends, max(starts), cautious)
     parts = [_measure(series, each, length, history, settings) for length, each in starts.items()]
     figures = np.concatenate([part.figures for part in parts], axis=1)
     variance = figures[mk.TIE_VARIANCE] * figures[mk.FACTOR]
