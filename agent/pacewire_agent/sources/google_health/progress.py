@@ -1,0 +1,113 @@
+"""How far an account has been read, and which hours need reading again. No I/O.
+
+Google has no feed of changes, and reading a week of minutes at every collection would cost seven times
+the day's own bytes. So each hour is remembered by a checksum of its hourly rollups. Those are cheap to ask
+for again, and only an hour whose checksum has changed is read again minute by minute.
+"""
+
+import datetime as dt
+import zlib
+from collections.abc import Iterable
+
+import msgspec
+from msgspec import Struct
+
+from pacewire_agent.calendars import Calendar, OffsetChange, utc_minute
+from pacewire_agent.sources.google_health.shapes import Reply
+
+HOUR, DAY = 60, 1440
+# A tracker holds a week of minutes, so nothing older arrives late.
+TRAILING_MINUTES = 7 * DAY
+
+# UTC minutes, the end not included
+Span = tuple[int, int]
+# By data type, then by the hour's first minute. An hour with no data has none.
+Checksums = dict[str, dict[int, int]]
+
+
+class Progress(Struct, kw_only=True, tag=1, tag_field="format"):
+    """The source's cursor."""
+
+    account: str
+    start_date: dt.date | None = None  # the setting that `first` was worked out from
+    first: int = 0  # nothing earlier is read; 0 before the first collection
+    through: int = 0  # where reading goes on
+    earliest: int = 0  # the first minute ever delivered; 0 while there is none
+    delivered: int = 0  # the highest that `through` has been
+    barrier: int = 0  # earlier minutes came from the wearer's previous account, and are left alone
+    seen: str = ""  # the syncs, consent and dates that the last whole collection saw
+    settled: bool = False  # whether that sync was then old enough to have arrived whole
+    timezone: str | None = None
+    clock: tuple[OffsetChange, ...] = ()
+    checksums: Checksums = {}
+    unread_since: dict[str, int] = {}  # by scope, where one was not allowed
+
+    def encode(self) -> bytes:
+        return msgspec.msgpack.encode(self)
+
+    @property
+    def calendar(self) -> Calendar:
+        return Calendar(self.clock, zoned=True) if self.clock else Calendar()
+
+    def start_at(self, minute: int) -> None:
+        minute = max(minute, self.barrier)
+        self.through = minute if minute < self.first else max(self.through, minute)
+        self.first = minute
+
+    def spans_to_read(self, fresh: Checksums, since: int, end: int) -> list[Span]:
+        """The new minutes up to `end`, and the hours from `since` on that have changed."""
+        spans: list[Span] = []
+        for hour in range(since, end, HOUR):
+            start, stop = max(hour, self.first), min(hour + HOUR, end)
+            changed = any(
+                sums.get(hour) != self.checksums.get(kind, {}).get(hour) for kind, sums in fresh.items()
+            )
+            if start < stop and (changed or stop > self.through):
+                # Another round of calls costs as much as reading a few hours in between.
+                near = spans and start - spans[-1][1] <= 3 * HOUR
+                spans.append((spans.pop()[0] if near else start, stop))
+        return spans
+
+    def note_read(self, span: Span, fresh: Checksums) -> None:
+        start, end = hour_of(span[0]), span[1]
+        self.through = max(self.through, end)
+        self.delivered = max(self.delivered, end)
+        oldest = hour_of(self.through) - TRAILING_MINUTES
+        for kind, sums in fresh.items():
+            held = self.checksums.get(kind, {})
+            kept = {hour: value for hour, value in held.items() if hour >= oldest and not start <= hour < end}
+            self.checksums[kind] = kept | {hour: value for hour, value in sums.items() if start <= hour < end}
+
+    def note_clock(self, changes: tuple[OffsetChange, ...], end: int) -> None:
+        """Put these in place of what was known from the first of them up to `end`."""
+        merged = [
+            *(change for change in self.clock if change[0] < changes[0][0]),
+            *changes,
+            *(change for change in self.clock if change[0] >= end),
+        ]
+        self.clock = tuple(c for n, c in enumerate(merged) if n == 0 or c[1] != merged[n - 1][1])
+
+    def clock_over(self, span: Span) -> tuple[OffsetChange, ...]:
+        if not self.clock:
+            return ()
+        inside = (change for change in self.clock if span[0] < change[0] < span[1])
+        return ((span[0], self.calendar.offset_minutes(span[0])), *inside)
+
+
+def hour_of(minute: int) -> int:
+    return minute - minute % HOUR
+
+
+def checksums(pages: Iterable[Reply]) -> dict[int, int]:
+    sums = {}
+    for window in (window for page in pages for window in page.rollup_data_points):
+        figures = (
+            window.steps.count_sum if window.steps else None,
+            window.heart_rate.beats_per_minute_avg if window.heart_rate else None,
+            window.total_calories.kcal_sum if window.total_calories else None,
+        )
+        # Rounded, as the last digits of a sum may depend on the order in which Google adds.
+        text = " ".join(f"{figure:.4f}" for figure in figures if figure is not None)
+        if text and window.start_time:
+            sums[utc_minute(window.start_time)] = zlib.crc32(text.encode())
+    return sums

@@ -1,0 +1,393 @@
+import contextlib
+import dataclasses
+import datetime as dt
+import json
+import logging
+import subprocess
+import sys
+
+import pytest
+
+from pacewire_agent.calendars import Calendar
+from pacewire_agent.errors import InputError, SourceUnavailable
+from pacewire_agent.minutes import MISSING, Channel
+from pacewire_agent.protocol.control import Cause
+from pacewire_agent.sources import google_health
+from pacewire_agent.sources.cloud import transport
+from pacewire_agent.sources.google_health import source as google_source
+from pacewire_agent.sources.google_health.service import ACTIVITY, GOOGLE, HEART, SETTINGS
+from tests.fakes.cloud_wearer import DAY, FIRST_DATE, HOUR, ZONE, Pi, comparable, simulated_wearer
+from tests.fakes.google_health import FakeGoogle, stamp
+from tests.fakes.oauth_service import Response
+
+
+@pytest.fixture
+def linked(tmp_path):
+    with contextlib.ExitStack() as stack:
+
+        def link(days=1, wearer=None, granted=None, **person):
+            wearer = wearer or simulated_wearer(days)
+            google = stack.enter_context(FakeGoogle(wearer, zone=ZONE))
+            google.granted = set(granted or google.granted)
+            google_health.install_token(tmp_path, google.token_bytes())
+            pi = Pi(tmp_path, google_health, **{"start_date": next(wearer.days()).date} | person)
+            stack.callback(pi.store.close)
+            google.requests.clear()
+            return google, pi, wearer.first_minute
+
+        yield link
+
+
+def assert_mirrors(pi, google):
+    assert comparable(pi.days()) == comparable(google.recording.days())
+
+
+def minute_reads(google):
+    """The spans for which steps were asked for minute by minute."""
+    bodies = [json.loads(r.body) for r in google.requests if r.path.endswith("steps/dataPoints:rollUp")]
+    return [(b["range"]["startTime"], b["range"]["endTime"]) for b in bodies if b["windowSize"] == "60s"]
+
+
+def failure(pi):
+    with pytest.raises(SourceUnavailable) as caught:
+        pi.collect()
+    assert pi.source.health().causes & caught.value.cause
+    return caught.value
+
+
+def test_an_unlinked_agent_has_no_source_and_does_not_import_requests(tmp_path):
+    code = f"""
+import sys, pathlib
+from pacewire_agent.sources import base, fitbit_web, google_health
+context = base.SourceContext(state_dir=pathlib.Path({str(tmp_path)!r}), settings=base.Settings())
+assert google_health.open_sources(context) == fitbit_web.open_sources(context) == []
+assert "requests" not in sys.modules
+"""
+    subprocess.run([sys.executable, "-c", code], check=True)
+
+
+def test_every_channel_arrives_through_short_and_empty_pages_without_the_phones_steps(linked):
+    google, pi, _ = linked()
+    google.page_limit, google.empty_pages = 700, True
+    batches = pi.collect()
+    assert_mirrors(pi, google)
+    assert (batches[0].age, batches[0].timezone) == (58, ZONE)
+    health = pi.source.health()
+    assert (health.causes, health.last_sync_minute, health.battery_percent) == (
+        Cause(0),
+        google.last_sync,
+        64,
+    )
+
+
+def test_nothing_is_fetched_until_the_sync_moves(linked):
+    google, pi, _ = linked()
+    pi.collect()
+    google.requests.clear()
+    assert pi.collect() == []
+    assert [request.path for request in google.requests] == ["/token", "/v4/users/me/pairedDevices"]
+
+
+def test_a_day_is_finished_only_once_the_tracker_has_synced_past_its_end(linked):
+    google, pi, first = linked(2)
+    google.sync(first + DAY - 1, minutes_ago=3 * DAY)
+    pi.collect()
+    assert [(day.received_minutes, day.finished) for day in pi.days()] == [(DAY - 1, False)]
+    assert pi.source.health().causes == Cause.NOT_SYNCED
+    google.sync(first + DAY + 10)
+    pi.collect()
+    assert [(day.received_minutes, day.finished) for day in pi.days()] == [(DAY, True), (10, False)]
+
+
+def test_a_revision_days_back_is_found_and_only_its_hour_is_read_again(linked):
+    google, pi, first = linked(4)
+    google.sync(first + 4 * DAY - HOUR)
+    pi.collect()
+    google.recording.channels[Channel.STEPS].values[9 * HOUR + 5] += 11
+    google.recording.channels[Channel.HEART_RATE].values[9 * HOUR : 10 * HOUR] = MISSING
+    google.sync(first + 4 * DAY)
+    google.requests.clear()
+    pi.collect()
+    assert_mirrors(pi, google)
+    hours = [(first + hour * HOUR) * 60 for hour in (9, 10, 95, 96)]
+    assert minute_reads(google) == [tuple(map(stamp, hours[:2])), tuple(map(stamp, hours[2:]))]
+
+
+def test_heart_rate_that_lags_a_fresh_sync_is_picked_up_without_another_sync(linked):
+    google, pi, first = linked()
+    rates = google.recording.channels[Channel.HEART_RATE].values
+    held_back, rates[-300:] = rates[-300:].copy(), MISSING
+    google.sync(first + DAY, minutes_ago=1)
+    pi.collect()
+    assert pi.collect() == []
+    rates[-300:], google.now = held_back, google.now + 30
+    pi.collect()
+    assert_mirrors(pi, google)
+    assert pi.collect() == []
+
+
+def test_a_second_trackers_late_sync_is_read(linked):
+    google, pi, first = linked(3)
+    pi.collect()
+    google.recording.channels[Channel.STEPS].values[2 * HOUR : 3 * HOUR] = 40
+    google.other_devices.append({"deviceType": "TRACKER", "lastSyncTime": stamp((first + DAY) * 60)})
+    pi.collect()
+    assert_mirrors(pi, google)
+
+
+def test_mets_are_put_right_when_a_day_begins_with_no_rest(linked):
+    google, pi, first = linked()
+    google.recording.channels[Channel.METS].values[:HOUR] = 35
+    for minute in (HOUR, 9 * HOUR + 17, DAY):
+        google.sync(first + minute)
+        pi.collect()
+    assert_mirrors(pi, google)
+
+
+@pytest.mark.parametrize(("date", "minutes"), [(dt.date(2026, 3, 29), 1380), (dt.date(2026, 10, 25), 1500)])
+def test_a_clock_change_falls_at_its_true_minute_though_the_tracker_was_off(linked, date, minutes):
+    google, pi, first = linked(wearer=simulated_wearer(1, date))
+    for minute in (90, 4 * HOUR, minutes):
+        google.sync(first + minute)
+        pi.collect()
+    assert_mirrors(pi, google)
+    assert pi.days()[0].clock.minutes == minutes
+
+
+@pytest.mark.parametrize("with_levels", [True, False])
+def test_travel_follows_the_offsets_in_the_data(linked, with_levels):
+    landing = Calendar().day_start(FIRST_DATE) + 16 * HOUR + 25
+    wearer = simulated_wearer(2, calendar=Calendar(((0, 120), (landing, -240)), zoned=True))
+    if not with_levels:
+        del wearer.channels[Channel.INTENSITY]
+    google, pi, first = linked(wearer=wearer)
+    google.sync(first + 8 * HOUR)
+    pi.collect()
+    google.zone = "America/New_York"
+    for minute in (landing + 90, wearer.synced_through):
+        google.sync(minute)
+        pi.collect()
+    assert_mirrors(pi, google)
+    assert [day.clock.minutes for day in pi.days()] == [1800, 1440]
+
+
+def test_backfill_resumes_where_it_was_interrupted(linked, monkeypatch):
+    monkeypatch.setattr(google_source, "PIECE_MINUTES", DAY)
+    google, pi, first = linked(2)
+    google.faults.extend([None] * 14 + [503] * 4)
+    assert "HTTP 503" in str(failure(pi))
+    assert [day.finished for day in pi.days()] == [True]
+    google.requests.clear()
+    pi.collect()
+    assert_mirrors(pi, google)
+    assert minute_reads(google) == [(stamp((first + DAY) * 60), stamp((first + 2 * DAY) * 60))]
+    assert pi.source.health().causes == Cause(0)
+
+
+def test_with_no_start_date_history_goes_back_thirty_days(linked):
+    google, pi, first = linked(2, start_date=None)
+    google.sync(first + 31 * DAY + HOUR)
+    pi.collect()
+    assert minute_reads(google)[0][0] == stamp((first + DAY) * 60)
+
+
+def test_nothing_outside_the_study_dates_is_read_until_they_move(linked):
+    second = FIRST_DATE + dt.timedelta(1)
+    google, pi, first = linked(3, start_date=second, end_date=second)
+    pi.collect()
+    assert minute_reads(google) == [(stamp((first + DAY) * 60), stamp((first + 2 * DAY) * 60))]
+    assert [day.date for day in pi.days()] == [second]
+    pi.person = {"start_date": FIRST_DATE}
+    pi.collect()
+    assert_mirrors(pi, google)
+
+
+def test_a_study_that_has_not_begun_reads_no_minutes(linked):
+    google, pi, _ = linked(start_date=dt.date(2027, 1, 1))
+    pi.collect()
+    assert minute_reads(google) == []
+
+
+def test_passing_faults_are_ridden_out(linked):
+    google, pi, _ = linked()
+    busy = Response(429, headers={"Retry-After": "0"})
+    google.faults.extend([500, None, "expire", None, "drop", busy, None, "cut", 502, None, 429, "expire"])
+    google.token_faults.extend([503, "drop"])
+    google.slowest_page = 1000
+    pi.collect()
+    assert not google.faults
+    assert_mirrors(pi, google)
+
+
+def test_a_long_retry_after_is_honoured(linked):
+    google, pi, _ = linked()
+    google.faults.append(Response(429, headers={"Retry-After": "3600"}))
+    wait = failure(pi).retry_at - dt.datetime.now(dt.UTC)
+    assert 3000 < wait.total_seconds() <= 3600
+    google.requests.clear()
+    with pytest.raises(SourceUnavailable, match="limiting"):
+        pi.collect(restart=False)
+    assert google.requests == []
+
+
+def test_a_silent_service_times_out(linked, monkeypatch):
+    google, pi, _ = linked()
+    monkeypatch.setattr(transport, "SILENCE_SECONDS", 0.05)
+    google.token_faults.extend(["stall"] * 4)
+    assert "in time" in str(failure(pi))
+
+
+@pytest.mark.parametrize(
+    ("reply", "words"),
+    [
+        (Response(body=b"<html>Hotel wifi</html>"), "not a whole Google Health reply"),
+        (Response(body={"pairedDevices": 7}), "not a whole Google Health reply"),
+        (Response(404, b"<html></html>"), "HTTP 404"),
+        (Response(302, b"", {"Location": "/elsewhere"}), "redirected"),
+        (Response(body=b" " * 17_000_000), "over 16 MB"),
+        (Response(body={"nextPageToken": "again"}), "do not end"),
+    ],
+)
+def test_a_strange_reply_is_one_line_and_stores_nothing(linked, reply, words):
+    google, pi, _ = linked()
+    google.faults.extend([reply] * 2)
+    error = failure(pi)
+    assert words in str(error)
+    assert error.cause == Cause.SOURCE_FAILED
+    assert pi.store.minutes.extent() is None
+
+
+@pytest.mark.parametrize(
+    ("status", "reason", "cause", "words"),
+    [
+        (400, "ACCOUNT_NOT_LINKED", Cause.CONSENT_NEEDED, "phone app"),
+        (412, None, Cause.CONSENT_NEEDED, "phone app"),
+        (403, "RESOURCE_PERMISSION_DENIED", Cause.CONSENT_NEEDED, "third-party"),
+        (403, "DISALLOWED_OAUTH_SCOPES", Cause.CONSENT_NEEDED, "this study alone"),
+        (403, "API_PRIVATE_PREVIEW_ACCESS_DENIED", Cause.SOURCE_FAILED, "will not help"),
+        (400, "INVALID_DATA_POINT_FILTER", Cause.SOURCE_FAILED, "INVALID_DATA_POINT_FILTER"),
+    ],
+)
+def test_a_refusal_is_explained_and_not_retried(linked, status, reason, cause, words):
+    google, pi, _ = linked()
+    google.faults.append(google.error(status, reason))
+    error = failure(pi)
+    assert (error.cause, words in str(error), len(google.requests)) == (cause, True, 2)
+
+
+def test_revoked_consent_is_reported_without_secrets_and_renewal_catches_up(linked, caplog):
+    caplog.set_level(logging.DEBUG)
+    google, pi, first = linked()
+    google.sync(first + 9 * HOUR)
+    pi.collect()
+    google.revoke()
+    google.sync(first + DAY)
+    error = failure(pi)
+    assert error.cause == Cause.CONSENT_NEEDED
+    (check,) = pi.source.check()
+    assert not check.ok and "pacewire-agent link" in check.fix
+    shown = f"{caplog.text} {error!r} {check} {pi.source.token!r} {pi.store.minutes.cursor(pi.source)}"
+    assert not [secret for secret in google.secrets if secret in shown]
+    google.link(pi.state_dir)
+    pi.collect()
+    assert_mirrors(pi, google)
+
+
+@pytest.mark.parametrize("token_knows", [True, False])
+def test_a_missing_scope_costs_only_its_data_and_is_made_up_later(linked, token_knows):
+    everything = set(GOOGLE.permissions)
+    google, pi, first = linked(2, granted=everything - {HEART} if token_knows else everything)
+    google.granted = everything - {HEART}
+    google.sync(first + 12 * DAY)
+    for _ in range(2):
+        pi.collect()
+        assert pi.source.health().causes == Cause.CONSENT_NEEDED
+    assert set(pi.days()[0].channels) == {Channel.STEPS, Channel.METS, Channel.INTENSITY}
+    assert [check.finding for check in pi.source.check() if not check.ok] == [
+        "Not allowed to read: heart rate."
+    ]
+    google.granted = everything
+    google.link(pi.state_dir)
+    pi.collect()
+    assert comparable(pi.days()[:2]) == comparable(google.recording.days())
+    assert pi.source.health().causes == Cause(0)
+
+
+def test_without_the_last_sync_reading_stops_at_the_last_hour_with_data(linked):
+    google, pi, first = linked(2, granted={ACTIVITY, HEART}, timezone=ZONE)
+    google.sync(first + DAY + 9 * HOUR + 30, minutes_ago=9 * DAY)
+    pi.collect()
+    assert SETTINGS not in google.granted
+    assert [(day.received_minutes, day.finished) for day in pi.days()] == [(DAY, True), (9 * HOUR, False)]
+
+
+def test_an_account_with_no_tracker_says_so(linked):
+    google, pi, _ = linked()
+    google.last_sync = 0
+    assert failure(pi).cause == Cause.NOT_SYNCED
+
+
+def test_a_sync_dated_in_the_future_finishes_no_day_early(linked):
+    google, pi, first = linked()
+    google.sync(first + 400 * DAY, minutes_ago=-400 * DAY + 10 * HOUR)
+    pi.collect()
+    assert [(day.received_minutes, day.finished) for day in pi.days()] == [(10 * HOUR, False)]
+
+
+def test_doctor_and_health_show_a_testing_token_and_a_low_battery(linked):
+    google, pi, _ = linked()
+    assert all(check.ok for check in pi.open().check())
+    google.consent_seconds, google.battery = 604799, 9
+    google.link(pi.state_dir)
+    assert [check.name for check in pi.open().check() if not check.ok] == [
+        "Google Health consent",
+        "Tracker battery",
+    ]
+    assert pi.source.health().causes == Cause.BATTERY_LOW
+    google.sync(google.last_sync + 6 * DAY + HOUR)
+    pi.source.check()
+    assert pi.source.health().causes == Cause.BATTERY_LOW | Cause.CONSENT_NEEDED
+
+
+def test_a_damaged_token_asks_for_consent(linked):
+    _, pi, _ = linked()
+    GOOGLE.token_path(pi.state_dir).write_bytes(b'{"format": 1')
+    assert failure(pi).cause == Cause.CONSENT_NEEDED
+
+
+class TestAnotherAccount:
+    @pytest.fixture
+    def switched(self, linked):
+        google, pi, first = linked(2)
+        google.sync(first + DAY)
+        pi.collect()
+        before = comparable(pi.days())
+        google.account = "somebody-else"
+        google.recording = dataclasses.replace(simulated_wearer(2, seed=1), resting_hr={})
+        google.sync(first + 2 * DAY)
+        return google, pi, before
+
+    def test_is_refused_and_the_old_token_stays(self, switched):
+        google, pi, _ = switched
+        with pytest.raises(InputError, match="another Google Health account"):
+            google_health.install_token(pi.state_dir, google.token_bytes())
+        assert GOOGLE.load(pi.state_dir).account == "4242"
+
+    def test_is_noticed_even_if_the_old_token_was_deleted(self, switched):
+        google, pi, before = switched
+        GOOGLE.token_path(pi.state_dir).unlink()
+        google.link(pi.state_dir)
+        assert "--other-account" in failure(pi).fix
+        assert comparable(pi.days()) == before
+
+    def test_replaces_the_wrong_persons_minutes(self, switched):
+        google, pi, _ = switched
+        google.link(pi.state_dir, "replace")
+        pi.collect()
+        assert_mirrors(pi, google)
+
+    def test_continues_the_same_persons_minutes(self, switched):
+        google, pi, before = switched
+        google.link(pi.state_dir, "continue")
+        pi.collect()
+        assert comparable(pi.days()) == comparable(google.recording.days()) | before
