@@ -1,0 +1,144 @@
+"""Listing participants, and what happens to them after enrolment."""
+
+import datetime as dt
+from pathlib import Path
+from typing import Any
+
+import click
+
+from pacewire.commands.options import IsoDate, opened, participant_argument, person_options, study_argument
+from pacewire_agent.console import format_option, say
+from pacewire_agent.output import write_rows
+
+_AT_A_GLANCE = (
+    *("participant", "state", "age", "days", "valid_days", "last_date"),
+    *("direction", "alarm_date", "heard_at", "causes"),
+)
+_CLEARABLE = {
+    "age": "age",
+    "timezone": "timezone",
+    "resting-hr": "resting_hr",
+    "start": "start_date",
+    "end": "end_date",
+}
+
+
+@click.command()
+@study_argument
+@format_option
+def participants(folder: Path, style: str) -> None:
+    """List the participants, their days and their Pis. CSV and JSON lines have every column."""
+    from pacewire.exports import find_table
+
+    table = find_table("participants")
+    with opened(folder) as (study, _):
+        write_rows(table.rows(study, None), _AT_A_GLANCE if style == "table" else table.columns, style)
+
+
+@click.command()
+@study_argument
+@participant_argument
+@person_options
+@click.option("--clear", type=click.Choice(list(_CLEARABLE)), multiple=True, help="Remove that fact.")
+def update(folder: Path, participant: str, clear: tuple[str, ...], **facts: Any) -> None:
+    """Change a person's age, time zone, resting heart rate or dates.
+
+    Their Pi hears of it at its next contact. To apply it to earlier days too, use `pacewire recompute`.
+    """
+    from pacewire.lifecycle import update_person
+
+    changes = {name: value for name, value in facts.items() if value is not None}
+    changes |= dict.fromkeys(_CLEARABLE[name] for name in clear)
+    if not changes:
+        raise click.UsageError("Say what to change, such as --age 54.")
+    with opened(folder) as (study, actor):
+        update_person(study, participant, changes, actor=actor)
+    say(f"Updated {participant}.")
+
+
+@click.command()
+@study_argument
+@participant_argument
+@click.option("--last-day", type=IsoDate(), help="The last day that stays in the study. By default, today.")
+@click.option("--undo", is_flag=True, help="Take the person back in, with no end date.")
+def withdraw(folder: Path, participant: str, last_day: dt.date | None, undo: bool) -> None:
+    """Take no more of a person's data. What has arrived is kept."""
+    from pacewire import lifecycle
+
+    with opened(folder) as (study, actor):
+        if undo:
+            lifecycle.reinstate(study, participant, actor=actor)
+        else:
+            lifecycle.withdraw(study, participant, actor=actor, last_date=last_day)
+    say(
+        f"{participant} is back in the study."
+        if undo
+        else f"{participant} has withdrawn. Their days are kept."
+    )
+
+
+@click.command()
+@study_argument
+@participant_argument
+@click.option("--yes", is_flag=True, help="Do not ask.")
+def erase(folder: Path, participant: str, yes: bool) -> None:
+    """Remove a person and all their data, and tell their Pi to wipe itself. This cannot be undone."""
+    from pacewire import lifecycle
+    from pacewire.store.people import find_participant
+
+    with opened(folder) as (study, actor):
+        with study.store.reading() as db:
+            find_participant(db, participant)
+        if not yes:
+            click.confirm(f"Erase {participant} and all their data for good?", abort=True, err=True)
+        lifecycle.erase(study, participant, actor=actor)
+    say(f"Erased {participant}. `pacewire erasures` shows when their Pi has wiped itself.")
+    say("Backups and exports made before now still hold their data.")
+
+
+@click.command()
+@study_argument
+@click.argument("participant", metavar="[ID]", required=False)
+@format_option
+def erasures(folder: Path, participant: str | None, style: str) -> None:
+    """Show whether erased people's Pis have wiped themselves.
+
+    The list holds no study IDs, but giving one finds its row.
+    """
+    from pacewire import lifecycle
+
+    with opened(folder) as (study, _):
+        write_rows(lifecycle.erasures(study, participant), lifecycle.ERASURE_COLUMNS, style)
+
+
+@click.command()
+@study_argument
+@participant_argument
+@click.argument("reason", type=click.Choice(["ill", "holiday", "clear"]))
+@click.argument("first", type=IsoDate())
+@click.argument("last", type=IsoDate(), required=False)
+def mark(folder: Path, participant: str, reason: str, first: dt.date, last: dt.date | None) -> None:
+    """Keep days of illness or holiday out of tests and models, or clear such a mark."""
+    from pacewire.lifecycle import mark_days
+
+    with opened(folder) as (study, actor):
+        mark_days(
+            study, participant, first, last or first, None if reason == "clear" else reason, actor=actor
+        )
+    say(f"{participant}, {first} to {last or first}: {reason}.")
+
+
+@click.command()
+@study_argument
+@participant_argument
+@click.argument("text")
+def note(folder: Path, participant: str, text: str) -> None:
+    """Add a note about a person. `pacewire export --table notes` lists them."""
+    from pacewire.lifecycle import add_note
+
+    with opened(folder) as (study, actor):
+        add_note(study, participant, text, actor=actor)
+    say("Noted.")
+
+
+COMMANDS = [participants, update, withdraw, erase, erasures, mark, note]

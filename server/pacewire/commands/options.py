@@ -1,0 +1,51 @@
+"""Arguments and options that several of the server's commands take."""
+
+import datetime as dt
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import TYPE_CHECKING, Any, TypeVar
+
+import click
+
+if TYPE_CHECKING:
+    from pacewire.study import Study
+
+Command = TypeVar("Command", bound=Callable[..., Any])
+
+study_argument = click.argument("folder", metavar="DIR", type=click.Path(path_type=Path))
+participant_argument = click.argument("participant", metavar="ID")
+
+
+class IsoDate(click.ParamType):
+    name = "date"
+
+    def convert(self, value: Any, param: click.Parameter | None, ctx: click.Context | None) -> dt.date:
+        try:
+            return value if isinstance(value, dt.date) else dt.date.fromisoformat(value)
+        except ValueError:
+            self.fail(f"{value!r} is not a date. Write it as 2026-03-31.", param, ctx)
+
+
+@contextmanager
+def opened(folder: Path) -> Iterator[tuple["Study", str]]:
+    """The study, and the name that the audit log gives whoever is at the keyboard."""
+    from pacewire.audit import command_line_actor
+    from pacewire.study import Study
+
+    with Study.open(folder) as study:
+        yield study, command_line_actor()
+
+
+def person_options(command: Command) -> Command:
+    """One option for each field of `Person`, under that field's name."""
+    options = [
+        click.option("--age", type=int, metavar="N", help="In years. The heart-rate zone needs it."),
+        click.option("--timezone", metavar="ZONE", help="An IANA name, such as Europe/Berlin."),
+        click.option("--resting-hr", type=int, metavar="N", help="In place of the source's own figure."),
+        click.option("--start", "start_date", type=IsoDate(), help="The first day in the study."),
+        click.option("--end", "end_date", type=IsoDate(), help="The last day in the study."),
+    ]
+    for option in reversed(options):
+        command = option(command)
+    return command

@@ -1,0 +1,89 @@
+"""`init` and `serve`."""
+
+import signal
+import threading
+from contextlib import suppress
+from pathlib import Path
+
+import click
+
+from pacewire.commands.options import opened, study_argument
+from pacewire_agent.console import say, start_logging
+
+_PORT = click.IntRange(1, 65535)
+
+
+@click.command()
+@study_argument
+@click.option(
+    "--host",
+    metavar="NAME",
+    help="The name or address by which the Pis reach this server. Without it, only this computer can.",
+)
+@click.option("--mqtt-port", type=_PORT, default=8883, show_default=True, metavar="N", help="For the Pis.")
+@click.option("--web-port", type=_PORT, default=8000, show_default=True, metavar="N", help="For the pages.")
+@click.option("--name", help="What the pages call the study. By default, the folder's name.")
+@click.option(
+    "--database",
+    metavar="URL",
+    envvar="PACEWIRE_DATABASE",
+    show_envvar=True,
+    help="An empty PostgreSQL database, in place of SQLite. Give a URL with a password in the variable.",
+)
+def init(
+    folder: Path, host: str | None, mqtt_port: int, web_port: int, name: str | None, database: str | None
+) -> None:
+    """Make a study, and print its administrator's first password.
+
+    DIR gets the settings (study.toml), the study's own certificate authority and its database.
+    """
+    from pacewire.study import SETTINGS_FILE, create_study
+    from pacewire.users import FIRST_USER
+
+    password = create_study(
+        folder, host=host, mqtt_port=mqtt_port, web_port=web_port, name=name, database=database
+    )
+    say(f"Made a study in {folder}. Its settings are in {folder / SETTINGS_FILE}.")
+    if host is None:
+        say("Only this computer can reach it. For real Pis, set `host` there before you enrol anyone.")
+    elif host in ("0.0.0.0", "::"):
+        say(f"No Pi can connect to {host}. Set `host` there to this server's name before you enrol anyone.")
+    click.echo(f"User: {FIRST_USER}\nPassword: {password}")
+    say(f"Keep the password: it is not shown again. Next: pacewire enroll {folder} ID --out FILE")
+
+
+@click.command()
+@study_argument
+@click.option("--web/--no-web", default=True, help="Leave out the pages, as a further ingest worker does.")
+def serve(folder: Path, web: bool) -> None:
+    """Run the broker, ingest, the trend tests and the pages until stopped."""
+    from pacewire.serving import broker_address, serving
+
+    stop = threading.Event()
+    for number in (signal.SIGINT, signal.SIGTERM):
+        signal.signal(number, lambda *_: stop.set())
+    start_logging()
+    _allow_many_connections()
+    with opened(folder) as (study, _), serving(study, web=web) as server:
+        settings = study.settings
+        if settings.broker.kind == "embedded":
+            port = settings.broker.port
+            say(f"Pis connect to {settings.host}:{port} (listening on {broker_address(settings)}).")
+        if server.web_url:
+            say(f"The pages are at {server.web_url}")
+        say(f"Serving {settings.name}. Press Ctrl+C to stop.")
+        while not stop.wait(1):
+            server.check()
+    say("Stopped.")
+
+
+def _allow_many_connections() -> None:
+    """Each Pi takes a file descriptor, and the usual limit is 1024."""
+    with suppress(ImportError, ValueError, OSError):
+        import resource
+
+        _, most = resource.getrlimit(resource.RLIMIT_NOFILE)
+        resource.setrlimit(resource.RLIMIT_NOFILE, (most, most))
+
+
+COMMANDS = [init, serve]

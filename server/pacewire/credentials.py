@@ -1,0 +1,64 @@
+"""What lets a Pi, or an ingest worker, into the broker.
+
+A password is derived from the study's secret and the login. The database holds only its hash, yet a
+Pi's file can be downloaded again.
+"""
+
+import base64
+import datetime as dt
+import hashlib
+import hmac
+import secrets
+import string
+
+import sqlalchemy as sa
+
+from pacewire.store.schema import utc_now
+from pacewire.store.tables import devices, erasures
+
+# Longer than any Pi's login, so it can be nobody's.
+SERVER_LOGIN = "pacewireserver"
+_LOGIN_LENGTH = 8
+# Passwords have 144 random bits, which nobody can guess however fast the hash is.
+_ROUNDS = 101
+# The answer to a Pi's "wiped" can be lost, so it may ask again for a while.
+_AFTER_WIPE = dt.timedelta(days=7)
+
+
+def new_login() -> str:
+    return "".join(secrets.choice(string.ascii_lowercase + string.digits) for _ in range(_LOGIN_LENGTH))
+
+
+def broker_password(secret: bytes, login: str) -> str:
+    return hmac.digest(secret, f"broker:{login}".encode(), "sha256")[:18].hex()
+
+
+def id_digest(secret: bytes, participant: str) -> str:
+    """Recognises an erased study ID without keeping it."""
+    return hmac.digest(secret, f"erased:{participant}".encode(errors="replace"), "sha256").hex()
+
+
+def hash_broker_password(password: str) -> str:
+    """In the form that Mosquitto's password file takes: PBKDF2-SHA512."""
+    salt = secrets.token_bytes(12)
+    digest = hashlib.pbkdf2_hmac("sha512", password.encode(), salt, _ROUNDS)
+    return f"$7${_ROUNDS}${base64.b64encode(salt).decode()}${base64.b64encode(digest).decode()}"
+
+
+def password_matches(password: str, stored: str) -> bool:
+    _, _, rounds, salt, digest = stored.split("$")
+    given = hashlib.pbkdf2_hmac("sha512", password.encode(), base64.b64decode(salt), int(rounds))
+    return hmac.compare_digest(given, base64.b64decode(digest))
+
+
+def live_credentials(db: sa.Connection, logins: list[str] | None = None) -> dict[str, str]:
+    """The password hash of each Pi that may connect now, or of those among `logins`."""
+    enrolled = sa.select(devices.c.login, devices.c.password_hash).where(devices.c.revoked_at.is_(None))
+    to_wipe = sa.select(erasures.c.login, erasures.c.password_hash).where(
+        erasures.c.login.is_not(None),
+        sa.or_(erasures.c.wiped_at.is_(None), erasures.c.wiped_at > utc_now() - _AFTER_WIPE),
+    )
+    if logins is not None:
+        enrolled = enrolled.where(devices.c.login.in_(logins))
+        to_wipe = to_wipe.where(erasures.c.login.in_(logins))
+    return {row.login: row.password_hash for row in db.execute(enrolled.union_all(to_wipe))}

@@ -1,0 +1,220 @@
+"""Enrolling people, and the file that each one's Pi needs."""
+
+import re
+from collections.abc import Callable, Iterator, Mapping
+from contextlib import contextmanager
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+from urllib.parse import quote
+
+import msgspec
+import sqlalchemy as sa
+import tomli_w
+
+from pacewire import audit
+from pacewire.agent_settings import filled, latest_version, version_to_offer, wanted_content
+from pacewire.credentials import broker_password, hash_broker_password, new_login
+from pacewire.store.people import Row, current_device, find_participant, look_up, person_of
+from pacewire.store.schema import utc_now
+from pacewire.store.tables import commands, devices, participants
+from pacewire.study import Study
+from pacewire_agent.calendars import find_zone
+from pacewire_agent.errors import InputError
+from pacewire_agent.private_files import write_private
+from pacewire_agent.protocol.enrolment import ENROLMENT_FORMAT, Broker, Enrolment
+from pacewire_agent.protocol.settings import Person
+from pacewire_agent.tables import convert_settings
+
+if TYPE_CHECKING:
+    from pacewire_agent.tables import Table
+
+MAX_ID_LENGTH = 64
+_HEADING = "# One Raspberry Pi's key to a Pacewire study. Keep it private.\n"
+_ID = re.compile(r"\w([\w .@+-]*[\w.@+-])?")
+
+
+def check_id(participant: str) -> None:
+    if len(participant) > MAX_ID_LENGTH or not _ID.fullmatch(participant):
+        raise InputError(
+            f"{participant[:80]!r} cannot be a study ID.",
+            f"Use up to {MAX_ID_LENGTH} letters, digits, spaces and _.@+- with a letter or digit first.",
+        )
+
+
+def checked_person(participant: str, values: Mapping[str, Any]) -> Person:
+    """The facts about a person, where None leaves one out."""
+    given = {name: value for name, value in values.items() if value is not None}
+    person = convert_settings(msgspec.to_builtins(given), Person, participant)
+    if person.timezone is not None:
+        find_zone(person.timezone)
+    if person.start_date and person.end_date and person.end_date < person.start_date:
+        raise InputError(
+            f"{participant} would end on {person.end_date}, before starting on {person.start_date}.",
+            "Correct one of the dates.",
+        )
+    return person
+
+
+def add_participant(db: sa.Connection, participant: str, person: Person) -> Row:
+    check_id(participant)
+    values = msgspec.structs.asdict(checked_person(participant, msgspec.structs.asdict(person)))
+    row = {"study_id": participant, "enrolled_at": utc_now(), **values}
+    return db.execute(sa.insert(participants).returning(participants), row).one()
+
+
+def enroll(study: Study, participant: str, person: Person, *, actor: str, out: Path | None = None) -> str:
+    """Enrol one person and return their Pi's file, which is also written to `out` if that is given."""
+    with _files() as write, study.store.writing() as db:
+        return write(out, _enroll(study, db, participant, person, actor))
+
+
+def enroll_many(
+    study: Study, people: Mapping[str, Person], *, actor: str, folder: Path | None = None
+) -> dict[str, str]:
+    """Enrol all of them or none. Their files are also written to `folder` if that is given."""
+    with _files() as write, study.store.writing() as db:
+        texts = {name: _enroll(study, db, name, person, actor) for name, person in people.items()}
+        if folder:
+            folder.mkdir(mode=0o700, parents=True, exist_ok=True)
+            for name, text in texts.items():
+                write(folder / file_name(name), text)
+        return texts
+
+
+def file_name(participant: str) -> str:
+    return f"{quote(participant, safe='@+')}.toml"
+
+
+def enrolment_text(study: Study, participant: str, *, actor: str, out: Path | None = None) -> str:
+    """The file of the Pi that this person has now. Its credential stays as it is."""
+    with _files() as write, study.store.writing() as db:
+        person = find_participant(db, participant, lock=True)
+        if (device := current_device(db, person.id)) is None:
+            raise InputError(f"{participant} has no Pi.", "Give them one with `pacewire enroll`.")
+        audit.record(db, actor, "download-pi-file", person.id)
+        return write(out, _file_text(study, db, person, device))
+
+
+def replace_pi(study: Study, participant: str, *, actor: str, out: Path | None = None) -> str:
+    """Revoke this person's Pi and return the file for a new one. Their days stay."""
+    with _files() as write, study.store.writing() as db:
+        person = find_participant(db, participant, lock=True)
+        if old := current_device(db, person.id):
+            db.execute(sa.update(devices).where(devices.c.id == old.id).values(revoked_at=utc_now()))
+            db.execute(
+                sa.delete(commands).where(commands.c.device_id == old.id, commands.c.done_at.is_(None))
+            )
+        audit.record(db, actor, "replace-pi", person.id)
+        return write(out, _file_text(study, db, person, _add_device(study, db, person)))
+
+
+def read_people(table: "Table") -> dict[str, Person]:
+    """A table with a row for each person: an ID, and any of age, timezone, resting_hr and the dates."""
+    from pacewire_agent.tables import PARTICIPANT_NAMES
+
+    readers = {
+        "age": (table.integers, ["age_years"]),
+        "resting_hr": (table.integers, ["resting_heart_rate"]),
+        "timezone": (table.text, ["zone", "tz"]),
+        "start_date": (table.dates, ["start"]),
+        "end_date": (table.dates, ["end"]),
+    }
+    facts = {
+        name: read(column)
+        for name, (read, aliases) in readers.items()
+        if (column := table.find(name, *aliases))
+    }
+    people: dict[str, Person] = {}
+    for index, participant in enumerate(table.text(table.need("participant", *PARTICIPANT_NAMES))):
+        if participant is None or participant in people:
+            problem = f"{participant} is listed twice." if participant else "the study ID is blank."
+            raise table.error(index, problem, "Give each row an ID of its own.")
+        try:
+            check_id(participant)
+            people[participant] = checked_person(participant, {name: facts[name][index] for name in facts})
+        except InputError as error:
+            raise table.error(index, error.problem, error.fix) from None
+    if not people:
+        raise InputError.at(table.name, None, "it lists nobody.", "Add a row for each person.")
+    return people
+
+
+def _enroll(study: Study, db: sa.Connection, participant: str, person: Person, actor: str) -> str:
+    row = look_up(db, participant, lock=True)
+    if row is None:
+        row = add_participant(db, participant, person)
+    elif current_device(db, row.id) or row.withdrawn_at:
+        raise InputError(
+            f"{participant} is enrolled already.",
+            "`pacewire pi-file` writes their file again, and `pacewire replace-pi` gives them a new Pi.",
+        )
+    else:  # known from an import, and now given a Pi
+        given = {name: value for name, value in msgspec.structs.asdict(person).items() if value is not None}
+        merged = checked_person(participant, msgspec.structs.asdict(person_of(row)) | given)
+        changes = {**msgspec.structs.asdict(merged), "changes": row.changes + 1}
+        db.execute(sa.update(participants).where(participants.c.id == row.id).values(changes))
+        row = find_participant(db, participant)
+    audit.record(db, actor, "enroll", row.id)
+    return _file_text(study, db, row, _add_device(study, db, row))
+
+
+def _add_device(study: Study, db: sa.Connection, person: Row) -> Row:
+    login = new_login()
+    stored = hash_broker_password(broker_password(study.secret, login))
+    row = {"participant_id": person.id, "login": login, "password_hash": stored, "enrolled_at": utc_now()}
+    return db.execute(sa.insert(devices).returning(devices), row).one()
+
+
+def _file_text(study: Study, db: sa.Connection, person: Row, device: Row) -> str:
+    settings = study.settings
+    if device.status_at and (latest := latest_version(db, person.id)):
+        version, content = latest.version, latest.content  # a Pi in the field hears of changes at a contact
+    else:
+        content = wanted_content(db, settings, person)
+        version = version_to_offer(db, person.id, content)
+        db.execute(sa.update(devices).where(devices.c.id == device.id).values(settings_offered=version))
+    enrolment = Enrolment(
+        format=ENROLMENT_FORMAT,
+        participant=person.study_id,
+        broker=Broker(
+            host=settings.host,
+            port=settings.broker.port,
+            login=device.login,
+            password=broker_password(study.secret, device.login),
+            authority=study.certificates.authority.read_text(),
+        ),
+        settings=filled(db, version, content),
+        google=settings.google,
+    )
+    values = _without_nulls(msgspec.to_builtins(enrolment))
+    return _HEADING + tomli_w.dumps(values, multiline_strings=True)
+
+
+def _without_nulls(value: Any) -> Any:
+    """TOML has no null, and a model may hold one."""
+    if isinstance(value, dict):
+        return {key: _without_nulls(member) for key, member in value.items() if member is not None}
+    return [_without_nulls(member) for member in value] if isinstance(value, list | tuple) else value
+
+
+@contextmanager
+def _files() -> Iterator[Callable[[Path | None, str], str]]:
+    """Gives a function that writes a Pi's file. If the block fails, its files are put back as they were."""
+    earlier: dict[Path, bytes | None] = {}
+
+    def write(path: Path | None, text: str) -> str:
+        if path is not None:
+            # A Pi's file can always be written again, so only another kind of file is protected.
+            held = path.read_bytes() if path.exists() else None
+            if held and not held.startswith(_HEADING.encode()):
+                raise InputError.at(path, None, "this is some other file.", "Choose another name.")
+            write_private(path, text.encode())
+            earlier[path] = held
+        return text
+
+    try:
+        yield write
+    except BaseException:
+        for path, held in earlier.items():
+            path.unlink() if held is None else write_private(path, held)
+        raise

@@ -1,0 +1,82 @@
+"""What the Pis sent: days, bouts, raw minutes and events."""
+
+import datetime as dt
+from itertools import zip_longest
+
+import sqlalchemy as sa
+
+from pacewire.exports import Export, Rows
+from pacewire.store.days import in_study, read_minutes, read_records, rows_by_person
+from pacewire.store.tables import days, events, marks, participants
+from pacewire.study import Study
+from pacewire_agent.day_rows import BOUT_COLUMNS, DAY_COLUMNS, bout_rows, day_row, wall_time
+from pacewire_agent.protocol.day_codec import decode_day
+from pacewire_agent.protocol.minute_codec import CHANNELS
+from pacewire_agent.protocol.records import DayRecord
+
+_WHO_AND_WHEN = {name: DAY_COLUMNS[name] for name in ("participant", "date")}
+
+_DAYS = {
+    **DAY_COLUMNS,
+    "marked": "ill or holiday, where a coordinator marked the day. It then enters no test or model.",
+}
+_MINUTES = {
+    **_WHO_AND_WHEN,
+    "minute": "Minutes elapsed since the day began.",
+    "time": "The minute's start on the wall clock. Null until the day's record has arrived too.",
+    "steps": "Steps. Like each channel, null where nothing was measured.",
+    "heart_rate": "The mean of the minute's samples, in beats a minute.",
+    "mets_x10": "Tenths of a MET: 10 is rest.",
+    "intensity": "The device's level: 0 sedentary, 1 light, 2 moderate, 3 vigorous.",
+    "counts": "Accelerometer counts on the vertical axis.",
+    "vector_magnitude": "The vector magnitude of the three axes' counts.",
+}
+_EVENTS = {
+    **_WHO_AND_WHEN,
+    "event": "behind: the day so far was far behind the person's usual day.",
+    "wall_minute": "When the Pi noticed, in minutes after midnight.",
+    "steps": "The steps by then.",
+    "usual_steps": "The person's usual steps by then.",
+    "received_at": "When the event arrived.",
+}
+
+
+def _days(study: Study, participant: str | None) -> Rows:
+    same_day = sa.and_(marks.c.participant_id == days.c.participant_id, marks.c.date == days.c.date)
+    query = (
+        sa.select(days.c.date, days.c.body, marks.c.reason)
+        .select_from(days.join(participants).outerjoin(marks, same_day))
+        .where(in_study())
+        .order_by(days.c.date)
+    )
+    for study_id, (date, body, reason) in rows_by_person(study, query, participant):
+        yield day_row(study_id, decode_day(date, body)) | {"marked": reason}
+
+
+def _bouts(study: Study, participant: str | None) -> Rows:
+    for study_id, record in read_records(study, participant):
+        yield from bout_rows(study_id, record)
+
+
+def _minutes(study: Study, participant: str | None) -> Rows:
+    for study_id, date, clock, channels in read_minutes(study, participant):
+        day = clock and DayRecord(date=date, clock=clock)
+        for minute, values in enumerate(zip_longest(*(channels.get(name, ()) for name in CHANNELS))):
+            time: dt.datetime | None = day and wall_time(day, minute)
+            measured = {name: None if v == -1 else v for name, v in zip(CHANNELS, values, strict=True)}
+            yield {"participant": study_id, "date": date, "minute": minute, "time": time, **measured}
+
+
+def _events(study: Study, participant: str | None) -> Rows:
+    columns = (events.c[name] for name in _EVENTS if name in events.c)
+    query = sa.select(*columns).join(participants).where(in_study(events)).order_by(events.c.date)
+    for study_id, row in rows_by_person(study, query, participant):
+        yield {"participant": study_id, "event": "behind", **row._asdict()}
+
+
+EXPORTS = [
+    Export("days", "One row for each participant and day.", _DAYS, _days),
+    Export("bouts", "One row for each bout, or for each day's part of it.", BOUT_COLUMNS, _bouts),
+    Export("minutes", "Raw minutes, for the days they were asked for or imported.", _MINUTES, _minutes),
+    Export("events", "What Pis in live mode noticed during the day.", _EVENTS, _events),
+]

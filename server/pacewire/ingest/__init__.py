@@ -1,0 +1,1 @@
+"""From the Pis' messages to the store, and the answers back. The same code serves any broker."""

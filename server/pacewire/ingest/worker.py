@@ -1,0 +1,41 @@
+"""The thread between a broker and the store."""
+
+import logging
+import threading
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+
+from pacewire.ingest.inbox import Inbox
+from pacewire.ingest.messages import Answer, ingest
+from pacewire.study import Study
+from pacewire_agent.errors import StoreError
+
+log = logging.getLogger(__name__)
+
+
+@contextmanager
+def ingesting(study: Study, inbox: Inbox, send: Callable[[list[Answer]], None]) -> Iterator[threading.Thread]:
+    thread = threading.Thread(target=_work, args=(study, inbox, send), name="ingest", daemon=True)
+    thread.start()
+    try:
+        yield thread
+    finally:
+        inbox.close()
+        thread.join()
+
+
+def _work(study: Study, inbox: Inbox, send: Callable[[list[Answer]], None]) -> None:
+    failing = False
+    while batch := inbox.take():
+        try:
+            send(ingest(study, batch))
+        except StoreError as error:
+            if not failing:
+                log.error("%s Until then there are no receipts, and the Pis keep their records.", error)
+            failing = True
+        except Exception:
+            log.exception("A batch of messages went unanswered.")
+        else:
+            if failing:
+                log.info("The database takes records again.")
+            failing = False

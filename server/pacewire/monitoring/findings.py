@@ -1,0 +1,119 @@
+"""One person's days in; their windows, alarms and summary out."""
+
+import datetime as dt
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+import sqlalchemy as sa
+
+from pacewire.settings import AdherenceRule, StudySettings
+from pacewire.store.days import in_study, marked
+from pacewire.store.tables import days, participants
+from pacewire.store.trend_tables import RECENT_DAYS, alarms
+from pacewire.trends.alarms import find_alarms
+from pacewire.trends.series import Floats
+from pacewire.trends.wear import without_short_wear
+from pacewire.trends.windows import window_trends
+
+_COLUMN_OF = {"active_minutes": "mvpa_minutes"}
+_ALARM_FIELDS = [name for name in alarms.c.keys() if name not in ("participant_id", "measure")]  # noqa: SIM118
+
+
+@dataclass
+class Findings:
+    summary: dict[str, Any] | None = None
+    windows: dict[str, list[dict[str, Any]]] = field(default_factory=dict)  # by measure
+    alarms: list[dict[str, Any]] = field(default_factory=list)
+
+
+def days_query(settings: StudySettings) -> "sa.Select[Any]":
+    """The rows that `examine` takes, for the parameter `person`."""
+    flags = days.c.finished, days.c.valid, marked().label("marked"), days.c.wear_minutes
+    return (
+        sa.select(days.c.date, *flags, *(days.c[_COLUMN_OF.get(name, name)] for name in _measures(settings)))
+        .select_from(days.join(participants))
+        .where(days.c.participant_id == sa.bindparam("person"), in_study())
+        .order_by(days.c.date)
+    )
+
+
+def examine(rows: Sequence[Sequence[Any]], settings: StudySettings) -> Findings:
+    if not rows:
+        return Findings()
+    calendar, found = _Calendar(rows, _measures(settings)), Findings()
+    for measure in _measures(settings):
+        values = calendar.usable(measure)
+        if not len(values):
+            continue
+        if measure != "resting_hr":
+            values = without_short_wear(values, calendar.wear_minutes, settings.trends.min_wear_share)
+        if measure in settings.trends.measures:
+            found.windows[measure] = window_trends(calendar.first, values, settings.trends).rows()
+        if measure in settings.alarms.watched:
+            found.alarms += [
+                {"measure": measure, **{name: getattr(alarm, name) for name in _ALARM_FIELDS}}
+                for alarm in find_alarms(calendar.first, values, settings.alarms, measure)
+            ]
+    found.summary = _summary(calendar, found, settings)
+    return found
+
+
+def _measures(settings: StudySettings) -> list[str]:
+    """The first is the one that the summary shows."""
+    return list(dict.fromkeys([*settings.trends.measures, *settings.alarms.watched])) or ["steps"]
+
+
+class _Calendar:
+    """Arrays with a cell for each date from the first day to the last finished one."""
+
+    def __init__(self, rows: Sequence[Sequence[Any]], measures: list[str]) -> None:
+        dates, *columns = zip(*rows, strict=True)
+        self.first: dt.date = dates[0]
+        self.last: dt.date = dates[-1]
+        self.days = len(dates)
+        places = np.array([date.toordinal() for date in dates]) - self.first.toordinal()
+        grid = np.full((len(columns), places[-1] + 1), np.nan)
+        grid[:, places] = np.array(columns, dtype=np.float64)
+        self.last_worn = self.latest(grid[3] > 0)
+        self.last_finished = self.latest(grid[0] == 1)
+        length = (self.last_finished - self.first).days + 1 if self.last_finished else 0
+        _, valid, is_marked, self.wear_minutes, *values = grid[:, :length]
+        self.valid, self._marked = valid == 1, is_marked == 1
+        self._values = dict(zip(measures, values, strict=True))
+
+    def latest(self, where: "np.typing.NDArray[np.bool_]") -> dt.date | None:
+        return self.first + dt.timedelta(days=int(np.flatnonzero(where)[-1])) if where.any() else None
+
+    def valid_values(self, measure: str) -> Floats:
+        return np.where(self.valid, self._values[measure], np.nan)
+
+    def usable(self, measure: str) -> Floats:
+        return np.where(self._marked, np.nan, self.valid_values(measure))
+
+    def adherence(self, rule: AdherenceRule) -> tuple[int, int]:
+        periods = len(self.valid) // rule.period_days
+        valid_days = self.valid[: periods * rule.period_days].reshape(periods, rule.period_days).sum(axis=1)
+        return periods, int((valid_days >= rule.valid_days).sum())
+
+
+def _summary(calendar: _Calendar, found: Findings, settings: StudySettings) -> dict[str, Any]:
+    measure = _measures(settings)[0]
+    latest = max(found.windows.get(measure, ()), key=lambda row: (row["end"], row["days"]), default=None)
+    periods, adherent_periods = calendar.adherence(settings.adherence)
+    recent = calendar.valid_values(measure)[-RECENT_DAYS:].tolist()
+    return {
+        "first_date": calendar.first,
+        "last_date": calendar.last,
+        "last_finished_date": calendar.last_finished,
+        "last_worn_date": calendar.last_worn,
+        "last_valid_date": calendar.latest(calendar.valid),
+        "days": calendar.days,
+        "valid_days": int(calendar.valid.sum()),
+        "periods": periods,
+        "adherent_periods": adherent_periods,
+        "recent_values": [int(value) if value == value else None for value in recent],
+        "direction": latest and latest["direction"],
+        "alarm_date": max((row["date"] for row in found.alarms if row["recovered"] is None), default=None),
+    }

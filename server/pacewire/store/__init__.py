@@ -1,0 +1,1 @@
+"""The study's database: SQLite by default, PostgreSQL by URL."""

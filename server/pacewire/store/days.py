@@ -1,0 +1,115 @@
+"""Day records and raw minutes, into rows and back."""
+
+import datetime as dt
+from collections.abc import Iterator
+from typing import TYPE_CHECKING, Any
+
+import sqlalchemy as sa
+
+from pacewire.store.people import chosen_participants
+from pacewire.store.tables import days, marks, minutes, participants
+from pacewire_agent.day_rows import wall_end_minute
+from pacewire_agent.protocol.day_codec import decode_day
+from pacewire_agent.protocol.minute_codec import decode_minutes
+from pacewire_agent.protocol.records import DayClock, DayRecord, Levels
+
+if TYPE_CHECKING:
+    from pacewire.study import Study
+
+
+def day_columns(record: DayRecord) -> dict[str, Any]:
+    """The plain columns that stand beside a record's bytes."""
+    midday, levels = record.midday_minute, record.level_minutes
+    return {
+        "day_minutes": record.clock.minutes,
+        "received_minutes": record.received_minutes,
+        "finished": record.finished,
+        "valid": record.valid,
+        "wear_minutes": record.wear_minutes,
+        "steps": record.steps,
+        "counts": record.counts,
+        "pa_minutes": record.pa_minutes,
+        "midday_minute": None if midday is None else wall_end_minute(record.clock, midday),
+        "sedentary_minutes": None if levels is None else levels[0],
+        "mvpa_minutes": _mvpa_minutes(levels),
+        "calibrated_mvpa_minutes": _mvpa_minutes(record.calibrated_level_minutes),
+        "calibration_version": record.calibration_version,
+        "resting_hr": record.resting_hr,
+        "target_minutes": record.target_minutes,
+        "pattern": record.pattern,
+        "pattern_version": record.pattern_version,
+        "settings_version": record.settings_version,
+    }
+
+
+def _mvpa_minutes(levels: Levels | None) -> int | None:
+    return None if levels is None else levels[2] + levels[3]
+
+
+def in_study(table: sa.Table = days) -> sa.ColumnElement[bool]:
+    """Dates from a person's start to their end. The query must join `participants`."""
+    return table.c.date.between(
+        sa.func.coalesce(participants.c.start_date, table.c.date),
+        sa.func.coalesce(participants.c.end_date, table.c.date),
+    )
+
+
+def marked() -> sa.ColumnElement[bool]:
+    return sa.exists().where(marks.c.participant_id == days.c.participant_id, marks.c.date == days.c.date)
+
+
+def usable() -> sa.ColumnElement[bool]:
+    """Days that may enter a test or a model. The query must join `participants`."""
+    return sa.and_(days.c.valid, in_study(), ~marked())
+
+
+def rows_by_person(
+    study: "Study", query: "sa.Select[Any]", participant: str | None = None
+) -> Iterator[tuple[str, "sa.Row[Any]"]]:
+    """Run a query that joins `participants` for one person after another.
+
+    Memory stays constant, and a slow reader holds no transaction open.
+    """
+    with study.store.reading() as db:
+        people = [(row.id, row.study_id) for row in chosen_participants(db, participant)]
+    query = query.where(participants.c.id == sa.bindparam("person"))
+    for participant_id, study_id in people:
+        with study.store.reading() as db:
+            rows = db.execute(query, {"person": participant_id}).all()
+        for row in rows:
+            yield study_id, row
+
+
+def read_records(
+    study: "Study",
+    participant: str | None = None,
+    *,
+    usable_only: bool = False,
+    first: dt.date | None = None,
+    last: dt.date | None = None,
+) -> Iterator[tuple[str, DayRecord]]:
+    """Each study ID with each of its records, by ID and then by date."""
+    query = (
+        sa.select(days.c.date, days.c.body)
+        .join(participants)
+        .where(usable() if usable_only else in_study())
+        .where(days.c.date.between(first or dt.date.min, last or dt.date.max))
+        .order_by(days.c.date)
+    )
+    for study_id, (date, body) in rows_by_person(study, query, participant):
+        yield study_id, decode_day(date, body)
+
+
+def read_minutes(
+    study: "Study", participant: str | None = None
+) -> Iterator[tuple[str, dt.date, DayClock | None, dict[str, list[int]]]]:
+    """Each day's raw minutes, with its clock where the day's record has arrived too."""
+    same_day = sa.and_(days.c.participant_id == minutes.c.participant_id, days.c.date == minutes.c.date)
+    query = (
+        sa.select(minutes.c.date, minutes.c.body, days.c.body)
+        .select_from(minutes.join(participants).outerjoin(days, same_day))
+        .where(in_study(minutes))
+        .order_by(minutes.c.date)
+    )
+    for study_id, (date, body, day) in rows_by_person(study, query, participant):
+        yield study_id, date, None if day is None else decode_day(date, day).clock, decode_minutes(body)

@@ -1,0 +1,265 @@
+"""The tables of people, Pis and their records. A change here needs a migration."""
+
+from typing import Any
+
+from sqlalchemy import (
+    JSON,
+    BigInteger,
+    Boolean,
+    Column,
+    Date,
+    Double,
+    ForeignKey,
+    Integer,
+    LargeBinary,
+    Table,
+    Text,
+    UniqueConstraint,
+)
+
+from pacewire.store.schema import UtcTime, metadata, owner
+
+users = Table(
+    "users",
+    metadata,
+    Column("id", Integer, primary_key=True),
+    Column("name", Text, nullable=False, unique=True),
+    Column("password_hash", Text, nullable=False),
+    Column("role", Text, nullable=False),
+    Column("created_at", UtcTime, nullable=False),
+    sqlite_autoincrement=True,
+)
+
+participants = Table(
+    "participants",
+    metadata,
+    Column("id", Integer, primary_key=True),
+    Column("study_id", Text, nullable=False, unique=True),
+    Column("age", Integer),
+    Column("resting_hr", Integer),
+    Column("timezone", Text),
+    Column("start_date", Date),
+    Column("end_date", Date),
+    # Where this person's settings depart from the study's, such as {"link": {"live": true}}.
+    Column("own_settings", JSON(none_as_null=True)),
+    Column("enrolled_at", UtcTime, nullable=False),
+    Column("withdrawn_at", UtcTime),
+    # Trends, alarms and the summary are stale while `analysed` is behind `changes`.
+    Column("changes", BigInteger, nullable=False, default=1),
+    Column("analysed", BigInteger, nullable=False, default=0),
+    sqlite_autoincrement=True,
+)
+
+# One row for each Pi a person was given, with the last status it sent. At most one is not revoked.
+devices = Table(
+    "devices",
+    metadata,
+    Column("id", Integer, primary_key=True),
+    owner(index=True),
+    Column("login", Text, nullable=False, unique=True),
+    Column("password_hash", Text, nullable=False),
+    Column("enrolled_at", UtcTime, nullable=False),
+    Column("revoked_at", UtcTime),
+    Column("seal_key", LargeBinary),
+    Column("settings_offered", Integer),  # the last version put in its file or its instructions
+    Column("heard_at", UtcTime),
+    Column("status_at", UtcTime),
+    Column("store_id", Integer),
+    Column("agent_version", Text),
+    Column("causes", BigInteger),
+    Column("backlog", BigInteger),
+    Column("uplink_bytes", BigInteger),
+    Column("source_bytes", BigInteger),
+    Column("clock_error_minutes", Integer),  # how far its clock is ahead of the server's
+    Column("last_sync_at", UtcTime),
+    Column("battery_percent", Integer),
+    Column("settings_version", BigInteger),
+    Column("wiped", Boolean),  # true only if a backup from before the person's erasure was restored
+    sqlite_autoincrement=True,
+)
+
+# The agents' databases. `rank` rises in the order they were first seen, and a later one's records win.
+stores = Table(
+    "stores",
+    metadata,
+    Column("rank", Integer, primary_key=True),
+    owner(index=True),
+    Column("device_id", Integer, ForeignKey("devices.id", ondelete="CASCADE"), nullable=False),
+    Column("store_id", Integer, nullable=False),
+    Column("first_seen_at", UtcTime, nullable=False),
+    # The highest totals its statuses have given.
+    Column("uplink_bytes", BigInteger, nullable=False, default=0),
+    Column("source_bytes", BigInteger, nullable=False, default=0),
+    UniqueConstraint("device_id", "store_id"),
+    sqlite_autoincrement=True,
+)
+IMPORTED_RANK = 0
+
+link_use = Table(
+    "link_use",
+    metadata,
+    owner(primary_key=True),
+    Column("date", Date, primary_key=True),  # in UTC, when the Pi reported it
+    Column("contacts", Integer, nullable=False),
+    Column("uplink_bytes", BigInteger, nullable=False),
+    Column("source_bytes", BigInteger, nullable=False),
+    sqlite_with_rowid=False,
+)
+
+
+def _item_columns() -> list[Column[Any]]:
+    return [
+        owner(primary_key=True),
+        Column("date", Date, primary_key=True),
+        Column("store_rank", Integer, nullable=False),
+        Column("revision", Integer, nullable=False),
+        # The last receipt for this date said DECLINED, so its agent no longer counts it as held.
+        Column("declined", Boolean, nullable=False),
+        Column("received_at", UtcTime, nullable=False),
+        Column("body", LargeBinary, nullable=False),
+    ]
+
+
+# `body` is the record as it arrived. The columns after it repeat what queries need.
+days = Table(
+    "days",
+    metadata,
+    *_item_columns(),
+    Column("day_minutes", Integer, nullable=False),
+    Column("received_minutes", Integer, nullable=False),
+    Column("finished", Boolean, nullable=False),
+    Column("valid", Boolean, nullable=False),
+    Column("wear_minutes", Integer, nullable=False),
+    Column("steps", Integer),
+    Column("counts", Integer),
+    Column("pa_minutes", Integer),
+    Column("midday_minute", Integer),  # on the wall clock
+    Column("sedentary_minutes", Integer),
+    Column("mvpa_minutes", Integer),
+    Column("calibrated_mvpa_minutes", Integer),
+    Column("calibration_version", Integer),
+    Column("resting_hr", Integer),
+    Column("target_minutes", Integer),
+    Column("pattern", Integer),
+    Column("pattern_version", Integer),
+    Column("settings_version", Integer, nullable=False),
+    sqlite_with_rowid=False,
+)
+
+minutes = Table("minutes", metadata, *_item_columns())
+
+events = Table(
+    "events",
+    metadata,
+    *_item_columns(),
+    Column("wall_minute", Integer, nullable=False),
+    Column("steps", BigInteger, nullable=False),
+    Column("usual_steps", BigInteger, nullable=False),
+)
+
+# Days that stay out of tests and models.
+marks = Table(
+    "marks",
+    metadata,
+    owner(primary_key=True),
+    Column("date", Date, primary_key=True),
+    Column("reason", Text, nullable=False),
+)
+
+notes = Table(
+    "notes",
+    metadata,
+    Column("id", Integer, primary_key=True),
+    owner(index=True),
+    Column("written_at", UtcTime, nullable=False),
+    Column("author", Text, nullable=False),
+    Column("text", Text, nullable=False),
+)
+
+# Every version of a person's settings that a Pi was given. A model is named by its version alone.
+settings_history = Table(
+    "settings_history",
+    metadata,
+    owner(primary_key=True),
+    Column("version", Integer, primary_key=True, autoincrement=False),
+    Column("created_at", UtcTime, nullable=False),
+    Column("content", JSON, nullable=False),
+)
+
+models = Table(
+    "models",
+    metadata,
+    Column("kind", Text, primary_key=True),
+    Column("version", Integer, primary_key=True, autoincrement=False),
+    Column("published_at", UtcTime, nullable=False),
+    Column("content", JSON(none_as_null=True)),  # null takes the model back
+)
+
+commands = Table(
+    "commands",
+    metadata,
+    Column("id", Integer, primary_key=True),
+    owner(index=True),
+    Column("device_id", Integer, ForeignKey("devices.id", ondelete="CASCADE"), nullable=False, index=True),
+    Column("number", BigInteger),  # given at the first delivery, above what the Pi then reports
+    Column("action", Text, nullable=False),
+    Column("first_date", Date),
+    Column("last_date", Date),
+    Column("sealed", LargeBinary),
+    Column("queued_at", UtcTime, nullable=False),
+    Column("done_at", UtcTime),
+)
+
+# All that is left of an erased person: the means to tell their Pi to wipe itself.
+erasures = Table(
+    "erasures",
+    metadata,
+    Column("id", Integer, primary_key=True),
+    Column("id_digest", Text, nullable=False, index=True),  # keyed with the study's secret
+    Column("erased_at", UtcTime, nullable=False),
+    Column("actor", Text, nullable=False),
+    Column("login", Text, unique=True),  # null for a person with no Pi
+    Column("password_hash", Text),
+    Column("wiped_at", UtcTime),
+)
+
+rejected = Table(
+    "rejected",
+    metadata,
+    Column("id", Integer, primary_key=True),
+    Column("participant_id", Integer, ForeignKey("participants.id", ondelete="CASCADE"), index=True),
+    Column("login", Text, nullable=False, index=True),
+    Column("received_at", UtcTime, nullable=False),
+    Column("reason", Text, nullable=False),
+    Column("size_bytes", Integer, nullable=False),
+    Column("payload", LargeBinary, nullable=False),
+    sqlite_autoincrement=True,
+)
+
+# Erasing a person keeps who did what and when, and clears whom it was about and the detail.
+audit = Table(
+    "audit",
+    metadata,
+    Column("id", Integer, primary_key=True),
+    Column("at", UtcTime, nullable=False),
+    Column("actor", Text, nullable=False),
+    Column("action", Text, nullable=False),
+    Column("participant_id", Integer, ForeignKey("participants.id", ondelete="SET NULL"), index=True),
+    Column("detail", Text, nullable=False),
+    sqlite_autoincrement=True,
+)
+
+facts = Table(
+    "facts",
+    metadata,
+    Column("name", Text, primary_key=True),
+    Column("value", JSON, nullable=False),
+)
+
+leases = Table(
+    "leases",
+    metadata,
+    Column("name", Text, primary_key=True),
+    Column("holder", Text, nullable=False),
+    Column("until", Double, nullable=False),  # seconds since 1970
+)
