@@ -58,7 +58,7 @@ def collect_days(records: Iterable[tuple[str, DayRecord]], quantiles: int | None
     days = []
     for participant, record in records:
         if not record.valid:
-            left_out["not valid"] += 1
+            left_out["not finished or not worn for long enough"] += 1
         elif not record.steps or record.quantile_minutes is None:
             left_out["without minute steps"] += 1
         else:

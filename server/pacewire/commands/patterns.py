@@ -1,0 +1,173 @@
+"""Day patterns, signatures, the choice of K, and publishing the model."""
+
+from collections.abc import Callable, Iterator
+from dataclasses import asdict
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import click
+
+from pacewire.cohort import columns
+from pacewire.commands.cohort_options import fit_options, with_changes
+from pacewire.commands.options import study_argument
+from pacewire_agent.commands.reading import recording_options
+from pacewire_agent.console import format_option, say
+from pacewire_agent.output import write_rows
+
+if TYPE_CHECKING:
+    from pacewire.analyses.patterns import Clustering
+    from pacewire_agent.tables import ReadOptions
+
+Rows = Iterator[dict[str, Any]]
+
+_published_option = click.option(
+    "--published", is_flag=True, help="Use the model that the agents have, and fit nothing."
+)
+
+
+def _clustering(
+    folder: Path, changes: dict[str, Any], published: bool, total_only: bool = False
+) -> "Clustering":
+    from pacewire.analyses.patterns import fit_patterns, published_patterns
+    from pacewire.study import Study
+
+    if published and (total_only or any(value is not None for value in changes.values())):
+        raise click.UsageError("--published fits nothing, so it cannot go with options that change the fit.")
+    with Study.open(folder) as study:
+        if published:
+            clustering = published_patterns(study)
+        else:
+            clustering = fit_patterns(study, with_changes(study, changes), say, total_only=total_only)
+    say(" ".join(clustering.remarks()))
+    return clustering
+
+
+def _summary_rows(clustering: "Clustering") -> Rows:
+    return map(asdict, clustering.table())
+
+
+def _bic_rows(clustering: "Clustering") -> Rows:
+    model = clustering.mixture.model
+    for fit in clustering.mixture.candidates:
+        chosen = (fit.form, fit.patterns) == (model.form, model.patterns)
+        yield {
+            "patterns": fit.patterns,
+            "form": fit.form,
+            "bic": fit.bic,
+            "chosen": chosen,
+            "problem": fit.problem,
+        }
+
+
+def _curve_rows(clustering: "Clustering") -> Rows:
+    for pattern, curve in enumerate(clustering.curves().tolist(), 1):
+        yield from (
+            {"pattern": pattern, "minute": minute, "steps": steps} for minute, steps in enumerate(curve)
+        )
+
+
+def _day_rows(clustering: "Clustering") -> Rows:
+    return (dict(zip(columns.DAY_PATTERN_COLUMNS, day, strict=True)) for day in clustering.assignments())
+
+
+_TABLES: dict[str, tuple[dict[str, str], Callable[["Clustering"], Rows]]] = {
+    "summary": (columns.PATTERN_COLUMNS, _summary_rows),
+    "bic": (columns.BIC_COLUMNS, _bic_rows),
+    "curves": (columns.CURVE_COLUMNS, _curve_rows),
+    "days": (columns.DAY_PATTERN_COLUMNS, _day_rows),
+}
+
+
+@click.command()
+@study_argument
+@click.option(
+    "--table",
+    type=click.Choice(list(_TABLES)),
+    default="summary",
+    show_default=True,
+    help="A row for each pattern, for each mixture tried, for each minute of the mean curves, or for each day.",
+)
+@click.option("--total-only", is_flag=True, help="Cluster on the day's total alone, for comparison.")
+@_published_option
+@fit_options
+@format_option
+def patterns(folder: Path, table: str, total_only: bool, published: bool, style: str, **changes: Any) -> None:
+    """Group the study's valid days into patterns.
+
+    Fits a Gaussian mixture to each day's total steps and quantiles, and chooses its size and covariance form
+    by BIC. Patterns are numbered from the least active. The same days and seed give the same result.
+    """
+    names, rows = _TABLES[table]
+    write_rows(rows(_clustering(folder, changes, published, total_only)), names, style)
+
+
+@click.command()
+@study_argument
+@_published_option
+@fit_options
+@format_option
+def signatures(folder: Path, published: bool, style: str, **changes: Any) -> None:
+    """Each person's share of days in each pattern, on weekdays and at weekends."""
+    clustering = _clustering(folder, changes, published)
+    rows = (
+        {"participant": participant, "day_type": kind, "days": days, "pattern": index + 1}
+        | {"share": shares[index] if shares else None}
+        for participant, signature in clustering.signatures().items()
+        for kind, shares, days in signature.by_day_type()
+        for index in range(clustering.mixture.model.patterns)
+    )
+    write_rows(rows, columns.SIGNATURE_COLUMNS, style)
+
+
+@click.command("publish-patterns")
+@study_argument
+@click.option("--withdraw", is_flag=True, help="Take the model back, so that the agents assign no patterns.")
+@fit_options
+@format_option
+def publish_patterns(folder: Path, withdraw: bool, style: str, **changes: Any) -> None:
+    """Fit the patterns and send the model to the agents.
+
+    Each agent gets it at its next contact, and then labels its finished days with a pattern and the model's
+    version. A pattern's number has a meaning only within one version.
+    """
+    from pacewire.analyses.patterns import publish
+    from pacewire.audit import command_line_actor
+    from pacewire.remote import publish_model
+    from pacewire.study import Study
+
+    with Study.open(folder) as study:
+        if withdraw:
+            publish_model(study, "patterns", None, actor=command_line_actor())
+            say("The pattern model is withdrawn.")
+            return
+        clustering = publish(study, with_changes(study, changes), say, actor=command_line_actor())
+    say(" ".join(clustering.remarks()))
+    write_rows(_summary_rows(clustering), columns.PATTERN_COLUMNS, style)
+
+
+@click.command("choose-k")
+@click.argument("paths", metavar="PATH...", nargs=-1, required=True, type=click.Path(path_type=Path))
+@recording_options
+@format_option
+def choose_k(paths: tuple[Path, ...], reading: "ReadOptions", style: str) -> None:
+    """Show how well K = 0 to 39 quantiles keep the mean day.
+
+    PATH is a study whose minutes are on the server, or recordings of minute steps. Every whole day of 1440
+    minutes with steps counts, valid or not. Set the K you choose as `quantiles` under [measures] in study.toml.
+    """
+    from pacewire.analyses.coarseness import recorded_step_days, stored_step_days
+    from pacewire.cohort.coarseness import error_table
+    from pacewire.study import SETTINGS_FILE, Study
+    from pacewire_agent.sources.files import read_recordings
+
+    if len(paths) == 1 and (paths[0] / SETTINGS_FILE).is_file():
+        with Study.open(paths[0]) as study:
+            errors = error_table(steps for _, _, steps in stored_step_days(study, say))
+    else:
+        errors = error_table(
+            steps for _, _, steps in recorded_step_days(read_recordings(paths, reading), say)
+        )
+    write_rows(map(asdict, errors), columns.ERROR_COLUMNS, style)
+
+
+COMMANDS = [patterns, signatures, publish_patterns, choose_k]
