@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from pacewire_agent.errors import InputError
-from pacewire_agent.tables.dates import Readings, parse_date, parse_time, split_moment
+from pacewire_agent.tables.dates import Readings, TimeOfDay, parse_date, parse_time, split_moment
 from pacewire_agent.tables.names import fold, means_no_value, shown
 from pacewire_agent.tables.numerals import decimal_marks, doubtful_mark, other_mark, parse_number
 from pacewire_agent.tables.options import DateOrder
@@ -89,6 +89,8 @@ _SECOND_BITS, _OFFSET_BITS = 17, 11
 _DATE_SHIFT = _SECOND_BITS + _OFFSET_BITS
 _OFFSET_ZERO = 1 << (_OFFSET_BITS - 1)
 NO_OFFSET = -_OFFSET_ZERO
+# A time of day means the same in every file, and an export has hundreds of files with the same times.
+_TIME_CODES: dict[str, int] = {}
 
 
 class MomentColumn(dict[str, int]):
@@ -96,15 +98,14 @@ class MomentColumn(dict[str, int]):
         self._order = order
         # Each spelling of a date, in the order met, with the first line it is on.
         self.dates: dict[str, tuple[Readings, int]] = {}
-        self.has_times = False
         self._date_codes: dict[str, int] = {}
-        self._time_codes: dict[str, int] = {"": 0}
+        self._time_codes = _TIME_CODES
 
     def read(self, cells: Sequence[str], lines: Sequence[int]) -> NDArray[np.int64]:
         if len(self) > _MOST_REMEMBERED:
             self.clear()
         if len(self._time_codes) > _MOST_REMEMBERED:
-            self._time_codes = {"": 0}
+            self._time_codes.clear()
         met = len(self.dates)
         codes = np.fromiter(map(self.__getitem__, cells), np.int64, len(cells))
         if len(self.dates) > met:
@@ -126,18 +127,17 @@ class MomentColumn(dict[str, int]):
         return code
 
     def _parse(self, date: str, time: str) -> int:
-        if time not in self._time_codes:
-            if not (clock := parse_time(time)):
+        if (time_code := self._time_codes.get(time)) is None:
+            if not (clock := parse_time(time) if time else TimeOfDay(0)):
                 return NO_MOMENT
             offset = NO_OFFSET if clock.offset_minutes is None else clock.offset_minutes
-            self._time_codes[time] = (offset + _OFFSET_ZERO) << _SECOND_BITS | clock.second
+            time_code = self._time_codes[time] = (offset + _OFFSET_ZERO) << _SECOND_BITS | clock.second
         if date not in self._date_codes:
             if not (readings := parse_date(date, self._order)):
                 return NO_MOMENT
             self._date_codes[date] = len(self.dates) << _DATE_SHIFT
             self.dates[date] = readings, 0
-        self.has_times |= bool(time)
-        return self._date_codes[date] + self._time_codes[time]
+        return self._date_codes[date] + time_code
 
 
 def unpack_moments(

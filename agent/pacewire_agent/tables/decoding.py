@@ -51,7 +51,7 @@ class Allowance:
             raise InputError.at(
                 self._name,
                 None,
-                f"it unpacks to more than {self._most_bytes // limits.MB:,} MB, the limit for a file its size.",
+                f"it unpacks to more than {self._most_bytes // limits.MB:,} MB, the limit at its size.",
                 "If it is real data, unpack it yourself and give the parts you need.",
             )
 
@@ -172,7 +172,7 @@ class Text:
         return _UNDECODED.sub(self._western, text) if self._lenient and not text.isascii() else text
 
     def _western(self, run: re.Match[str]) -> str:
-        """Western text has an accent here and there. Other code pages give long runs, which stay undecoded."""
+        """Western text has an accent here and there. Other code pages give long runs, which are left."""
         text = run[0].encode("utf-8", "surrogateescape").decode("cp1252", "replace")
         if len(text) > 2 or not all(c.isalpha() or c in _WESTERN_SIGNS for c in text):
             return run[0]

@@ -5,10 +5,9 @@ import re
 from collections import Counter
 from collections.abc import Iterator
 
-from pacewire_agent.errors import InputError
 from pacewire_agent.tables import limits
 from pacewire_agent.tables.decoding import Text
-from pacewire_agent.tables.grids import HEAD_ROWS, Block, Grid, Row, block_of, is_filled
+from pacewire_agent.tables.grids import HEAD_ROWS, Block, Grid, NotATable, Row, block_of, is_filled
 
 # In order of preference where two fit equally well: commas also stand inside numbers and sentences.
 _DELIMITERS = "\t;|,"
@@ -60,7 +59,7 @@ class DelimitedGrid(Grid):
             if len(parts[-1]) >= limits.MAX_LINE_CHARACTERS:
                 line = self._next_line + sum(part.count("\n") for part in parts[:-1])
                 problem = f"the line is longer than {limits.MAX_LINE_CHARACTERS:,} characters."
-                raise InputError.at(self.name, f"line {line}", problem, "Check that the file is a table.")
+                raise NotATable.at(self.name, f"line {line}", problem, "Check that the file is a table.")
             quotes += parts[-1].count('"')
             extra += max(len(parts[-1]), 100)
         chunk = "".join(parts)
@@ -99,7 +98,7 @@ class DelimitedGrid(Grid):
         except csv.Error:
             start = line
         problem = "a quotation mark is never closed, or a cell is far too long."
-        raise InputError.at(self.name, f"line {start}", problem, "Mend the line.")
+        raise NotATable.at(self.name, f"line {start}", problem, "Mend the line.")
 
 
 def _likeliest_delimiter(chunk: str) -> str:

@@ -6,6 +6,7 @@ from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from itertools import chain, islice
 
+from pacewire_agent.errors import InputError
 from pacewire_agent.tables.names import fold, without_unit
 
 # The header is looked for in this many rows.
@@ -15,6 +16,10 @@ _DATUM = re.compile(r"\s*[-+]?\d[\d\s.,:/TZ+-]*([AP]M)?\s*", re.IGNORECASE)
 
 # A line number and the cells that start on it.
 Row = tuple[int, list[str]]
+
+
+class NotATable(InputError):
+    """Text that cannot be split into rows, or a format whose library is not installed."""
 
 
 @dataclass(frozen=True)
@@ -48,6 +53,7 @@ class Grid(ABC):
 
     name: str
     head: list[Row]
+    sheet: str | None = None  # in a workbook of several
     delimiter = ","
     decimal: str | None = None  # where the format fixes it
     names_first = False  # the format guarantees that the first row is the header

@@ -25,9 +25,16 @@ _ASSIGNMENT = re.compile(r"\s*([\w.][\w. -]*?)\s*=\s*(.*?)\s*")
 _SYNTAX_FIX = 'Write each setting once, as name = value, with text in quotes: name = "text".'
 
 
-def read_settings(path: Path | str, kind: type[T], *, ignore_unknown: bool = False) -> T:
+def read_settings(
+    path: Path | str, kind: type[T], *, ignore_unknown: bool = False, other_sections: bool = False
+) -> T:
+    """`other_sections` passes over unknown names at the top only; `ignore_unknown` does so everywhere."""
     text = without_fence(read_text(path))
-    return _Checker(str(path), text, ignore_unknown).convert(_parse_toml(text, str(path)), kind)
+    values = _parse_toml(text, str(path))
+    if other_sections:
+        known = {fold(field.encode_name) for field in msgspec.structs.fields(kind)}  # type: ignore[arg-type]
+        values = {key: value for key, value in values.items() if fold(key) in known}
+    return _Checker(str(path), text, ignore_unknown).convert(values, kind)
 
 
 def convert_settings(values: Mapping[str, Any], kind: type[T], origin: Path | str) -> T:

@@ -41,7 +41,7 @@ from pacewire_agent.tables.names import (
     tidy,
 )
 from pacewire_agent.tables.numerals import decimal_marks, doubtful_mark, parse_number
-from pacewire_agent.tables.options import DEFAULT_OPTIONS, ReadOptions
+from pacewire_agent.tables.options import DEFAULT_OPTIONS, DateOrder, ReadOptions
 from pacewire_agent.tables.typed_files import ParquetGrid, records_grid, workbook_grids
 
 # Things that are counted, so that 12.345 among them can only be twelve thousand.
@@ -132,14 +132,14 @@ class Table:
         self._refuse(wrong, column, "true or false")
         return values
 
-    def dates(self, column: str) -> list[dt.date | None]:
+    def dates(self, column: str, *, usual_order: DateOrder | None = None) -> list[dt.date | None]:
         """The date as written; a time of day beside it is ignored."""
         cells, moments = self._cells(column), MomentColumn(self._options.date_order)
         codes = moments.read(cells, self.lines)
         absent = (codes == NO_MOMENT).tolist()
         wrong = [gone and not means_no_value(cell) for gone, cell in zip(absent, cells, strict=True)]
         self._refuse(wrong, column, "a date such as 2024-01-31")
-        dates = list(settle_order(moments.dates, self.name, self._options.date_order).values())
+        dates = list(settle_order(moments.dates, self.name, self._options.date_order, usual_order).values())
         numbers = unpack_moments(codes)[0].tolist()
         return [None if gone else dates[number] for gone, number in zip(absent, numbers, strict=True)]
 
@@ -279,4 +279,4 @@ def is_total_row(cells: Sequence[str]) -> bool:
 
 
 def _is_units_row(cells: Sequence[str]) -> bool:
-    return all(re.fullmatch(r"|\(\D*\)|\[\D*\]", cell) for cell in cells)
+    return all(re.fullmatch(r"-?|\(\D*\)|\[\D*\]", cell) for cell in cells)

@@ -11,7 +11,7 @@ from typing import IO, Any
 
 from pacewire_agent.errors import InputError
 from pacewire_agent.tables.decoding import Allowance, damaged
-from pacewire_agent.tables.grids import HEAD_ROWS, Block, Grid, Row, RowGrid
+from pacewire_agent.tables.grids import HEAD_ROWS, Block, Grid, NotATable, Row, RowGrid
 from pacewire_agent.tables.names import find_column, listed
 from pacewire_agent.tables.numerals import doubtful_mark
 
@@ -24,7 +24,7 @@ def _library(module: str, name: str) -> ModuleType:
     except ImportError:
         problem = f"reading this kind of file needs {module.partition('.')[0]}, which is not installed."
         fix = "Install Pacewire with its `tables` extra, or save the file as CSV."
-        raise InputError.at(name, None, problem, fix) from None
+        raise NotATable.at(name, None, problem, fix) from None
 
 
 @contextmanager
@@ -77,7 +77,7 @@ def workbook_grids(file: IO[bytes], name: str, sheet: str | None) -> Iterator[Gr
         pages = [pages[index]]
     for page in pages:
         grid = RowGrid(f"{name}, sheet {page.title}" if len(pages) > 1 else name, _sheet_rows(page, name))
-        grid.delimiter = ""
+        grid.delimiter, grid.sheet = "", page.title if len(pages) > 1 else None
         yield grid
 
 

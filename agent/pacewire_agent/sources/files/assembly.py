@@ -1,0 +1,197 @@
+"""One person's recording, from everything the files said about them."""
+
+import datetime as dt
+from collections.abc import Iterator
+from dataclasses import replace
+from itertools import groupby
+
+import numpy as np
+
+from pacewire_agent.calendars import Calendar, utc_datetime
+from pacewire_agent.errors import InputError
+from pacewire_agent.minutes import MISSING, Channel, Recording, Series
+from pacewire_agent.protocol.records import ORDINARY_DAY_MINUTES as DAY
+from pacewire_agent.sources.cloud.values import ReplyError, derive_mets_x10, whole_values
+from pacewire_agent.sources.files import zone_inference
+from pacewire_agent.sources.files.clocks import followed_calendar
+from pacewire_agent.sources.files.intake import Intake, Measure, Numbers, Piece, Seconds, Wearer
+from pacewire_agent.sources.files.reduction import CHANNELS, Reducer, grouped
+from pacewire_agent.sources.files.report import Report
+from pacewire_agent.tables import limits
+
+
+def assemble(participant: str, wearer: Wearer, intake: Intake) -> Recording | None:
+    """None for somebody with no value in any minute."""
+    if wearer.google_replies:
+        return _from_google(participant, wearer, intake)
+    if not set(wearer.pieces) - {Measure.CALORIES}:
+        return None
+    return _Assembly(participant, wearer, intake).recording()
+
+
+def _from_google(participant: str, wearer: Wearer, intake: Intake) -> Recording:
+    assert wearer.google_replies
+    if wearer.pieces:
+        problem = f"{participant} has both Google Health replies and other minute files."
+        raise InputError(problem, "Read one kind at a time.")
+    try:
+        recording = wearer.google_replies.recording(participant, intake.options.timezone)
+    except ReplyError as error:
+        raise InputError.at(participant, None, error.problem, error.fix) from None
+    intake.report.impossible["Google Health data"] += wearer.google_replies.impossible
+    return recording
+
+
+class _Assembly:
+    def __init__(self, participant: str, wearer: Wearer, intake: Intake) -> None:
+        self._participant, self._wearer = participant, wearer
+        self._intake, self._report = intake, intake.report
+        self._pieces = [piece for pieces in wearer.pieces.values() for piece in pieces]
+        earliest = min(self._pieces, key=lambda piece: piece.first_second)
+        latest = max(self._pieces, key=lambda piece: piece.last_second)
+        self._first_minute, self._end_minute = earliest.first_second // 60, latest.last_second // 60 + 1
+        if self._end_minute - self._first_minute > limits.MAX_SPAN_YEARS * 366 * DAY:
+            first, last = (
+                utc_datetime(minute).date() for minute in (self._first_minute, self._end_minute - 1)
+            )
+            raise InputError(
+                f"{participant}'s rows run from {first} ({earliest.origin.place.name}) to {last} "
+                f"({latest.origin.place.name}), more than {limits.MAX_SPAN_YEARS} years.",
+                "Correct or remove the rows with the wrong date.",
+            )
+        # Whole days, with room for any offset from UTC.
+        self._low, self._high = (self._first_minute // DAY - 1) * DAY, (self._end_minute // DAY + 2) * DAY
+
+    def recording(self) -> Recording | None:
+        calendar = self._calendar()
+        reducer = Reducer(self._intake, self._report, calendar, self._low, self._high)
+        channels = {
+            channel: series
+            for channel, values in self._channel_values(reducer, calendar)
+            if (series := self._trimmed(channel, values))
+        }
+        if Measure.CALORIES in self._wearer.pieces and Channel.METS in channels:
+            _cut_padding(channels)
+        if not channels:
+            return None
+        # Files with a row for every minute end at the last sync. An export leaves out the empty minutes.
+        padded = reducer.ends.get(Measure.STEPS) or reducer.ends.get(Measure.COUNTS)
+        last = max(series.end_minute for series in channels.values())
+        recording = Recording(
+            participant=self._participant,
+            channels=channels,
+            synced_through=padded if padded and not self._wearer.from_takeout else last,
+            calendar=calendar,
+            resting_hr=self._wearer.resting_hr,
+        )
+        return replace(recording, age=self._age(calendar.date_of(recording.first_minute)))
+
+    def _channel_values(self, reducer: Reducer, calendar: Calendar) -> Iterator[tuple[Channel, Numbers]]:
+        pieces = self._wearer.pieces
+
+        def minutes(measure: Measure) -> Numbers:
+            return reducer.minutes(measure, pieces.get(measure, []))
+
+        for measure in (Measure.STEPS, Measure.HEART_RATE, Measure.INTENSITY):
+            if measure in pieces:
+                yield CHANNELS[measure], minutes(measure)
+        if Measure.METS in pieces:
+            yield Channel.METS, minutes(Measure.METS)
+        elif Measure.CALORIES in pieces:
+            self._report.remark("METs were derived from calories.", self._participant)
+            yield Channel.METS, derive_mets_x10(minutes(Measure.CALORIES), self._low, calendar)
+        if pieces.keys() & {Measure.COUNTS, Measure.VECTOR_MAGNITUDE}:
+            yield Channel.COUNTS, (counts := minutes(Measure.COUNTS))
+            of_axes = np.sqrt(counts**2 + minutes(Measure.AXIS_2) ** 2 + minutes(Measure.AXIS_3) ** 2)
+            yield (
+                Channel.VECTOR_MAGNITUDE,
+                np.where(np.isnan(of_axes), minutes(Measure.VECTOR_MAGNITUDE), of_axes),
+            )
+
+    def _trimmed(self, channel: Channel, measured: Numbers) -> Series | None:
+        values, impossible = whole_values(channel, measured)
+        self._report.impossible[Measure[channel.name]] += impossible
+        return _trim(Series(self._low, values))
+
+    def _age(self, first_date: dt.date) -> int | None:
+        if not (born := self._wearer.birth_date):
+            return None
+        age = first_date.year - born.year - ((first_date.month, first_date.day) < (born.month, born.day))
+        return age if 1 <= age <= 120 else None
+
+    def _calendar(self) -> Calendar:
+        zone = self._takeout_zone() if self._wearer.from_takeout else self._intake.options.timezone
+        in_utc = any(piece.origin.utc for piece in self._pieces)
+        if zone is None:
+            return self._stated_calendar() if in_utc else Calendar()
+        calendar = Calendar.of_zone(zone, self._first_minute, self._end_minute)
+        if not in_utc:
+            calendar = followed_calendar(calendar, self._stamps)
+        if not calendar.zoned:
+            text = (
+                f"the rows ignore a clock change in {zone}, so they keep their own clock, with no UTC offset."
+            )
+            self._report.remark(text, self._participant)
+        return calendar
+
+    def _stamps(self, first_second: int, end_second: int) -> Iterator[Seconds]:
+        for pieces in self._wearer.pieces.values():
+            for own in grouped(pieces, lambda piece: piece.origin).values():
+                yield self._intake.samples(own, first_second, end_second)[0]
+
+    def _stated_calendar(self) -> Calendar:
+        stated = sorted(self._wearer.offsets.items()) or [(0, 0)]
+        changes = tuple(next(run) for _, run in groupby(stated, key=lambda change: change[1]))
+        if len(changes) == 1 and changes[0][1] == 0:
+            text = "times are in UTC, and so are the days. Give --timezone for the wearer's own days."
+            self._report.remark(text, self._participant)
+        return Calendar(changes, zoned=True)
+
+    def _takeout_zone(self) -> str:
+        evidence, wearer = self._zone_evidence(), self._wearer
+        if zone := self._intake.options.timezone or wearer.timezone:
+            if not self._intake.options.timezone:
+                self._report.remark(f"the time zone is the profile's, {zone}.", self._participant)
+            if not zone_inference.fits(zone, evidence):
+                days = len(evidence) - zone_inference.days_agreeing(zone, evidence)
+                text = f"on {days} of {len(evidence)} days the export's clocks do not fit {zone}. Check --timezone."
+                self._report.remark(text, self._participant)
+            return zone
+        if not (zone := zone_inference.best_zone(evidence)):
+            problem = (
+                f"The export of {self._participant} is in UTC, and its time zone cannot be told from it."
+            )
+            raise InputError(problem, "Give it with --timezone, such as --timezone Europe/Berlin.")
+        self._report.remark(
+            f"inferred the time zone from the export: "
+            f"{zone_inference.describe(zone, self._first_minute, self._end_minute)} (as in {zone}), which fits "
+            f"{zone_inference.days_agreeing(zone, evidence)} of {len(evidence)} days. --timezone overrides it.",
+            self._participant,
+        )
+        return zone
+
+    def _zone_evidence(self) -> zone_inference.Evidence:
+        def on_own_clock(measure: Measure, utc: bool) -> Numbers:
+            pieces: list[Piece] = [p for p in self._wearer.pieces.get(measure, ()) if p.origin.utc == utc]
+            return Reducer(self._intake, Report(), Calendar(), self._low, self._high).minutes(measure, pieces)
+
+        steps, calories = on_own_clock(Measure.STEPS, True), on_own_clock(Measure.CALORIES, False)
+        from_files = zone_inference.offsets_from_day_files(self._wearer.day_files)
+        return from_files | zone_inference.offsets_from_calories(self._low, steps, calories)
+
+
+def _trim(series: Series) -> Series | None:
+    present = np.flatnonzero(series.values != MISSING)
+    if not len(present):
+        return None
+    return Series(series.first_minute + int(present[0]), series.values[present[0] : present[-1] + 1].copy())
+
+
+def _cut_padding(channels: dict[Channel, Series]) -> None:
+    """An export has calories for every minute, also before the tracker was first worn and after."""
+    mets = channels.pop(Channel.METS)
+    if channels:
+        first = min(series.first_minute for series in channels.values())
+        end = max(series.end_minute for series in channels.values())
+        if worn := _trim(Series(first, mets.between(first, end))):
+            channels[Channel.METS] = worn

@@ -1,0 +1,143 @@
+"""Telling what a file is, and handing it to its reader."""
+
+import re
+from collections.abc import Iterator
+
+from pacewire_agent.sources.files import actigraph, replies, takeout
+from pacewire_agent.sources.files.intake import Intake, Measure, NotMinutes, Who
+from pacewire_agent.sources.files.layouts import (
+    KNOWN_NAMES,
+    RESTING_NAMES,
+    Layout,
+    check_roles,
+    recognise,
+    require_minutes,
+)
+from pacewire_agent.sources.files.long_tables import TableFile, participant_id, read_long_table
+from pacewire_agent.sources.files.members import Place
+from pacewire_agent.sources.files.naming import file_owner, takeout_owner
+from pacewire_agent.tables.decoding import Stream, peek_text
+from pacewire_agent.tables.grids import Grid, NotATable
+from pacewire_agent.tables.json_text import looks_like_json
+from pacewire_agent.tables.names import DATE_NAMES, PARTICIPANT_NAMES, find_column, fold, listed, tidy
+from pacewire_agent.tables.table import open_grids, table_of
+
+_ABOUT_ACTIVITY = re.compile(
+    r"step|heart|bpm|\bhr\b|\bmets?\b|intensity|counts|axis1|actigraph", re.IGNORECASE
+)
+_NOT_A_TABLE = "not a table or a known export"
+
+
+def read_member(place: Place, stream: Stream, intake: Intake) -> None:
+    try:
+        for kind in _read(place, stream, intake):
+            intake.report.files[kind] += 1
+    except NotMinutes as reason:
+        intake.report.passed_over[str(reason)].append(place.name if place.given else place.parts[-1])
+
+
+def _read(place: Place, stream: Stream, intake: Intake) -> Iterator[str]:
+    """Yields the name of the format."""
+    if takeout.is_unused(place):
+        raise NotMinutes(takeout.UNUSED)
+    head = peek_text(stream)
+    relevant = place.given or bool(intake.options.columns) or _ABOUT_ACTIVITY.search(head) is not None
+    if stream.peek().startswith(actigraph.SQLITE_MAGIC):
+        actigraph.read_agd(place, stream, intake)
+        yield "ActiGraph"
+    elif looks_like_json(head) and '"resourceType"' in head:
+        raise NotMinutes("FHIR resources, which `pacewire trend` reads")
+    elif looks_like_json(head) and replies.is_reply(head):
+        replies.read_reply(place, stream, head, intake)
+        yield "API reply"
+    elif looks_like_json(head) and takeout.is_export_json(head):
+        takeout.read_export_json(place, stream, head, intake)
+        yield "Takeout"
+    elif looks_like_json(head) and not relevant:
+        raise NotMinutes(_NOT_A_TABLE)
+    else:
+        yield from _read_grids(place, stream, relevant, intake)
+
+
+def _read_grids(place: Place, stream: Stream, relevant: bool, intake: Intake) -> Iterator[str]:
+    kinds, reasons = [], []
+    try:
+        for grid in open_grids(stream, place.name, intake.options):
+            try:
+                kinds.append(_read_grid(place, grid, intake))
+            except NotMinutes as reason:
+                reasons.append(reason)
+    except NotATable:
+        if relevant or kinds:
+            raise
+    if not kinds:
+        raise reasons[0] if reasons else NotMinutes(_NOT_A_TABLE)
+    yield kinds[0]
+
+
+def _read_grid(place: Place, grid: Grid, intake: Intake) -> str:
+    if len(grid.head) < 2:
+        raise NotMinutes("no rows")
+    if actilife := actigraph.ActiLifeHeader.find(grid):
+        actigraph.read_actilife(place, grid, actilife, intake)
+        return "ActiGraph"
+    if takeout.is_profile(place, grid):
+        takeout.read_profile(place, grid, intake)
+        return "Takeout"
+    mapping = check_roles(intake.options.columns)
+    header = grid.header_row([*mapping.values(), *KNOWN_NAMES, *PARTICIPANT_NAMES, *DATE_NAMES])
+    names, *rows = (cells for _, cells in grid.head[header:])
+    if not rows:
+        raise NotMinutes("no rows")
+    layout = recognise(names, rows, place.stem, mapping)
+    intake.columns_found |= {name for name in mapping.values() if find_column(names, [name]) is not None}
+    if takeout.is_export_table(place, layout):
+        _read_export_table(place, grid, header, layout, intake)
+        return "Takeout"
+    if not layout.values and layout.time and find_column(names, RESTING_NAMES) is not None:
+        _read_resting_rates(grid, header, layout, intake.owner(file_owner(place)), intake)
+        return "resting-rate"
+    try:
+        require_minutes(layout)
+    except NotMinutes as reason:
+        if place.given:
+            raise NotMinutes(f"{reason} among {listed([tidy(name) for name in names])}") from None
+        raise
+    from_actigraph = bool(layout.values.keys() & {Measure.AXIS_2, Measure.AXIS_3}) or "axis1" in map(
+        fold, names
+    )
+    owner = file_owner(place, grid.sheet)
+    file = TableFile(
+        place=place, grid=grid, first_row=header + 1, layout=layout, owner=owner, actigraph=from_actigraph
+    )
+    read_long_table(file, intake)
+    return "ActiGraph" if from_actigraph else "Fitabase" if layout.from_fitabase else "table"
+
+
+def _read_export_table(place: Place, grid: Grid, header: int, layout: Layout, intake: Intake) -> None:
+    who, wearer = takeout.export_wearer(place, intake)
+    if takeout.is_resting_table(place):
+        _read_resting_rates(grid, header, layout, who.label, intake)
+        return
+    layout = takeout.export_layout(place, layout)
+    require_minutes(layout)
+    owner = takeout_owner(place)
+    read_long_table(
+        TableFile(place=place, grid=grid, first_row=header + 1, layout=layout, owner=owner, sparse=True),
+        intake,
+    )
+    takeout.note_day_file(place, wearer)
+
+
+def _read_resting_rates(grid: Grid, header: int, layout: Layout, owner: str, intake: Intake) -> None:
+    """A row names a local date, whatever time stands beside it."""
+    table = table_of(grid, header, intake.options)
+    rates = table.numbers(table.need(*RESTING_NAMES, "beats per minute", "value"))
+    date_column = layout.names[layout.time[0]] if layout.time else table.need(*DATE_NAMES)
+    dates = table.dates(
+        date_column, usual_order="mdy" if fold(date_column).startswith("activityda") else None
+    )
+    ids = [owner] * len(table) if layout.participant is None else table.text(layout.names[layout.participant])
+    for label, date, rate in zip(ids, dates, rates, strict=True):
+        if label and date:
+            intake.wearers[Who(participant_id(label))].add_resting_hr(date, rate)

@@ -1,0 +1,160 @@
+"""Where the readers put what they find. Samples wait on disk, so memory does not grow with the input."""
+
+import datetime as dt
+import pickle
+import tempfile
+from collections import defaultdict
+from dataclasses import dataclass, field
+from enum import IntEnum, StrEnum
+from typing import TYPE_CHECKING, Any, NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from pacewire_agent.sources.files.members import Place
+from pacewire_agent.sources.files.report import Report
+from pacewire_agent.tables.options import ReadOptions
+
+if TYPE_CHECKING:
+    from pacewire_agent.sources.google_health.replies import Readings
+
+Seconds = NDArray[np.int64]  # since 1970, on the clock of their origin
+Numbers = NDArray[np.float64]  # NaN where there is no value
+
+# No wearable recorded outside these years. A reset clock says 1970.
+_FIRST_SECOND, _END_SECOND = (
+    int(dt.datetime(year, 1, 1, tzinfo=dt.UTC).timestamp()) for year in (1980, 2100)
+)
+
+
+class Measure(StrEnum):
+    """The channels, and what some of them are worked out from. The values are the words of the report."""
+
+    STEPS = "steps"
+    HEART_RATE = "heart rate"
+    METS = "METs"  # in tenths
+    INTENSITY = "intensity"
+    COUNTS = "counts"
+    AXIS_2 = "axis 2"
+    AXIS_3 = "axis 3"
+    VECTOR_MAGNITUDE = "vector magnitude"
+    CALORIES = "calories"
+
+    @property
+    def adds_up(self) -> bool:
+        return self not in (Measure.HEART_RATE, Measure.METS, Measure.INTENSITY)
+
+
+class Rank(IntEnum):
+    """Where two files have the same minute, the lower rank is taken."""
+
+    USUAL = 0
+    SECOND_COPY = 1  # a wide table beside the narrow one, Takeout's JSON beside its CSV
+    PHONE = 2  # taken only for a person with no tracker
+
+
+class NotMinutes(Exception):
+    """A file that is passed over. The argument is the reason."""
+
+
+@dataclass(frozen=True, kw_only=True)
+class Origin:
+    place: Place
+    rank: Rank = Rank.USUAL
+    utc: bool = False  # otherwise the wall clock
+    epoch_seconds: int = 60
+    device: str = ""
+
+
+class Spool:
+    """A nameless scratch file, which the system removes however the process ends."""
+
+    def __init__(self) -> None:
+        self._file = tempfile.TemporaryFile(prefix="pacewire-")  # noqa: SIM115
+
+    def put(self, value: Any) -> int:
+        position = self._file.seek(0, 2)
+        pickle.dump(value, self._file, pickle.HIGHEST_PROTOCOL)
+        return position
+
+    def get(self, position: int) -> Any:
+        self._file.seek(position)
+        return pickle.load(self._file)
+
+    def close(self) -> None:
+        self._file.close()
+
+
+class Piece(NamedTuple):
+    origin: Origin
+    position: int
+    first_second: int
+    last_second: int
+
+
+@dataclass
+class Wearer:
+    """All that the files say about one person."""
+
+    pieces: defaultdict[Measure, list[Piece]] = field(default_factory=lambda: defaultdict(list))
+    # Minutes ahead of UTC, by the UTC minute of a row that said so.
+    offsets: dict[int, int] = field(default_factory=dict)
+    resting_hr: dict[dt.date, int] = field(default_factory=dict)
+    timezone: str | None = None
+    birth_date: dt.date | None = None  # gives the age, and goes no further
+    from_takeout: bool = False
+    # The first and last UTC second in each of Takeout's one-day files.
+    day_files: dict[dt.date, tuple[int, int]] = field(default_factory=dict)
+    google_replies: "Readings | None" = None
+
+    def add_resting_hr(self, date: dt.date, rate: float) -> None:
+        """Exports pad the days that have none with 0."""
+        if 20 <= rate <= 300:
+            self.resting_hr[date] = max(int(rate + 0.5), self.resting_hr.get(date, 0))
+
+
+class Who(NamedTuple):
+    label: str
+    actigraph: bool = False
+
+
+class Intake:
+    def __init__(self, options: ReadOptions, report: Report) -> None:
+        self.options, self.report = options, report
+        self.wearers: defaultdict[Who, Wearer] = defaultdict(Wearer)
+        self.columns_found: set[str] = set()  # of those that the options name
+        self._spool = Spool()
+        self._only_label: str | None = None
+
+    def owner(self, label: str) -> str:
+        """The participant for a file with no participant column."""
+        if not self.options.one_person:
+            return label
+        self._only_label = self._only_label or self.options.participant or label
+        return self._only_label
+
+    def add(self, who: Who, origin: Origin, seconds: Seconds, values: dict[Measure, Numbers]) -> None:
+        plausible = (seconds >= _FIRST_SECOND) & (seconds < _END_SECOND)
+        self.report.skip("dated before 1980 or after 2099", int((~plausible).sum()), origin.place.name)
+        if not plausible.any():
+            return
+        stamps = seconds[plausible].astype(np.uint32)
+        for measure, numbers in values.items():
+            position = self._spool.put((stamps, numbers[plausible].clip(-1e9, 1e9).astype(np.float32)))
+            piece = Piece(origin, position, int(stamps.min()), int(stamps.max()))
+            self.wearers[who].pieces[measure].append(piece)
+
+    def samples(self, pieces: list[Piece], first_second: int, end_second: int) -> tuple[Seconds, Numbers]:
+        """Those in the span, in the order they were read."""
+        seconds, values = [np.empty(0, np.int64)], [np.empty(0)]
+        for piece in pieces:
+            if piece.first_second < end_second and piece.last_second >= first_second:
+                stamps, numbers = self._spool.get(piece.position)
+                stamps = stamps.astype(np.int64)
+                inside = (stamps >= first_second) & (stamps < end_second)
+                seconds.append(stamps[inside])
+                values.append(numbers[inside])
+        return np.concatenate(seconds), np.concatenate(values)
+
+    def close(self) -> None:
+        self._spool.close()

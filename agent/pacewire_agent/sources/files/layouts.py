@@ -1,0 +1,199 @@
+"""Which column of a table is which, from the header, the first rows and the file's name."""
+
+import re
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+
+from pacewire_agent.errors import InputError
+from pacewire_agent.sources.files.intake import Measure, NotMinutes
+from pacewire_agent.tables.dates import parse_date, parse_time, split_moment
+from pacewire_agent.tables.names import DATE_NAMES, PARTICIPANT_NAMES, find_column, fold, listed, tidy
+from pacewire_agent.tables.numerals import parse_number
+
+LEVEL_WORDS = {
+    "sedentary": 0.0, "light": 1.0, "lightlyactive": 1.0, "moderate": 2.0, "moderatelyactive": 2.0,
+    "fairlyactive": 2.0, "vigorous": 3.0, "veryactive": 3.0, "activityleveltypeunspecified": float("nan"),
+}  # fmt: skip
+
+# The first name of each is its role in --column.
+MEASURE_NAMES = {
+    Measure.STEPS: (
+        "steps", "step", "step_count", "steps_count", "step_total", "total_steps", "n_steps", "num_steps",
+        "number_of_steps", "steps_per_minute", "steps_per_min", "paxstep", "schritte", "pasos", "stappen",
+    ),
+    Measure.HEART_RATE: (
+        "heart_rate", "hr", "bpm", "beats_per_minute", "heart_rate_bpm", "hr_bpm", "pulse", "mean_hr", "hr_mean",
+        "avg_hr", "avg_heart_rate", "average_heart_rate", "puls", "herzfrequenz",
+    ),
+    Measure.METS: ("mets", "met", "mets_x10", "met_rate"),
+    Measure.INTENSITY: ("intensity", "intensity_level", "activity_level"),
+    Measure.COUNTS: (
+        "counts", "axis1", "activity_counts", "activity_count", "counts_per_minute", "cpm", "vertical_counts",
+        "paxinten",
+    ),
+    Measure.AXIS_2: ("axis2",),
+    Measure.AXIS_3: ("axis3",),
+    Measure.VECTOR_MAGNITUDE: ("vector_magnitude", "vm", "vm_counts"),
+}  # fmt: skip
+TIME_NAMES = (
+    "activity_minute", "activity_hour", "local_time", "local_timestamp", "local_datetime", "timestamp",
+    "datetime", "time", "start_time", "start_datetime", "start", "start_date", "minute", "time_of_day", "epoch",
+    "timestamp_utc", "time_utc", "datetime_utc", "utc", "ts", "unix_time", "zeitstempel", "zeit", "uhrzeit",
+    "heure", "hora",
+)  # fmt: skip
+RESTING_NAMES = ("resting_heart_rate", "resting_hr", "rhr")
+ROLES = ("participant", "time", "date", *(names[0] for names in MEASURE_NAMES.values()))
+KNOWN_NAMES = (*TIME_NAMES, "value", *RESTING_NAMES, *(n for names in MEASURE_NAMES.values() for n in names))
+
+_WIDE = {"steps": Measure.STEPS, "met": Measure.METS, "mets": Measure.METS, "intensity": Measure.INTENSITY}
+_IN_FILE_NAME = {
+    r"sleep|spo2|oxygen|hrv|variab|temperature|stress|breath|calor|distance|floors|zone|resting": None,
+    r"heart|pulse|bpm|(?<![a-z])hr(?![a-z])": Measure.HEART_RATE,
+    r"step": Measure.STEPS,
+    r"mets": Measure.METS,
+    r"intensit": Measure.INTENSITY,
+    r"counts": Measure.COUNTS,
+}
+
+
+@dataclass(kw_only=True)
+class Layout:
+    names: Sequence[str]
+    # One column, or a date and a time of day. None where the table has no times.
+    time: tuple[int, ...] = ()
+    participant: int | None = None
+    device: int | None = None
+    # A wide table has a column for each minute of the hour; any other has only minute 0.
+    values: dict[Measure, dict[int, int]] = field(default_factory=dict)
+    guessed_heart_rate: bool = False
+
+    @property
+    def wide(self) -> bool:
+        return any(len(columns) > 1 for columns in self.values.values())
+
+    @property
+    def from_fitabase(self) -> bool:
+        time = fold(self.names[self.time[0]]) if len(self.time) == 1 else ""
+        return time in ("activityminute", "activityhour") or (time == "time" and _only_value(self))
+
+
+def check_roles(mapping: Mapping[str, str]) -> dict[str, str]:
+    """The mapping by the roles' own names."""
+    roles = {fold(role): role for role in ROLES} | {"hr": "heart_rate", "id": "participant"}
+    for role in mapping:
+        if fold(role) not in roles:
+            raise InputError(f"--column {role}=...: there is no such role.", f"Choose from {listed(ROLES)}.")
+    return {roles[fold(role)]: name for role, name in mapping.items()}
+
+
+def recognise(
+    header: Sequence[str], rows: Sequence[Sequence[str]], stem: str, mapping: Mapping[str, str]
+) -> Layout:
+    names = [tidy(name) for name in header]
+    samples = [[row[n] for row in rows if n < len(row) and row[n].strip()] for n in range(len(names))]
+    mapped = {role: n for role, name in mapping.items() if (n := find_column(names, [name])) is not None}
+    free = ["" if n in mapped.values() else name for n, name in enumerate(names)]
+
+    def column(role: str, aliases: Sequence[str]) -> int | None:
+        return mapped[role] if role in mapped else find_column(free, aliases)
+
+    layout = Layout(
+        names=names,
+        time=_time_columns(free, samples, mapped),
+        participant=column("participant", PARTICIPANT_NAMES),
+        device=find_column(names, ["data source"]),
+        values=_wide_columns(names),
+    )
+    if layout.participant is not None and _is_row_number(
+        samples[layout.participant], "participant" in mapped
+    ):
+        free[layout.participant] = ""
+        layout.participant = find_column(free, PARTICIPANT_NAMES)
+    for measure, aliases in MEASURE_NAMES.items():
+        if not layout.wide and (index := column(aliases[0], aliases)) is not None:
+            layout.values[measure] = {0: index}
+    _add_vague_columns(layout, free, samples, stem)
+    return layout
+
+
+def _is_row_number(cells: Sequence[str], mapped: bool) -> bool:
+    """A database export's `id` numbers the rows."""
+    numbers = [int(cell) for cell in cells if cell.strip().isdecimal() and len(cell) < 20]
+    counting = len(numbers) > 50 and numbers == list(range(numbers[0], numbers[0] + len(cells)))
+    return counting and not mapped
+
+
+def _wide_columns(names: Sequence[str]) -> dict[Measure, dict[int, int]]:
+    wide: dict[Measure, dict[int, int]] = {}
+    for index, name in enumerate(names):
+        if (found := re.fullmatch(r"([a-z]+)([0-5]\d)", fold(name))) and found[1] in _WIDE:
+            wide.setdefault(_WIDE[found[1]], {})[int(found[2])] = index
+    return {measure: columns for measure, columns in wide.items() if 0 in columns and len(columns) > 30}
+
+
+def _kind_of(cells: Sequence[str]) -> str | None:
+    """Whether most cells hold a "moment", only a "date" or only a "time"."""
+
+    def kind(cell: str) -> str | None:
+        date, time = split_moment(cell)
+        if parse_date(date):
+            return "moment" if time else "date"
+        return "time" if ":" in cell and parse_time(cell) else None
+
+    kinds = [kind(cell) for cell in cells[:12]]
+    return max(kinds, key=lambda found: (kinds.count(found), found is not None), default=None)
+
+
+def _time_columns(
+    names: Sequence[str], samples: Sequence[Sequence[str]], mapped: Mapping[str, int]
+) -> tuple[int, ...]:
+    named = [mapped.get("time"), mapped.get("date")]
+    named += [find_column(names, [alias]) for alias in (*TIME_NAMES, *DATE_NAMES)]
+    unnamed = [n for n, cells in enumerate(samples) if n not in named and cells and ":" in cells[0]]
+    candidates = [n for n in dict.fromkeys(named) if n is not None] + (unnamed if len(unnamed) == 1 else [])
+    kinds = {index: _kind_of(samples[index]) for index in candidates}
+
+    def first(*wanted: str) -> int | None:
+        return next((index for index, kind in kinds.items() if kind in wanted), None)
+
+    moment, date, time = first("moment"), first("date"), first("time")
+    # A workbook gives a date as midnight, so the time of day beside it must not be lost.
+    if time is not None and (date is not None or moment is not None) and mapped.get("time", time) == time:
+        return next(index for index in (date, moment) if index is not None), time
+    return next(((index,) for index in (moment, date) if index is not None), ())
+
+
+def _only_value(layout: Layout) -> bool:
+    others = [name for n, name in enumerate(layout.names) if n not in layout.time and n != layout.participant]
+    return "value" in map(fold, others) and not any(
+        find_column(others, [n]) is not None for n in ("type", "unit")
+    )
+
+
+def _add_vague_columns(
+    layout: Layout, names: Sequence[str], samples: Sequence[Sequence[str]], stem: str
+) -> None:
+    """Names such as "value" count only where the cells or the file's name bear them out."""
+    level, value = find_column(names, ["level"]), find_column(names, ["value", "count", "activity"])
+    if level is not None and all(fold(cell) in (*LEVEL_WORDS, *"0123") for cell in samples[level]):
+        layout.values.setdefault(Measure.INTENSITY, {0: level})
+    if value is None or (layout.values and fold(names[value]) == "value"):
+        return
+    numbers = sorted(number for cell in samples[value] if (number := parse_number(cell)) is not None)
+    if len(numbers) * 2 <= len(samples[value]):
+        return
+    hints = [measure for pattern, measure in _IN_FILE_NAME.items() if re.search(pattern, stem.lower())]
+    if hints and not layout.values:
+        if hints[0]:
+            layout.values[hints[0]] = {0: value}
+    elif fold(names[value]) != "value":
+        layout.values.setdefault(Measure.COUNTS, {0: value})
+    elif layout.from_fitabase and 30 <= numbers[len(numbers) // 2] <= 220:
+        layout.values[Measure.HEART_RATE], layout.guessed_heart_rate = {0: value}, True
+
+
+def require_minutes(layout: Layout) -> None:
+    if not layout.values:
+        raise NotMinutes("no column of steps, heart rate, METs, intensity or counts")
+    if not layout.time:
+        raise NotMinutes("no column with a date and time")

@@ -1,0 +1,216 @@
+"""Any table with a time in each row: Fitabase's, Takeout's, ActiLife's and people's own."""
+
+import re
+from collections.abc import Sequence
+from dataclasses import dataclass
+from itertools import chain
+
+import numpy as np
+from numpy.typing import NDArray
+
+from pacewire_agent.errors import InputError
+from pacewire_agent.sources.files.intake import Intake, Measure, Numbers, Origin, Rank, Who
+from pacewire_agent.sources.files.layouts import LEVEL_WORDS, Layout
+from pacewire_agent.sources.files.members import Place
+from pacewire_agent.sources.files.report import Report
+from pacewire_agent.sources.files.staging import Indices, Rows, staging
+from pacewire_agent.tables.columns import NO_MOMENT, MomentColumn, NumberColumn, NumberStyle
+from pacewire_agent.tables.dates import settle_order, split_moment
+from pacewire_agent.tables.decoding import ENCODING_FIX, is_undecoded
+from pacewire_agent.tables.grids import Block, Grid
+from pacewire_agent.tables.names import fold, shown, tidy
+from pacewire_agent.tables.options import DateOrder
+
+_COUNTED = (Measure.STEPS, Measure.COUNTS, Measure.AXIS_2, Measure.AXIS_3)
+# A few bad rows are skipped. Past both of these, it is the reading that is wrong.
+_TOLERATED_ROWS, _TOLERATED_SHARE = 10, 0.05
+
+
+@dataclass(frozen=True, kw_only=True)
+class TableFile:
+    place: Place
+    grid: Grid
+    first_row: int  # of the data, in the grid's head
+    layout: Layout
+    owner: str  # where there is no participant column
+    actigraph: bool = False
+    sparse: bool = False  # rows are minutes, however far apart
+    usual_order: DateOrder | None = None
+
+
+class Faults:
+    """The rows of one file that could not be read."""
+
+    def __init__(self, name: str, unit: str = "line") -> None:
+        self._name, self._unit = name, unit
+        self._found: dict[str, tuple[int, int, str]] = {}  # by reason: rows, first line, its cell
+
+    def add(self, reason: str, bad: NDArray[np.bool_], lines: Sequence[int], cells: Sequence[str]) -> None:
+        if count := int(bad.sum()):
+            row = int(bad.argmax())
+            before, line, cell = self._found.get(reason, (0, lines[row], cells[row]))
+            self._found[reason] = before + count, line, cell
+
+    def settle(self, rows: int, report: Report) -> None:
+        for reason, (count, line, cell) in self._found.items():
+            if count >= rows or count > max(_TOLERATED_ROWS, _TOLERATED_SHARE * rows):
+                example = f", such as {shown(cell)}" if cell.strip() else ""
+                problem = f"{count:,} of {rows:,} rows have {reason}{example}."
+                fix = "Correct them, or name the right column with --column ROLE=NAME."
+                raise InputError.at(self._name, f"{self._unit} {line}", problem, fix)
+        for reason, (count, line, _) in self._found.items():
+            report.skip(reason, count, f"{self._name}, {self._unit} {line}")
+
+
+class ValueColumns:
+    def __init__(self, file: TableFile, intake: Intake, faults: Faults) -> None:
+        style = NumberStyle(file.grid.name, file.grid.decimal or intake.options.decimal, file.grid.delimiter)
+        self._layout, self._faults = file.layout, faults
+        self._parsers = {
+            measure: NumberColumn(
+                style, whole=measure in _COUNTED, words=LEVEL_WORDS if measure is Measure.INTENSITY else None
+            )
+            for measure in file.layout.values
+        }
+
+    def read(self, block: Block, wanted: NDArray[np.bool_]) -> dict[Measure, Numbers]:
+        """For each measure, a row for each of the block's, with a value for each minute it covers."""
+        found = {}
+        for measure, columns in self._layout.values.items():
+            cells = list(chain.from_iterable(block.columns[index] for index in columns.values()))
+            numbers = self._parsers[measure].read(cells, block.lines).reshape(len(columns), -1).T
+            bad = np.isinf(numbers)
+            first_bad = list(columns.values())[int(bad[bad.any(axis=1).argmax()].argmax())]
+            reason = f"no readable number for {measure}"
+            self._faults.add(reason, bad.any(axis=1) & wanted, block.lines, block.columns[first_bad])
+            found[measure] = np.full((len(numbers), max(columns) + 1), np.nan)
+            found[measure][:, list(columns)] = np.where(bad, np.nan, numbers)
+        return found
+
+
+class _Labels(dict[str, int]):
+    """Numbers for the distinct texts of a column. An empty cell is -1."""
+
+    def __init__(self) -> None:
+        self.texts: dict[str, int] = {}
+
+    def __missing__(self, cell: str) -> int:
+        text = participant_id(cell)
+        self[cell] = self.texts.setdefault(text, len(self.texts)) if text else -1
+        return self[cell]
+
+    def read(self, cells: Sequence[str]) -> Indices:
+        return np.fromiter(map(self.__getitem__, cells), np.int64, len(cells))
+
+
+def participant_id(cell: str) -> str:
+    """Text stays as it is, except for what a spreadsheet does to a long number."""
+    text = tidy(cell)
+    if re.fullmatch(r"[1-9]\d{0,2}([,. ])\d{3}(\1\d{3}){2,}", text):
+        return re.sub(r"\D", "", text)
+    return text[:-2] if re.fullmatch(r"[1-9]\d{3,}[.,]0", text) else text
+
+
+def _check_ids(ids: Sequence[str], name: str) -> None:
+    for text in ids:
+        if is_undecoded(text):
+            raise InputError.at(name, None, "a participant ID is not UTF-8 text.", ENCODING_FIX)
+        if re.fullmatch(r"\d[.,]\d+[eE]\+\d+", text):
+            problem = f"a spreadsheet has rounded the participant ID {text}, so people cannot be told apart."
+            raise InputError.at(name, None, problem, "Export it again with that column as text.")
+
+
+def _moment_cells(block: Block, columns: tuple[int, ...]) -> Sequence[str]:
+    if len(columns) == 1:
+        return block.columns[columns[0]]
+    dates, times = (block.columns[index] for index in columns)
+    bare = {cell: split_moment(cell)[0] for cell in set(dates)}
+    return [f"{bare[date]} {time.strip() or '?'}" for date, time in zip(dates, times, strict=True)]
+
+
+def _fitabase_order(layout: Layout, moments: MomentColumn, first_cell: str) -> DateOrder | None:
+    """Month first, where the times are still spelled as Fitabase wrote them and that keeps the days together."""
+    if not layout.from_fitabase or not re.fullmatch(
+        r"\S+ [1-9]\d?:\d\d:\d\d [AP]M", first_cell.strip().upper()
+    ):
+        return None
+    if any(re.search(r"^0|/0", text) for text in moments.dates):
+        return None
+    dmy, mdy = ([both[n] for both, _ in moments.dates.values()] for n in range(2))
+    days, months = [date for date in dmy if date], [date for date in mdy if date]
+    return "mdy" if days and months and max(months) - min(months) <= max(days) - min(days) else None
+
+
+def _unusable(
+    block: Block, file: TableFile, moments: Indices, people: Indices, faults: Faults
+) -> NDArray[np.bool_]:
+    layout = file.layout
+    overlong, header = np.zeros((2, len(moments)), bool)
+    overlong[list(block.overlong)] = True
+    untimed, cells = moments == NO_MOMENT, block.columns[layout.time[-1]]
+    for row in np.flatnonzero(untimed):
+        header[row] = fold(cells[row]) == fold(layout.names[layout.time[-1]]) != ""
+    faults.add("more cells than the header", overlong, block.lines, cells)
+    faults.add(
+        "no readable time", untimed & ~overlong & ~header, block.lines, _moment_cells(block, layout.time)
+    )
+    faults.add("no participant", (people < 0) & ~untimed, block.lines, [""] * len(cells))
+    return untimed | (people < 0)
+
+
+def read_long_table(file: TableFile, intake: Intake) -> None:
+    layout, name, order = file.layout, file.grid.name, intake.options.date_order
+    faults, moments, people, devices = Faults(name), MomentColumn(order), _Labels(), _Labels()
+    values, total = ValueColumns(file, intake, faults), 0
+    with staging() as stage:
+        for block in file.grid.blocks(file.first_row, len(layout.names)):
+            codes = moments.read(_moment_cells(block, layout.time), block.lines)
+            zeros = np.zeros(len(codes), np.int64)
+            who = zeros if layout.participant is None else people.read(block.columns[layout.participant])
+            device = zeros if layout.device is None else devices.read(block.columns[layout.device]) + 1
+            good = ~_unusable(block, file, codes, who, faults)
+            numbers = {measure: array[good] for measure, array in values.read(block, good).items()}
+            stage.add(Rows(codes[good], who[good], device[good], numbers))
+            total += len(codes)
+        by_name = fold(layout.names[layout.time[0]]) == "activityminute"
+        epoch = stage.epoch_seconds(layout.wide or by_name or file.sparse) if stage.rows else 60
+        faults.settle(total, intake.report)
+        _check_ids(list(people.texts), name)
+        usual = file.usual_order or _fitabase_order(layout, moments, next(iter(moments), ""))
+        dates = settle_order(moments.dates, name, order, usual)
+        labels = [intake.owner(file.owner)] if layout.participant is None else list(people.texts)
+        origin = Origin(
+            place=file.place,
+            rank=Rank.SECOND_COPY if layout.wide else Rank.USUAL,
+            utc="utc" in re.findall("[a-z]+", layout.names[layout.time[-1]].lower()),
+            epoch_seconds=epoch,
+        )
+        wearers = [Who(label, file.actigraph) for label in labels]
+        # ActiLife and the R packages around it write a Z after the device's local time.
+        stage.commit(
+            intake,
+            origin,
+            list(dates.values()),
+            wearers,
+            ["", *devices.texts],
+            trust_offsets=not file.actigraph,
+        )
+        _remark(file, intake.report, stage.mets_in_tenths, epoch)
+
+
+def _remark(file: TableFile, report: Report, mets_in_tenths: bool, epoch_seconds: int) -> None:
+    layout, name = file.layout, file.place.parts[-1]
+    for remark in file.grid.remarks():
+        report.remark(remark)
+    if layout.guessed_heart_rate:
+        report.remark("the column Value was read as heart rate, as in Fitabase's files.", name)
+    if mets_in_tenths and not layout.from_fitabase:
+        report.remark("METs were read as tenths (10 is rest).", name)
+    if (
+        epoch_seconds < 60
+        and Measure.VECTOR_MAGNITUDE in layout.values
+        and Measure.AXIS_3 not in layout.values
+    ):
+        report.remark(
+            "with no axes, short epochs' magnitudes were added up, which is a little too high.", name
+        )

@@ -1,0 +1,125 @@
+"""Reading every file first, then handing over one person at a time."""
+
+from collections.abc import Iterable, Iterator
+from contextlib import closing, contextmanager
+from pathlib import Path
+
+from pacewire_agent.calendars import find_zone
+from pacewire_agent.errors import InputError
+from pacewire_agent.minutes import Recording
+from pacewire_agent.sources.files.assembly import assemble
+from pacewire_agent.sources.files.formats import read_member
+from pacewire_agent.sources.files.intake import Intake, Spool, Wearer
+from pacewire_agent.sources.files.layouts import check_roles
+from pacewire_agent.sources.files.members import members
+from pacewire_agent.sources.files.naming import natural_order
+from pacewire_agent.sources.files.report import PersonRead, Report
+from pacewire_agent.tables.names import listed
+from pacewire_agent.tables.options import DEFAULT_OPTIONS, ReadOptions
+
+
+class Recordings:
+    """The people found. Their minutes wait in a scratch file, and each is loaded when asked for."""
+
+    def __init__(self, spool: Spool, positions: dict[str, int], report: Report) -> None:
+        self._spool, self._positions = spool, positions
+        self.participants = list(positions)
+        self.report = report
+
+    def __len__(self) -> int:
+        return len(self.participants)
+
+    def __iter__(self) -> Iterator[Recording]:
+        return map(self.recording, self.participants)
+
+    def recording(self, participant: str) -> Recording:
+        recording: Recording = self._spool.get(self._positions[participant])
+        return recording
+
+
+@contextmanager
+def open_recordings(
+    paths: Iterable[Path], options: ReadOptions = DEFAULT_OPTIONS, report: Report | None = None
+) -> Iterator[Recordings]:
+    """Whatever is wrong with the input is raised here, before the first person is handed over."""
+    paths, report = [Path(path) for path in paths], report or Report()
+    check_roles(options.columns)
+    if options.timezone:
+        find_zone(options.timezone)
+    with closing(Spool()) as spool:
+        positions = {}
+        with closing(Intake(options, report)) as intake:
+            for path in dict.fromkeys(paths):
+                for place, stream in members(path):
+                    read_member(place, stream, intake)
+            _check_mapping(intake, paths)
+            for participant, wearer in _chosen(_by_participant(intake), options.participant).items():
+                if recording := assemble(participant, wearer, intake):
+                    positions[participant] = spool.put(recording)
+                    report.people.append(_described(recording))
+                else:
+                    report.remark("no minute has a value.", participant)
+        if not positions:
+            raise _nothing_found(paths, report)
+        yield Recordings(spool, positions, report)
+
+
+def read_recordings(
+    paths: Iterable[Path], options: ReadOptions = DEFAULT_OPTIONS, report: Report | None = None
+) -> Iterator[Recording]:
+    with open_recordings(paths, options, report) as recordings:
+        yield from recordings
+
+
+def _by_participant(intake: Intake) -> dict[str, Wearer]:
+    """A Fitbit and an ActiGraph on one person have their own clocks and steps, so they stay apart."""
+    found = {who: wearer for who, wearer in intake.wearers.items() if wearer.pieces or wearer.google_replies}
+    wearers = {}
+    for who, wearer in found.items():
+        participant = who.label
+        if who.actigraph and who._replace(actigraph=False) in found:
+            participant = f"{who.label}-actigraph"
+            intake.report.remark("kept apart from the same person's other device.", participant)
+        wearers[participant] = wearer
+    return {participant: wearers[participant] for participant in sorted(wearers, key=natural_order)}
+
+
+def _chosen(wearers: dict[str, Wearer], participant: str | None) -> dict[str, Wearer]:
+    if participant is None or not wearers:
+        return wearers
+    if participant in wearers:
+        return {participant: wearers[participant]}
+    if len(wearers) == 1:
+        return {participant: next(iter(wearers.values()))}
+    raise InputError(
+        f"There is no participant {participant!r} among {listed(list(wearers))}.",
+        "Give one of these, or --one-person if the files all belong to one.",
+    )
+
+
+def _check_mapping(intake: Intake, paths: list[Path]) -> None:
+    for role, name in intake.options.columns.items():
+        if name not in intake.columns_found:
+            where = listed([str(path) for path in paths], 3)
+            raise InputError.at(
+                where, None, f"no table has a column {name!r}.", f"Check --column {role}={name}."
+            )
+
+
+def _described(recording: Recording) -> PersonRead:
+    first, last = map(recording.calendar.date_of, (recording.first_minute, recording.received_through - 1))
+    return PersonRead(recording.participant, first, last, tuple(recording.channels))
+
+
+def _nothing_found(paths: list[Path], report: Report) -> InputError:
+    reasons = [
+        *report.passed_over,
+        *report.skipped_rows,
+        *(f"impossible {name}" for name in +report.impossible),
+    ]
+    problem = f"found no minute data ({'; '.join(reasons[:4]) or 'no values'})."
+    fix = (
+        "Give minute-level Fitabase, Takeout or ActiGraph files, or a table whose columns you name with "
+        "--column time=NAME --column steps=NAME. `pacewire trend` reads daily totals."
+    )
+    return InputError.at(listed([str(path) for path in paths], 3), None, problem, fix)

@@ -1,0 +1,159 @@
+"""From one person's samples of one measure to one value a minute.
+
+The rules for repeats do not depend on the order of rows or files. Equal repeats count once. Of unequal
+ones the better-ranked file is taken; between equals the larger value, since a later sync only adds and
+padding is zero, except that heart rates are averaged like any other samples in the minute.
+"""
+
+from collections import defaultdict
+from collections.abc import Callable, Hashable, Iterable
+from typing import TypeVar
+
+import numpy as np
+
+from pacewire_agent.calendars import Calendar
+from pacewire_agent.errors import InputError
+from pacewire_agent.minutes import POSSIBLE_VALUES, Channel
+from pacewire_agent.sources.files.clocks import to_utc
+from pacewire_agent.sources.files.intake import Intake, Measure, Numbers, Piece, Rank, Seconds
+from pacewire_agent.sources.files.report import Report
+from pacewire_agent.tables.dates import DAY_SECONDS
+from pacewire_agent.tables.names import listed
+
+K = TypeVar("K", bound=Hashable)
+
+CHANNELS = {
+    Measure.STEPS: Channel.STEPS,
+    Measure.HEART_RATE: Channel.HEART_RATE,
+    Measure.METS: Channel.METS,
+    Measure.INTENSITY: Channel.INTENSITY,
+    Measure.COUNTS: Channel.COUNTS,
+    Measure.VECTOR_MAGNITUDE: Channel.VECTOR_MAGNITUDE,
+}
+_POSSIBLE = {measure: POSSIBLE_VALUES[channel] for measure, channel in CHANNELS.items()} | {
+    Measure.AXIS_2: POSSIBLE_VALUES[Channel.COUNTS],
+    Measure.AXIS_3: POSSIBLE_VALUES[Channel.COUNTS],
+    Measure.CALORIES: (0, 100),
+}
+# Samples are taken up this much at a time. Windows meet at noon, well away from any clock change.
+_WINDOW_SECONDS = 16 * DAY_SECONDS
+# More conflicts than a repeated hour can explain, and in this share of the times, mean two people's rows.
+_MOST_CONFLICTS, _MOST_CONFLICT_SHARE = 60, 0.25
+
+
+def grouped(pieces: Iterable[Piece], key: Callable[[Piece], K]) -> dict[K, list[Piece]]:
+    groups = defaultdict(list)
+    for piece in pieces:
+        groups[key(piece)].append(piece)
+    return groups
+
+
+class Reducer:
+    """Gives arrays over the UTC minutes from `first_minute` to `end_minute`, NaN where there is no value."""
+
+    def __init__(
+        self, intake: Intake, report: Report, calendar: Calendar, first_minute: int, end_minute: int
+    ) -> None:
+        self._intake, self._report, self._calendar = intake, report, calendar
+        self._first_minute, self._length = first_minute, end_minute - first_minute
+        # Where each measure's rows end, whether or not the last ones have a value.
+        self.ends: dict[Measure, int] = {}
+
+    def minutes(self, measure: Measure, pieces: list[Piece]) -> Numbers:
+        def stream(piece: Piece) -> tuple[tuple[Rank, bool], int, str]:
+            """Rows of one stream can be pooled; those of different epochs or devices would count twice."""
+            origin = piece.origin
+            epoch = origin.epoch_seconds if measure.adds_up else 0
+            return (origin.rank, origin.epoch_seconds == 60), epoch, origin.device
+
+        merged = np.full(self._length, np.nan)
+        settled, last_standing = np.zeros(self._length, bool), None
+        for (standing, _, _), own in sorted(grouped(self._without_phones(pieces), stream).items()):
+            if standing != last_standing:
+                settled, last_standing = ~np.isnan(merged), standing
+            values = self._stream_minutes(measure, own)
+            difference = np.abs(merged - values)
+            self._report.repeats += np.count_nonzero(difference < 1)
+            self._report.conflicts += np.count_nonzero(difference >= 1)
+            merged = np.where(settled, merged, np.fmax(merged, values))
+        return merged
+
+    def _without_phones(self, pieces: list[Piece]) -> list[Piece]:
+        """A phone counts the same walk as the tracker, at slightly other times."""
+        tracked = [piece for piece in pieces if piece.origin.rank != Rank.PHONE]
+        for piece in pieces if tracked else ():
+            if piece.origin.rank == Rank.PHONE:
+                rows = len(self._intake.samples([piece], piece.first_second, piece.last_second + 1)[0])
+                self._report.skip("counted by a phone, beside a tracker", rows, piece.origin.place.name)
+        return tracked or pieces
+
+    def _stream_minutes(self, measure: Measure, pieces: list[Piece]) -> Numbers:
+        sums, counts = np.zeros(self._length), np.zeros(self._length)
+        files = grouped(pieces, lambda piece: (piece.origin.place, piece.origin.utc))
+        first, last = min(p.first_second for p in pieces), max(p.last_second for p in pieces)
+        conflicts = active = 0
+        for start in range(first - first % DAY_SECONDS - DAY_SECONDS // 2, last + 1, _WINDOW_SECONDS):
+            parts = [self._utc_samples(own, start) for own in files.values()]
+            seconds, values = (np.concatenate(arrays) for arrays in zip(*parts, strict=True))
+            if len(seconds):
+                self.ends[measure] = max(int(seconds.max()) // 60 + 1, self.ends.get(measure, 0))
+                seconds, values, conflicting = self._distinct(measure, seconds, values)
+                conflicts += conflicting
+                active += len(np.unique(seconds[values > 0])) if conflicting else np.count_nonzero(values > 0)
+                self._add_up(seconds, values, sums, counts)
+        if conflicts > max(_MOST_CONFLICTS, _MOST_CONFLICT_SHARE * active):
+            _refuse_mixture(measure, pieces, conflicts)
+        minutes = np.where(counts > 0, sums if measure.adds_up else sums / np.maximum(counts, 1), np.nan)
+        too_high = minutes >= _POSSIBLE[measure][1] + 0.5
+        self._report.impossible[measure] += np.count_nonzero(too_high & np.isfinite(minutes))
+        return np.where(too_high, np.nan, minutes)
+
+    def _utc_samples(self, pieces: list[Piece], start: int) -> tuple[Seconds, Numbers]:
+        seconds, values = self._intake.samples(pieces, start, start + _WINDOW_SECONDS)
+        if pieces[0].origin.utc or not len(seconds):
+            return seconds, values
+        seconds, exists = to_utc(seconds, self._calendar)
+        self._report.skip(
+            "in the hour that the clock skipped", int((~exists).sum()), pieces[0].origin.place.name
+        )
+        return seconds[exists], values[exists]
+
+    def _distinct(self, measure: Measure, seconds: Seconds, values: Numbers) -> tuple[Seconds, Numbers, int]:
+        """In order, without repeats. An impossible part of a sum becomes infinite, which spoils its minute."""
+        low, high = _POSSIBLE[measure]
+        impossible = (values < low) | (values > high)
+        self._report.impossible[measure] += np.count_nonzero(impossible)
+        values = np.where(impossible, -np.inf if measure.adds_up else np.nan, values)
+        seconds, values = seconds[~np.isnan(values)], values[~np.isnan(values)]
+        conflicts = 0
+        if not (np.diff(seconds) > 0).all():
+            order = np.lexsort((values, seconds))
+            seconds, values = seconds[order], values[order]
+            same_time = np.r_[seconds[:-1] == seconds[1:], False]
+            equal = same_time & np.r_[values[:-1] == values[1:], False]
+            self._report.repeats += np.count_nonzero(equal)
+            self._report.conflicts += (conflicts := np.count_nonzero(same_time & ~equal))
+            kept = ~equal if measure is Measure.HEART_RATE else ~same_time
+            seconds, values = seconds[kept], values[kept]
+        return seconds, np.where(values == -np.inf, np.inf, values), int(conflicts)
+
+    def _add_up(self, seconds: Seconds, values: Numbers, sums: Numbers, counts: Numbers) -> None:
+        if len(seconds):
+            minutes = seconds // 60 - self._first_minute
+            first, end = minutes[0], minutes[-1] + 1
+            sums[first:end] += np.bincount(minutes - first, values)
+            counts[first:end] += np.bincount(minutes - first)
+
+
+def _refuse_mixture(measure: Measure, pieces: list[Piece], conflicts: int) -> None:
+    """Files side by side under one person's name are that person's, however much they disagree."""
+    places = list(dict.fromkeys(piece.origin.place for piece in pieces))
+    if len(places) > 1 and len({place.folders for place in places}) == 1:
+        return
+    raise InputError.at(
+        listed([place.name for place in places], 2),
+        None,
+        f"{conflicts:,} rows give another value of {measure} for a time that already has one.",
+        "If these are several people, name their column with --column participant=NAME or put each one's ID "
+        "in the file names. If the times have lost their seconds, export them again.",
+    )

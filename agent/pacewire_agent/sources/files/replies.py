@@ -1,0 +1,59 @@
+"""Saved replies of the Fitbit Web API and the Google Health API, read by the live sources' own parsers."""
+
+import datetime as dt
+import re
+
+import numpy as np
+
+from pacewire_agent.errors import InputError
+from pacewire_agent.minutes import MISSING
+from pacewire_agent.sources.cloud.values import NotMinuteData, ReplyError
+from pacewire_agent.sources.files.intake import Intake, Measure, NotMinutes, Origin, Who
+from pacewire_agent.sources.files.members import Place
+from pacewire_agent.sources.files.naming import reply_owner
+from pacewire_agent.sources.fitbit_web import replies as fitbit
+from pacewire_agent.sources.google_health import replies as google
+from pacewire_agent.tables import limits
+from pacewire_agent.tables.dates import DAY_SECONDS, EPOCH, parse_date
+from pacewire_agent.tables.decoding import Stream, whole_text, without_fence
+
+
+def is_reply(head: str) -> bool:
+    return fitbit.is_reply(head.encode()) or google.is_reply(head.encode())
+
+
+def read_reply(place: Place, stream: Stream, head: str, intake: Intake) -> None:
+    text = without_fence(whole_text(stream, place.name, intake.options.encoding, limits.MAX_WHOLE_BYTES))
+    content, who = text.encode(errors="replace"), Who(intake.owner(reply_owner(place)))
+    try:
+        if fitbit.is_reply(head.encode()):
+            _add_day(place, fitbit.parse_intraday(content), who, intake)
+        else:
+            page, wearer = google.parse(content), intake.wearers[who]
+            readings = wearer.google_replies or google.Readings()
+            readings.add(page)
+            wearer.google_replies = readings
+    except NotMinuteData as error:
+        raise NotMinutes(error.problem.removeprefix("This ").rstrip(".")) from None
+    except ReplyError as error:
+        raise InputError.at(place.name, None, error.problem, error.fix) from None
+
+
+def _date_in_name(place: Place) -> dt.date | None:
+    found = re.search(r"20\d\d-?[01]\d-?[0-3]\d", place.stem)
+    readings = parse_date(found[0].replace("-", "")) if found else None
+    return readings.dmy if readings else None
+
+
+def _add_day(place: Place, day: fitbit.IntradayDay, who: Who, intake: Intake) -> None:
+    if not (date := day.date or _date_in_name(place)):
+        raise NotMinutes("a reply with no date; put one like 2024-01-31 in the file's name")
+    for channel, values in day.channels.items():
+        minutes = np.flatnonzero(values != MISSING)
+        seconds = (date - EPOCH).days * DAY_SECONDS + minutes * 60
+        intake.add(
+            who, Origin(place=place), seconds, {Measure[channel.name]: values[minutes].astype(np.float64)}
+        )
+    if day.resting_hr:
+        intake.wearers[who].add_resting_hr(date, day.resting_hr)
+    intake.report.impossible["Fitbit replies"] += day.impossible

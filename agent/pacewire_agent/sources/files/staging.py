@@ -1,0 +1,122 @@
+"""One file's rows on their way into the intake.
+
+The order of day and month, the epoch and the unit of METs are known only once the whole file has been
+seen, so the rows wait on disk until then.
+"""
+
+import datetime as dt
+import math
+from collections.abc import Iterator, Sequence
+from contextlib import closing, contextmanager
+from dataclasses import dataclass, replace
+
+import numpy as np
+from numpy.typing import NDArray
+
+from pacewire_agent.sources.files.intake import (
+    Intake,
+    Measure,
+    NotMinutes,
+    Numbers,
+    Origin,
+    Rank,
+    Seconds,
+    Spool,
+    Who,
+)
+from pacewire_agent.tables.columns import NO_OFFSET, unpack_moments
+from pacewire_agent.tables.dates import DAY_SECONDS, EPOCH
+
+Indices = NDArray[np.int64]
+_PHONES = ("phone", "health connect", "health kit", "healthkit", "mobiletrack", "fitbit app", "google fit")
+
+
+@dataclass(frozen=True)
+class Rows:
+    moments: Indices  # as `MomentColumn` packs them
+    people: Indices
+    devices: Indices
+    # A row for each moment, with one value or the sixty of an hour.
+    values: dict[Measure, Numbers]
+
+
+class Stage:
+    def __init__(self, spool: Spool) -> None:
+        self._spool = spool
+        self._positions: list[int] = []
+        self._first_second: int | None = None
+        self._step_seconds = DAY_SECONDS
+        self._mets_seen = self._mets_like_tenths = 0
+        self.rows = 0
+
+    def add(self, rows: Rows) -> None:
+        if not len(rows.moments):
+            return
+        seconds = unpack_moments(rows.moments)[1]
+        if self._first_second is None:
+            self._first_second = int(seconds[0])
+        self._step_seconds = math.gcd(self._step_seconds, int(np.gcd.reduce(seconds - self._first_second)))
+        if (mets := rows.values.get(Measure.METS)) is not None:
+            self._mets_seen += np.count_nonzero(mets > 0)
+            self._mets_like_tenths += np.count_nonzero((mets >= 10) & (mets == np.floor(mets)))
+        self.rows += len(seconds)
+        self._positions.append(self._spool.put(rows))
+
+    @property
+    def mets_in_tenths(self) -> bool:
+        """Nobody spends most of a recording at 10 METs or more."""
+        return self._mets_like_tenths * 2 > self._mets_seen
+
+    def epoch_seconds(self, known_minutes: bool) -> int:
+        step = self._step_seconds
+        if step <= 60 or known_minutes or (self.rows == 1 and self._first_second):
+            return min(step, 60)
+        apart = {3600: "an hour", DAY_SECONDS: "a day"}.get(step, f"{step / 60:g} minutes")
+        raise NotMinutes(f"rows {apart} apart")
+
+    def commit(
+        self,
+        intake: Intake,
+        origin: Origin,
+        dates: Sequence[dt.date],
+        people: Sequence[Who],
+        devices: Sequence[str] = ("",),
+        *,
+        trust_offsets: bool = True,
+    ) -> None:
+        midnights = np.array([(date - EPOCH).days * DAY_SECONDS for date in dates], np.int64)
+        for position in self._positions:
+            rows: Rows = self._spool.get(position)
+            date_numbers, seconds, offsets = unpack_moments(rows.moments)
+            zoned = (offsets != NO_OFFSET) & trust_offsets
+            seconds = midnights[date_numbers] + seconds - np.where(zoned, offsets, 0) * 60
+            if Measure.METS in rows.values and not self.mets_in_tenths:
+                rows.values[Measure.METS] = rows.values[Measure.METS] * 10
+            for chosen in _groups((rows.people * len(devices) + rows.devices) * 2 + zoned):
+                who, device = people[rows.people[chosen[0]]], devices[rows.devices[chosen[0]]]
+                own = replace(origin, utc=origin.utc or bool(zoned[chosen[0]]), device=device)
+                if Measure.STEPS in rows.values and any(word in device.lower() for word in _PHONES):
+                    own = replace(own, rank=Rank.PHONE)
+                if zoned[chosen[0]]:
+                    intake.wearers[who].offsets |= _offset_changes(seconds[chosen], offsets[chosen])
+                for measure, values in rows.values.items():
+                    stamps = seconds[chosen, None] + 60 * np.arange(values.shape[1])
+                    intake.add(who, own, stamps.ravel(), {measure: values[chosen].ravel()})
+
+
+@contextmanager
+def staging() -> Iterator[Stage]:
+    with closing(Spool()) as spool:
+        yield Stage(spool)
+
+
+def _groups(keys: Indices) -> list[Indices]:
+    """The positions of each key, in their order."""
+    order = np.argsort(keys, kind="stable")
+    return np.split(order, np.flatnonzero(np.diff(keys[order])) + 1)
+
+
+def _offset_changes(seconds: Seconds, offsets: Indices) -> dict[int, int]:
+    order = np.argsort(seconds, kind="stable")
+    starts = order[np.r_[True, np.diff(offsets[order]) != 0]]
+    return dict(zip((seconds[starts] // 60).tolist(), offsets[starts].tolist(), strict=True))
