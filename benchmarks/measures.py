@@ -3,6 +3,7 @@
 import time
 from collections.abc import Sequence
 from dataclasses import replace
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -60,10 +61,7 @@ def _whole_days(days: Sequence[DayMinutes]) -> Row:
 
 
 def _one_minute(days: Sequence[DayMinutes]) -> list[Row]:
-    turns = [(_minute_seconds(days, hour=1), _minute_seconds(days, hour=23)) for _ in range(20)]
-    early, late = np.min(turns, axis=0).tolist()
-    so_far = [_first_minutes(day, 23 * 60) for day in days]
-    again = cpu_seconds(lambda: [Measurer(SETTINGS, age=AGE).add(day) for day in so_far], 30) / len(days)
+    early, late, again = np.median([_minute_seconds(days) for _ in range(20)], axis=0).tolist()
     return [
         Row(
             "Adding a minute at 23:00",
@@ -82,18 +80,29 @@ def _one_minute(days: Sequence[DayMinutes]) -> list[Row]:
     ]
 
 
-def _minute_seconds(days: Sequence[DayMinutes], hour: int) -> float:
-    """The mean over the half hour around it, every day, with the updated records as the result."""
-    measurer, total = Measurer(SETTINGS, age=AGE), 0.0
+def _minute_seconds(days: Sequence[DayMinutes]) -> list[float]:
+    """A minute at 01:00, one at 23:00, and the day up to 23:00 anew; in turns, so all meet the same load."""
+    measurer, seconds = Measurer(SETTINGS, age=AGE), []
     for day in days:
-        earlier, *pieces = (_first_minutes(day, hour * 60 + offset) for offset in range(-15, 16))
-        measurer.add(earlier)
-        start = time.process_time()
-        for piece in pieces:
-            measurer.add(piece)
-        total += (time.process_time() - start) / len(pieces)
+        early, late = (_seconds_a_minute(measurer, day, hour) for hour in (1, 23))
         measurer.add(day)
-    return total / len(days)
+        again = partial(_recompute, _first_minutes(day, 23 * 60))
+        seconds.append((early, late, cpu_seconds(again, repeats=3)))
+    return np.mean(seconds, axis=0).tolist()
+
+
+def _recompute(day: DayMinutes) -> None:
+    Measurer(SETTINGS, age=AGE).add(day)
+
+
+def _seconds_a_minute(measurer: Measurer, day: DayMinutes, hour: int) -> float:
+    """The mean over the half hour around it, with the updated records as the result."""
+    earlier, *pieces = (_first_minutes(day, hour * 60 + offset) for offset in range(-15, 16))
+    measurer.add(earlier)
+    start = time.process_time()
+    for piece in pieces:
+        measurer.add(piece)
+    return (time.process_time() - start) / len(pieces)
 
 
 def _first_minutes(day: DayMinutes, minutes: int) -> DayMinutes:
