@@ -9,6 +9,7 @@ import click
 from pacewire_agent.tables.options import ReadOptions
 
 Command = Callable[..., Any]
+Options = dict[str, Callable[[Command], Command]]
 
 
 def _mapping(_: click.Context, __: click.Parameter, pairs: Sequence[str]) -> dict[str, str]:
@@ -33,7 +34,7 @@ def _zone(_: click.Context, __: click.Parameter, name: str | None) -> str | None
     return zone_name(name)
 
 
-_TABLE_OPTIONS = {
+_TABLE_OPTIONS: Options = {
     "date_order": click.option(
         "--date-order",
         type=click.Choice(["dmy", "mdy", "ymd"], case_sensitive=False),
@@ -60,7 +61,7 @@ _TABLE_OPTIONS = {
         help="Name a column that is not recognised, such as steps=Schritte. Can be repeated.",
     ),
 }
-_RECORDING_OPTIONS = {
+_RECORDING_OPTIONS: Options = {
     "timezone": click.option(
         "--timezone", metavar="ZONE", callback=_zone, help="The wearers' time zone, such as Europe/Berlin."
     ),
@@ -73,7 +74,7 @@ _RECORDING_OPTIONS = {
 }
 
 
-def _gathered(command: Command, options: dict[str, Callable[[Command], Command]]) -> Command:
+def _gathered(command: Command, options: Options) -> Command:
     @functools.wraps(command)
     def with_reading(*args: Any, **values: Any) -> Any:
         reading = ReadOptions(**{name: values.pop(name) for name in options})

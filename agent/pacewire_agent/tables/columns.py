@@ -12,6 +12,7 @@ from pacewire_agent.tables.dates import Readings, TimeOfDay, parse_date, parse_t
 from pacewire_agent.tables.names import fold, means_no_value, shown
 from pacewire_agent.tables.numerals import decimal_marks, doubtful_mark, other_mark, parse_number
 from pacewire_agent.tables.options import DateOrder
+from pacewire_agent.tables.slices import Positions, Slices, distinct
 
 UNREADABLE = math.inf
 _MOST_REMEMBERED = 200_000
@@ -39,13 +40,12 @@ class NumberColumn:
         self._taken: str | None = None
 
     def read(self, cells: Sequence[str], lines: Sequence[int]) -> NDArray[np.float64]:
-        try:
-            return np.fromiter(map(self._known.__getitem__, cells), np.float64, len(cells))
-        except KeyError:
-            if len(self._known) > _MOST_REMEMBERED:
-                self._known.clear()
-            self._learn([cell for cell in dict.fromkeys(cells) if cell not in self._known], cells, lines)
-            return np.fromiter(map(self._known.__getitem__, cells), np.float64, len(cells))
+        if len(self._known) > _MOST_REMEMBERED:
+            self._known.clear()
+        texts, which = distinct(cells)
+        if fresh := [text for text in texts if text not in self._known]:
+            self._learn(fresh, cells, lines)
+        return np.array([self._known[text] for text in texts], np.float64)[which]
 
     def _learn(self, fresh: list[str], cells: Sequence[str], lines: Sequence[int]) -> None:
         self._proven |= decimal_marks(fresh)
@@ -53,10 +53,11 @@ class NumberColumn:
         doubtful = [cell for cell in fresh if doubtful_mark(cell)]
         decimal = self._style.given or self._decide(doubtful, all_of_them=len(doubtful) == len(fresh))
         if decimal is None:
-            cell = (doubtful or fresh)[0]
+            culprits = set(doubtful) or {cell for cell in fresh if decimal_marks([cell]) - {self._taken}}
+            row, cell = next((row, cell) for row, cell in enumerate(cells) if cell in culprits)
             raise InputError.at(
                 self._style.name,
-                f"line {lines[cells.index(cell) % len(lines)]}",
+                f"line {lines[row % len(lines)]}",
                 f"the file does not show whether the mark in {shown(cell)} is for decimals or thousands.",
                 "Name the decimal mark with --decimal point or --decimal comma.",
             )
@@ -93,51 +94,64 @@ NO_OFFSET = -_OFFSET_ZERO
 _TIME_CODES: dict[str, int] = {}
 
 
-class MomentColumn(dict[str, int]):
+def _time_code(time: str) -> int:
+    if len(_TIME_CODES) > _MOST_REMEMBERED:
+        _TIME_CODES.clear()
+    if not (clock := parse_time(time) if time.strip() else TimeOfDay(0)):
+        return NO_MOMENT
+    offset = NO_OFFSET if clock.offset_minutes is None else clock.offset_minutes
+    code = _TIME_CODES[time] = (offset + _OFFSET_ZERO) << _SECOND_BITS | clock.second
+    return code
+
+
+class MomentColumn:
     def __init__(self, order: DateOrder | None) -> None:
         self._order = order
-        # Each spelling of a date, in the order met, with the first line it is on.
+        # Each spelling of a date, with the first line it is on.
         self.dates: dict[str, tuple[Readings, int]] = {}
         self._date_codes: dict[str, int] = {}
-        self._time_codes = _TIME_CODES
 
     def read(self, cells: Sequence[str], lines: Sequence[int]) -> NDArray[np.int64]:
-        if len(self) > _MOST_REMEMBERED:
-            self.clear()
-        if len(self._time_codes) > _MOST_REMEMBERED:
-            self._time_codes.clear()
-        met = len(self.dates)
-        codes = np.fromiter(map(self.__getitem__, cells), np.int64, len(cells))
+        met, codes = len(self.dates), np.full(len(cells), NO_MOMENT, np.int64)
+        if sliced := Slices.of(cells):
+            dates, times = sliced.dates_and_times()
+            minutes, seconds = times.minutes_and_seconds()
+            codes = self._codes(*dates.distinct(), *minutes.distinct())
+            codes[codes != NO_MOMENT] += seconds[codes != NO_MOMENT]
+        if len(rest := np.flatnonzero(codes == NO_MOMENT)):
+            # Spellings that do not part at the first space, such as 31 Jan 2024 10:00 or a serial number.
+            texts, which = distinct(
+                cells if len(rest) == len(cells) else [cells[row] for row in rest.tolist()]
+            )
+            halves = [split_moment(text) for text in texts]
+            codes[rest] = self._codes(
+                [half[0] for half in halves], which, [half[1] for half in halves], which
+            )
         if len(self.dates) > met:
             numbers, rows = np.unique(codes >> _DATE_SHIFT, return_index=True)
             first_rows = dict(zip(numbers.tolist(), rows.tolist(), strict=True))
             for number, text in enumerate(list(self.dates)[met:], met):
-                self.dates[text] = self.dates[text][0], lines[first_rows[number]]
+                self.dates[text] = self.dates[text][0], lines[first_rows.get(number, 0)]
         return codes
 
-    def __missing__(self, cell: str) -> int:
-        date, _, time = cell.partition("T" if cell[10:11] == "T" else " ")
-        try:
-            code = self._date_codes[date] + self._time_codes[time]
-        except KeyError:
-            code = self._parse(date, time) if date in self._date_codes else NO_MOMENT
-            if code == NO_MOMENT:
-                code = self._parse(*split_moment(cell))
-        self[cell] = code
-        return code
+    def _codes(
+        self, dates: list[str], which_date: Positions, times: list[str], which_time: Positions
+    ) -> NDArray[np.int64]:
+        of_dates = np.array([self._date_code(date) for date in dates], np.int64)[which_date]
+        if (of_dates == NO_MOMENT).all():
+            return of_dates
+        of_times = np.array([_TIME_CODES.get(time) or _time_code(time) for time in times], np.int64)[
+            which_time
+        ]
+        return np.where((of_dates == NO_MOMENT) | (of_times == NO_MOMENT), NO_MOMENT, of_dates + of_times)
 
-    def _parse(self, date: str, time: str) -> int:
-        if (time_code := self._time_codes.get(time)) is None:
-            if not (clock := parse_time(time) if time else TimeOfDay(0)):
-                return NO_MOMENT
-            offset = NO_OFFSET if clock.offset_minutes is None else clock.offset_minutes
-            time_code = self._time_codes[time] = (offset + _OFFSET_ZERO) << _SECOND_BITS | clock.second
+    def _date_code(self, date: str) -> int:
         if date not in self._date_codes:
             if not (readings := parse_date(date, self._order)):
                 return NO_MOMENT
             self._date_codes[date] = len(self.dates) << _DATE_SHIFT
             self.dates[date] = readings, 0
-        return self._date_codes[date] + time_code
+        return self._date_codes[date]
 
 
 def unpack_moments(

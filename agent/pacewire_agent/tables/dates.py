@@ -137,9 +137,10 @@ def settle_order(
 
     `usual` is the order of the file's maker, taken where the dates themselves allow both.
     """
-    only_dmy = next((text for text, (both, _) in dates.items() if not both.mdy), None)
-    only_mdy = next((text for text, (both, _) in dates.items() if not both.dmy), None)
-    doubtful = next((text for text, (both, _) in dates.items() if both.dmy != both.mdy), None)
+    by_line = sorted(dates.items(), key=lambda entry: entry[1][1])
+    only_dmy = next((text for text, (both, _) in by_line if not both.mdy), None)
+    only_mdy = next((text for text, (both, _) in by_line if not both.dmy), None)
+    doubtful = next((text for text, (both, _) in by_line if both.dmy != both.mdy), None)
 
     def error(text: str, problem: str, fix: str) -> InputError:
         return InputError.at(name, f"line {dates[text][1]}", f"{shown(text)} {problem}", fix)

@@ -8,10 +8,11 @@ from collections.abc import Iterator
 from pacewire_agent.tables import limits
 from pacewire_agent.tables.decoding import Text
 from pacewire_agent.tables.grids import HEAD_ROWS, Block, Grid, NotATable, Row, block_of, is_filled
+from pacewire_agent.tables.slices import Slices
 
 # In order of preference where two fit equally well: commas also stand inside numbers and sentences.
 _DELIMITERS = "\t;|,"
-_CHUNK_CHARACTERS = 1 << 19
+_CHUNK_CHARACTERS = limits.MAX_LINE_CHARACTERS
 _HEAD_CHARACTERS = 1 << 15
 _END = "\x1e"
 
@@ -53,7 +54,7 @@ class DelimitedGrid(Grid):
         chunk = self._text.read(characters)
         if not chunk:
             return ""
-        parts, quotes, extra = [chunk], chunk.count('"'), 0
+        parts, quotes, extra = [chunk], chunk.count('"') if '"' in chunk else 0, 0
         while not parts[-1].endswith("\n") or (quotes % 2 and extra < limits.MAX_LINE_CHARACTERS):
             parts.append(self._text.read(limits.MAX_LINE_CHARACTERS, line=True) or "\n")
             if len(parts[-1]) >= limits.MAX_LINE_CHARACTERS:
@@ -67,15 +68,11 @@ class DelimitedGrid(Grid):
         return chunk
 
     def _regular_block(self, chunk: str, first_line: int, width: int) -> Block | None:
-        """One split for the whole chunk, where nothing is quoted and every line has every cell."""
-        count = self._next_line - first_line
-        if '"' in chunk or chunk.count(self.delimiter) != count * (width - 1) or width == 1:
+        """The fast way, where nothing is quoted, no row is empty and every line has every cell."""
+        if '"' in chunk or width == 1 or not self.delimiter.isascii():
             return None
-        cells = chunk.replace("\n", f"{self.delimiter}\n{self.delimiter}").split(self.delimiter)
-        if cells[width :: width + 1].count("\n") != count:
-            return None
-        columns = [cells[n : -1 : width + 1] for n in range(width)]
-        if "" in columns[0] and "" in columns[1] and not all(map(is_filled, zip(*columns, strict=True))):
+        columns = Slices.columns_of(chunk, self.delimiter, width)
+        if not columns or (columns[0].empty() & columns[1].empty()).any():
             return None
         return Block(columns, range(first_line, self._next_line))
 
@@ -87,7 +84,8 @@ class DelimitedGrid(Grid):
             delimiter=self.delimiter,
             skipinitialspace=True,
         )
-        rows, line = [], first_line
+        rows: list[Row] = []
+        start = line = first_line
         try:
             for cells in reader:
                 if cells == [_END]:

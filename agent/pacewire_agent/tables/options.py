@@ -18,6 +18,8 @@ class ReadOptions:
 
     # The rest concern recordings only.
     timezone: str | None = None
+    # By participant, for where `timezone` is not given.
+    known_timezones: Mapping[str, str] = field(default_factory=dict)
     # Picks one person out of several, or names the only one.
     participant: str | None = None
     # Files with no participant column all belong to one person, whatever they are called.

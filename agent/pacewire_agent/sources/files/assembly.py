@@ -29,13 +29,17 @@ def assemble(participant: str, wearer: Wearer, intake: Intake) -> Recording | No
     return _Assembly(participant, wearer, intake).recording()
 
 
+def _given_zone(participant: str, intake: Intake) -> str | None:
+    return intake.options.timezone or intake.options.known_timezones.get(participant)
+
+
 def _from_google(participant: str, wearer: Wearer, intake: Intake) -> Recording:
     assert wearer.google_replies
     if wearer.pieces:
         problem = f"{participant} has both Google Health replies and other minute files."
         raise InputError(problem, "Read one kind at a time.")
     try:
-        recording = wearer.google_replies.recording(participant, intake.options.timezone)
+        recording = wearer.google_replies.recording(participant, _given_zone(participant, intake))
     except ReplyError as error:
         raise InputError.at(participant, None, error.problem, error.fix) from None
     intake.report.impossible["Google Health data"] += wearer.google_replies.impossible
@@ -46,6 +50,7 @@ class _Assembly:
     def __init__(self, participant: str, wearer: Wearer, intake: Intake) -> None:
         self._participant, self._wearer = participant, wearer
         self._intake, self._report = intake, intake.report
+        self._given_zone = _given_zone(participant, intake)
         self._pieces = [piece for pieces in wearer.pieces.values() for piece in pieces]
         earliest = min(self._pieces, key=lambda piece: piece.first_second)
         latest = max(self._pieces, key=lambda piece: piece.last_second)
@@ -120,7 +125,7 @@ class _Assembly:
         return age if 1 <= age <= 120 else None
 
     def _calendar(self) -> Calendar:
-        zone = self._takeout_zone() if self._wearer.from_takeout else self._intake.options.timezone
+        zone = self._takeout_zone() if self._wearer.from_takeout else self._given_zone
         in_utc = any(piece.origin.utc for piece in self._pieces)
         if zone is None:
             return self._stated_calendar() if in_utc else Calendar()
@@ -128,9 +133,7 @@ class _Assembly:
         if not in_utc:
             calendar = followed_calendar(calendar, self._stamps)
         if not calendar.zoned:
-            text = (
-                f"the rows ignore a clock change in {zone}, so they keep their own clock, with no UTC offset."
-            )
+            text = f"the rows ignore a clock change in {zone}, so they keep their own clock."
             self._report.remark(text, self._participant)
         return calendar
 
@@ -149,12 +152,12 @@ class _Assembly:
 
     def _takeout_zone(self) -> str:
         evidence, wearer = self._zone_evidence(), self._wearer
-        if zone := self._intake.options.timezone or wearer.timezone:
-            if not self._intake.options.timezone:
+        if zone := self._given_zone or wearer.timezone:
+            if not self._given_zone:
                 self._report.remark(f"the time zone is the profile's, {zone}.", self._participant)
             if not zone_inference.fits(zone, evidence):
                 days = len(evidence) - zone_inference.days_agreeing(zone, evidence)
-                text = f"on {days} of {len(evidence)} days the export's clocks do not fit {zone}. Check --timezone."
+                text = f"on {days} of {len(evidence)} days the export does not fit {zone}. Check --timezone."
                 self._report.remark(text, self._participant)
             return zone
         if not (zone := zone_inference.best_zone(evidence)):
@@ -162,10 +165,11 @@ class _Assembly:
                 f"The export of {self._participant} is in UTC, and its time zone cannot be told from it."
             )
             raise InputError(problem, "Give it with --timezone, such as --timezone Europe/Berlin.")
+        offsets = zone_inference.describe(zone, self._first_minute, self._end_minute)
         self._report.remark(
-            f"inferred the time zone from the export: "
-            f"{zone_inference.describe(zone, self._first_minute, self._end_minute)} (as in {zone}), which fits "
-            f"{zone_inference.days_agreeing(zone, evidence)} of {len(evidence)} days. --timezone overrides it.",
+            f"inferred the time zone from the export: {offsets} (as in {zone}), which fits "
+            f"{zone_inference.days_agreeing(zone, evidence)} of {len(evidence)} days. "
+            "--timezone overrides it.",
             self._participant,
         )
         return zone

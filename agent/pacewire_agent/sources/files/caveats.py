@@ -22,8 +22,8 @@ class Caveats:
             f"no age, so no heart-rate zone and no target minutes. {self._how_to_give_age}": (
                 ageless and Channel.HEART_RATE in recording.channels
             ),
-            "where the files give no resting heart rate it was estimated from the day's lowest still minutes "
-            "(see resting_hr_estimated).": any(record.resting_hr_estimated for record in records),
+            "where the files give no resting heart rate it was estimated, as the lower quartile of "
+            "the day's minutes without steps.": any(record.resting_hr_estimated for record in records),
             f"the wear rule {rule} needs {lacking}, which the files lack.": lacking is not None,
             "no calibrated levels: the model needs steps, METs and Fitbit's intensity.": (
                 settings.calibration is not None

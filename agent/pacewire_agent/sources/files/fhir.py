@@ -167,7 +167,7 @@ def _entries(
     if start is None:
         raise _Skipped("no start")
     end = None if end is None or "T" not in period.end else end.replace(tzinfo=end.tzinfo or start.tzinfo)
-    start = start.replace(tzinfo=start.tzinfo or (end and end.tzinfo))
+    start = start.replace(tzinfo=start.tzinfo or (end.tzinfo if end else None))
     if end and not dt.timedelta() <= end - start <= _LONGEST:
         raise _Skipped("a period that runs backwards or is longer than a day")
     subject = observation.subject

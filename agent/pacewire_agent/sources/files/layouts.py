@@ -22,8 +22,8 @@ MEASURE_NAMES = {
         "number_of_steps", "steps_per_minute", "steps_per_min", "paxstep", "schritte", "pasos", "stappen",
     ),
     Measure.HEART_RATE: (
-        "heart_rate", "hr", "bpm", "beats_per_minute", "heart_rate_bpm", "hr_bpm", "pulse", "mean_hr", "hr_mean",
-        "avg_hr", "avg_heart_rate", "average_heart_rate", "puls", "herzfrequenz",
+        "heart_rate", "hr", "bpm", "beats_per_minute", "heart_rate_bpm", "hr_bpm", "pulse", "mean_hr",
+        "hr_mean", "avg_hr", "avg_heart_rate", "average_heart_rate", "puls", "herzfrequenz",
     ),
     Measure.METS: ("mets", "met", "mets_x10", "met_rate"),
     Measure.INTENSITY: ("intensity", "intensity_level", "activity_level"),
@@ -37,9 +37,9 @@ MEASURE_NAMES = {
 }  # fmt: skip
 TIME_NAMES = (
     "activity_minute", "activity_hour", "local_time", "local_timestamp", "local_datetime", "timestamp",
-    "datetime", "time", "start_time", "start_datetime", "start", "start_date", "minute", "time_of_day", "epoch",
-    "timestamp_utc", "time_utc", "datetime_utc", "utc", "ts", "unix_time", "zeitstempel", "zeit", "uhrzeit",
-    "heure", "hora",
+    "datetime", "time", "start_time", "start_datetime", "start", "start_date", "minute", "time_of_day",
+    "epoch", "timestamp_utc", "time_utc", "datetime_utc", "utc", "ts", "unix_time", "zeitstempel", "zeit",
+    "uhrzeit", "heure", "hora",
 )  # fmt: skip
 RESTING_NAMES = ("resting_heart_rate", "resting_hr", "rhr")
 ROLES = ("participant", "time", "date", *(names[0] for names in MEASURE_NAMES.values()))

@@ -3,7 +3,6 @@
 import re
 from collections.abc import Sequence
 from dataclasses import dataclass
-from itertools import chain
 
 import numpy as np
 from numpy.typing import NDArray
@@ -13,13 +12,14 @@ from pacewire_agent.sources.files.intake import Intake, Measure, Numbers, Origin
 from pacewire_agent.sources.files.layouts import LEVEL_WORDS, Layout
 from pacewire_agent.sources.files.members import Place
 from pacewire_agent.sources.files.report import Report
-from pacewire_agent.sources.files.staging import Indices, Rows, staging
+from pacewire_agent.sources.files.staging import Indices, Labels, Rows, staging
 from pacewire_agent.tables.columns import NO_MOMENT, MomentColumn, NumberColumn, NumberStyle
 from pacewire_agent.tables.dates import settle_order, split_moment
 from pacewire_agent.tables.decoding import ENCODING_FIX, is_undecoded
 from pacewire_agent.tables.grids import Block, Grid
 from pacewire_agent.tables.names import fold, shown, tidy
 from pacewire_agent.tables.options import DateOrder
+from pacewire_agent.tables.slices import distinct, end_to_end
 
 _COUNTED = (Measure.STEPS, Measure.COUNTS, Measure.AXIS_2, Measure.AXIS_3)
 # A few bad rows are skipped. Past both of these, it is the reading that is wrong.
@@ -77,30 +77,28 @@ class ValueColumns:
         """For each measure, a row for each of the block's, with a value for each minute it covers."""
         found = {}
         for measure, columns in self._layout.values.items():
-            cells = list(chain.from_iterable(block.columns[index] for index in columns.values()))
+            cells = end_to_end([block.columns[index] for index in columns.values()])
             numbers = self._parsers[measure].read(cells, block.lines).reshape(len(columns), -1).T
             bad = np.isinf(numbers)
-            first_bad = list(columns.values())[int(bad[bad.any(axis=1).argmax()].argmax())]
-            reason = f"no readable number for {measure}"
-            self._faults.add(reason, bad.any(axis=1) & wanted, block.lines, block.columns[first_bad])
+            if (bad_rows := bad.any(axis=1) & wanted).any():
+                culprit = block.columns[list(columns.values())[int(bad[bad_rows.argmax()].argmax())]]
+                self._faults.add(f"no readable number for {measure}", bad_rows, block.lines, culprit)
             found[measure] = np.full((len(numbers), max(columns) + 1), np.nan)
             found[measure][:, list(columns)] = np.where(bad, np.nan, numbers)
         return found
 
 
-class _Labels(dict[str, int]):
+class _Labels:
     """Numbers for the distinct texts of a column. An empty cell is -1."""
 
     def __init__(self) -> None:
         self.texts: dict[str, int] = {}
 
-    def __missing__(self, cell: str) -> int:
-        text = participant_id(cell)
-        self[cell] = self.texts.setdefault(text, len(self.texts)) if text else -1
-        return self[cell]
-
-    def read(self, cells: Sequence[str]) -> Indices:
-        return np.fromiter(map(self.__getitem__, cells), np.int64, len(cells))
+    def read(self, cells: Sequence[str]) -> Labels:
+        texts, which = distinct(cells)
+        labels = map(participant_id, texts)
+        numbers = [self.texts.setdefault(label, len(self.texts)) if label else -1 for label in labels]
+        return np.array(numbers, np.int32)[which]
 
 
 def participant_id(cell: str) -> str:
@@ -128,11 +126,11 @@ def _moment_cells(block: Block, columns: tuple[int, ...]) -> Sequence[str]:
     return [f"{bare[date]} {time.strip() or '?'}" for date, time in zip(dates, times, strict=True)]
 
 
-def _fitabase_order(layout: Layout, moments: MomentColumn, first_cell: str) -> DateOrder | None:
-    """Month first, where the times are still spelled as Fitabase wrote them and that keeps the days together."""
-    if not layout.from_fitabase or not re.fullmatch(
-        r"\S+ [1-9]\d?:\d\d:\d\d [AP]M", first_cell.strip().upper()
-    ):
+def _fitabase_order(file: TableFile, moments: MomentColumn) -> DateOrder | None:
+    """Month first, where the times are spelled as Fitabase writes them and that keeps the days together."""
+    column = file.layout.time[0]
+    cells = [cell for _, row in file.grid.head[file.first_row :] for cell in row[column : column + 1]]
+    if not file.layout.from_fitabase or not any(re.search(r"(?i):\d\d [AP]M", cell) for cell in cells):
         return None
     if any(re.search(r"^0|/0", text) for text in moments.dates):
         return None
@@ -142,20 +140,20 @@ def _fitabase_order(layout: Layout, moments: MomentColumn, first_cell: str) -> D
 
 
 def _unusable(
-    block: Block, file: TableFile, moments: Indices, people: Indices, faults: Faults
+    block: Block, file: TableFile, moments: Indices, people: Labels, faults: Faults
 ) -> NDArray[np.bool_]:
     layout = file.layout
     overlong, header = np.zeros((2, len(moments)), bool)
     overlong[list(block.overlong)] = True
     untimed, cells = moments == NO_MOMENT, block.columns[layout.time[-1]]
-    for row in np.flatnonzero(untimed):
+    for row in np.flatnonzero(untimed).tolist():
         header[row] = fold(cells[row]) == fold(layout.names[layout.time[-1]]) != ""
     faults.add("more cells than the header", overlong, block.lines, cells)
-    faults.add(
-        "no readable time", untimed & ~overlong & ~header, block.lines, _moment_cells(block, layout.time)
-    )
+    if untimed.any():
+        stamps = _moment_cells(block, layout.time)
+        faults.add("no readable time", untimed & ~overlong & ~header, block.lines, stamps)
     faults.add("no participant", (people < 0) & ~untimed, block.lines, [""] * len(cells))
-    return untimed | (people < 0)
+    return np.logical_or(untimed, people < 0)
 
 
 def read_long_table(file: TableFile, intake: Intake) -> None:
@@ -165,7 +163,7 @@ def read_long_table(file: TableFile, intake: Intake) -> None:
     with staging() as stage:
         for block in file.grid.blocks(file.first_row, len(layout.names)):
             codes = moments.read(_moment_cells(block, layout.time), block.lines)
-            zeros = np.zeros(len(codes), np.int64)
+            zeros = np.zeros(len(codes), np.int32)
             who = zeros if layout.participant is None else people.read(block.columns[layout.participant])
             device = zeros if layout.device is None else devices.read(block.columns[layout.device]) + 1
             good = ~_unusable(block, file, codes, who, faults)
@@ -176,7 +174,7 @@ def read_long_table(file: TableFile, intake: Intake) -> None:
         epoch = stage.epoch_seconds(layout.wide or by_name or file.sparse) if stage.rows else 60
         faults.settle(total, intake.report)
         _check_ids(list(people.texts), name)
-        usual = file.usual_order or _fitabase_order(layout, moments, next(iter(moments), ""))
+        usual = file.usual_order or _fitabase_order(file, moments)
         dates = settle_order(moments.dates, name, order, usual)
         labels = [intake.owner(file.owner)] if layout.participant is None else list(people.texts)
         origin = Origin(

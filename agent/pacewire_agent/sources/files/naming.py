@@ -1,4 +1,4 @@
-"""Whose file it is, where no column says: the file's name without the words for its content, or its folder's."""
+"""Whose file it is, where no column says: its name less the words for its content, or its folder's."""
 
 import re
 

@@ -10,6 +10,7 @@ from collections.abc import Callable, Hashable, Iterable
 from typing import TypeVar
 
 import numpy as np
+from numpy.typing import NDArray
 
 from pacewire_agent.calendars import Calendar
 from pacewire_agent.errors import InputError
@@ -48,6 +49,10 @@ def grouped(pieces: Iterable[Piece], key: Callable[[Piece], K]) -> dict[K, list[
     return groups
 
 
+def _count(flags: NDArray[np.bool_]) -> int:
+    return int(np.count_nonzero(flags))
+
+
 class Reducer:
     """Gives arrays over the UTC minutes from `first_minute` to `end_minute`, NaN where there is no value."""
 
@@ -73,8 +78,8 @@ class Reducer:
                 settled, last_standing = ~np.isnan(merged), standing
             values = self._stream_minutes(measure, own)
             difference = np.abs(merged - values)
-            self._report.repeats += np.count_nonzero(difference < 1)
-            self._report.conflicts += np.count_nonzero(difference >= 1)
+            self._report.repeats += _count(difference < 1)
+            self._report.conflicts += _count(difference >= 1)
             merged = np.where(settled, merged, np.fmax(merged, values))
         return merged
 
@@ -99,13 +104,13 @@ class Reducer:
                 self.ends[measure] = max(int(seconds.max()) // 60 + 1, self.ends.get(measure, 0))
                 seconds, values, conflicting = self._distinct(measure, seconds, values)
                 conflicts += conflicting
-                active += len(np.unique(seconds[values > 0])) if conflicting else np.count_nonzero(values > 0)
+                active += len(np.unique(seconds[values > 0])) if conflicting else _count(values > 0)
                 self._add_up(seconds, values, sums, counts)
         if conflicts > max(_MOST_CONFLICTS, _MOST_CONFLICT_SHARE * active):
             _refuse_mixture(measure, pieces, conflicts)
         minutes = np.where(counts > 0, sums if measure.adds_up else sums / np.maximum(counts, 1), np.nan)
         too_high = minutes >= _POSSIBLE[measure][1] + 0.5
-        self._report.impossible[measure] += np.count_nonzero(too_high & np.isfinite(minutes))
+        self._report.impossible[measure] += _count(too_high & np.isfinite(minutes))
         return np.where(too_high, np.nan, minutes)
 
     def _utc_samples(self, pieces: list[Piece], start: int) -> tuple[Seconds, Numbers]:
@@ -119,10 +124,10 @@ class Reducer:
         return seconds[exists], values[exists]
 
     def _distinct(self, measure: Measure, seconds: Seconds, values: Numbers) -> tuple[Seconds, Numbers, int]:
-        """In order, without repeats. An impossible part of a sum becomes infinite, which spoils its minute."""
+        """In order, without repeats. An impossible part of a sum becomes infinite and spoils its minute."""
         low, high = _POSSIBLE[measure]
         impossible = (values < low) | (values > high)
-        self._report.impossible[measure] += np.count_nonzero(impossible)
+        self._report.impossible[measure] += _count(impossible)
         values = np.where(impossible, -np.inf if measure.adds_up else np.nan, values)
         seconds, values = seconds[~np.isnan(values)], values[~np.isnan(values)]
         conflicts = 0
@@ -131,11 +136,11 @@ class Reducer:
             seconds, values = seconds[order], values[order]
             same_time = np.r_[seconds[:-1] == seconds[1:], False]
             equal = same_time & np.r_[values[:-1] == values[1:], False]
-            self._report.repeats += np.count_nonzero(equal)
-            self._report.conflicts += (conflicts := np.count_nonzero(same_time & ~equal))
+            self._report.repeats += _count(equal)
+            self._report.conflicts += (conflicts := _count(same_time & ~equal))
             kept = ~equal if measure is Measure.HEART_RATE else ~same_time
             seconds, values = seconds[kept], values[kept]
-        return seconds, np.where(values == -np.inf, np.inf, values), int(conflicts)
+        return seconds, np.where(values == -np.inf, np.inf, values), conflicts
 
     def _add_up(self, seconds: Seconds, values: Numbers, sums: Numbers, counts: Numbers) -> None:
         if len(seconds):

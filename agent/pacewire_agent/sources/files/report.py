@@ -64,7 +64,7 @@ class Report:
             lines.append(f"{counted(self.repeats, 'repeated value')} counted only once.")
         if self.conflicts:
             lines.append(
-                f"{counted(self.conflicts, 'value')} conflicted with a repeat. The more detailed file was taken; "
+                f"{counted(self.conflicts, 'value')} differed from a repeat. The more detailed file won; "
                 "between equals, the larger value, or the mean of heart rates."
             )
         return lines + [

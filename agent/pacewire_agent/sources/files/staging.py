@@ -28,14 +28,15 @@ from pacewire_agent.tables.columns import NO_OFFSET, unpack_moments
 from pacewire_agent.tables.dates import DAY_SECONDS, EPOCH
 
 Indices = NDArray[np.int64]
+Labels = NDArray[np.int32]
 _PHONES = ("phone", "health connect", "health kit", "healthkit", "mobiletrack", "fitbit app", "google fit")
 
 
 @dataclass(frozen=True)
 class Rows:
     moments: Indices  # as `MomentColumn` packs them
-    people: Indices
-    devices: Indices
+    people: Labels
+    devices: Labels
     # A row for each moment, with one value or the sixty of an hour.
     values: dict[Measure, Numbers]
 
@@ -57,8 +58,8 @@ class Stage:
             self._first_second = int(seconds[0])
         self._step_seconds = math.gcd(self._step_seconds, int(np.gcd.reduce(seconds - self._first_second)))
         if (mets := rows.values.get(Measure.METS)) is not None:
-            self._mets_seen += np.count_nonzero(mets > 0)
-            self._mets_like_tenths += np.count_nonzero((mets >= 10) & (mets == np.floor(mets)))
+            self._mets_seen += int((mets > 0).sum())
+            self._mets_like_tenths += int(((mets >= 10) & (mets == np.floor(mets))).sum())
         self.rows += len(seconds)
         self._positions.append(self._spool.put(rows))
 
@@ -92,7 +93,7 @@ class Stage:
             seconds = midnights[date_numbers] + seconds - np.where(zoned, offsets, 0) * 60
             if Measure.METS in rows.values and not self.mets_in_tenths:
                 rows.values[Measure.METS] = rows.values[Measure.METS] * 10
-            for chosen in _groups((rows.people * len(devices) + rows.devices) * 2 + zoned):
+            for chosen in _groups((rows.people.astype(np.int64) * len(devices) + rows.devices) * 2 + zoned):
                 who, device = people[rows.people[chosen[0]]], devices[rows.devices[chosen[0]]]
                 own = replace(origin, utc=origin.utc or bool(zoned[chosen[0]]), device=device)
                 if Measure.STEPS in rows.values and any(word in device.lower() for word in _PHONES):

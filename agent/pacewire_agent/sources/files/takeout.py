@@ -13,7 +13,16 @@ import msgspec
 import numpy as np
 
 from pacewire_agent.errors import InputError
-from pacewire_agent.sources.files.intake import Intake, Measure, NotMinutes, Origin, Rank, Wearer, Who
+from pacewire_agent.sources.files.intake import (
+    Intake,
+    Measure,
+    NotMinutes,
+    Numbers,
+    Origin,
+    Rank,
+    Wearer,
+    Who,
+)
 from pacewire_agent.sources.files.layouts import Layout
 from pacewire_agent.sources.files.long_tables import Faults
 from pacewire_agent.sources.files.members import Place
@@ -115,11 +124,15 @@ def _samples(place: Place, stream: Stream, encoding: str | None) -> list[_Sample
     return [sample for samples in lists for sample in samples]
 
 
-def _value_text(sample: _Sample) -> str:
-    value = sample.value
-    if isinstance(value, _Reading):
-        value = value.value if value.bpm is None else value.bpm
-    return str(value)
+def _values(samples: list[_Sample], name: str) -> tuple[Numbers, list[str]]:
+    """Heart rates are numbers, and the other values are text."""
+    raw = [
+        (value.bpm or value.value) if isinstance(value := sample.value, _Reading) else value
+        for sample in samples
+    ]
+    spelled = {value: str(value) for value in set(raw)}
+    texts = list(map(spelled.__getitem__, raw))
+    return NumberColumn(NumberStyle(name, ".")).read(texts, range(len(texts))), texts
 
 
 def read_export_json(place: Place, stream: Stream, head: str, intake: Intake) -> None:
@@ -128,9 +141,8 @@ def read_export_json(place: Place, stream: Stream, head: str, intake: Intake) ->
         raise NotMinutes(UNUSED)
     samples = _samples(place, stream, intake.options.encoding)
     entries, stamps = range(1, len(samples) + 1), [sample.date_time for sample in samples]
-    texts, moments, faults = list(map(_value_text, samples)), MomentColumn(None), Faults(place.name, "entry")
-    codes = moments.read(stamps, entries)
-    values = NumberColumn(NumberStyle(place.name, ".")).read(texts, entries)
+    moments, faults = MomentColumn(None), Faults(place.name, "entry")
+    codes, (values, texts) = moments.read(stamps, entries), _values(samples, place.name)
     faults.add("no readable time", codes == NO_MOMENT, entries, stamps)
     faults.add("no readable number", np.isinf(values), entries, texts)
     faults.settle(len(samples), intake.report)
@@ -149,7 +161,7 @@ def read_export_json(place: Place, stream: Stream, head: str, intake: Intake) ->
         epoch_seconds=1 if measure is Measure.HEART_RATE else 60,
     )
     with staging() as stage:
-        zeros = np.zeros(len(codes), np.int64)
+        zeros = np.zeros(len(codes), np.int32)
         stage.add(Rows(codes, zeros, zeros, {measure: values[:, None]}))
         stage.commit(intake, origin, dates, [who])
     note_day_file(place, wearer)

@@ -83,7 +83,9 @@ def best_zone(evidence: Evidence) -> str | None:
     best = [zone for zone, score in scores.items() if score == max(scores.values())]
     if not best or not fits(best[0], evidence):
         return None
-    return min(best, key=lambda zone: len(zone_changes(zone, min(evidence), max(evidence) + 1)))
+    first, end = min(evidence), max(evidence) + 1
+    # Names such as Australia/ACT are old aliases, which people do not know.
+    return min(best, key=lambda zone: (len(zone_changes(zone, first, end)), zone.split("/")[-1].isupper()))
 
 
 def describe(zone: str, first_minute: int, end_minute: int) -> str:
