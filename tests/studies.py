@@ -1,7 +1,10 @@
 """Studies to test with, and a Pi that talks to ingest with no socket in between."""
 
 import datetime as dt
+import sqlite3
+import time
 import tomllib
+from contextlib import closing, contextmanager
 from unittest import mock
 
 import msgspec
@@ -105,3 +108,20 @@ class Pi:
         if instructions and instructions.settings:
             self.settings_version = instructions.settings.version
         return instructions
+
+
+@contextmanager
+def restored_afterwards(study):
+    """When the block ends, a SQLite study's database is put back as it was before, like an old backup."""
+    with closing(sqlite3.connect(study.store.name)) as live, closing(sqlite3.connect(":memory:")) as copy:
+        live.backup(copy)
+        yield
+        copy.backup(live)
+
+
+def eventually(condition, seconds=60):
+    deadline = time.monotonic() + seconds
+    while not (result := condition()):
+        assert time.monotonic() < deadline, "it never happened"
+        time.sleep(0.02)
+    return result

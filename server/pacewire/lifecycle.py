@@ -15,7 +15,7 @@ from pacewire.store.facts import read_fact, write_fact
 from pacewire.store.people import Row, current_device, find_participant, mark_changed, person_of
 from pacewire.store.schema import upsert, utc_now
 from pacewire.store.tables import marks, notes, participants
-from pacewire.study import Study
+from pacewire.study import REPORT_FILE, Study
 from pacewire_agent.calendars import dates_between, find_zone
 from pacewire_agent.errors import InputError
 
@@ -86,6 +86,7 @@ def erase(study: Study, participant: str, *, actor: str) -> None:
         db.execute(sa.delete(participants).where(participants.c.id == row.id))
         write_fact(db, _SCRUB_FACT, True)
         audit.record(db, actor, "erase", detail=f"Pi {device.login}" if device else "no Pi")
+    (study.folder / REPORT_FILE).unlink(missing_ok=True)  # it names participants
     finish_erasing(study)
 
 

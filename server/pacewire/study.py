@@ -21,6 +21,7 @@ if TYPE_CHECKING:
 
 SETTINGS_FILE = "study.toml"
 DATABASE_FILE = "study.db"
+REPORT_FILE = "report.html"
 KEYS_FOLDER = "keys"
 _SECRET_FILE = "study.secret"
 

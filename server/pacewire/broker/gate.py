@@ -30,7 +30,7 @@ _MAX_UNSENT_BYTES = 4_000_000
 LINK_ERRORS = (OSError, EOFError)  # timeouts and TLS errors are among the first
 
 
-class Gate(ReaderAdapter, WriterAdapter):
+class Gate(ReaderAdapter, WriterAdapter):  # type: ignore[misc]
     """One connection, in the shape that amqtt reads from and writes to."""
 
     def __init__(self, reader: asyncio.StreamReader, writer: asyncio.StreamWriter) -> None:

@@ -2,7 +2,9 @@
 
 import signal
 import threading
-from contextlib import suppress
+import time
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
 from pathlib import Path
 
 import click
@@ -59,12 +61,7 @@ def serve(folder: Path, web: bool) -> None:
     """Run the broker, ingest, the trend tests and the pages until stopped."""
     from pacewire.serving import broker_address, serving
 
-    stop = threading.Event()
-    for number in (signal.SIGINT, signal.SIGTERM):
-        signal.signal(number, lambda *_: stop.set())
-    start_logging()
-    _allow_many_connections()
-    with opened(folder) as (study, _), serving(study, web=web) as server:
+    with opened(folder) as (study, _), _until_signalled() as stop, serving(study, web=web) as server:
         settings = study.settings
         if settings.broker.kind == "embedded":
             port = settings.broker.port
@@ -72,9 +69,24 @@ def serve(folder: Path, web: bool) -> None:
         if server.web_url:
             say(f"The pages are at {server.web_url}")
         say(f"Serving {settings.name}. Press Ctrl+C to stop.")
-        while not stop.wait(1):
+        while not stop.is_set():
+            time.sleep(0.2)  # not `stop.wait`, whose lock the signal's handler would need
             server.check()
     say("Stopped.")
+
+
+@contextmanager
+def _until_signalled() -> Iterator[threading.Event]:
+    """Ready the process to run for long. The event is set by Ctrl+C or SIGTERM."""
+    start_logging()
+    _allow_many_connections()
+    stop, numbers = threading.Event(), (signal.SIGINT, signal.SIGTERM)
+    earlier = {number: signal.signal(number, lambda *_: stop.set()) for number in numbers}
+    try:
+        yield stop
+    finally:
+        for number, handler in earlier.items():
+            signal.signal(number, handler)
 
 
 def _allow_many_connections() -> None:

@@ -3,6 +3,7 @@
 import datetime as dt
 from collections.abc import Callable
 from dataclasses import dataclass
+from functools import cache
 from typing import Any, NamedTuple
 
 import sqlalchemy as sa
@@ -49,68 +50,75 @@ def judge(held: Held | None, store_rank: int, item: Item) -> Outcome:
     return Outcome.STORED if newest else Outcome.OUTDATED
 
 
-def store_items(db: sa.Connection, sender: Sender, kind: Kind, items: list[Item]) -> Receipt:
-    table, read_columns = _KINDS[kind]
-    dates = [_date_or_none(item.key) for item in items]
-    ledger = _Ledger(db, sender, table, [date for date in dates if date])
-    lines, deferred = [], 0
-    for item in items:
-        try:
-            lines.append(ledger.enter(item, read_columns))
-        except MessageError as error:
-            lines.append(ReceiptLine(item.key, item.revision, Outcome.DEFERRED))
-            if (deferred := deferred + 1) <= _REASONS_KEPT_PER_MESSAGE:
-                place = f"{table.name.capitalize()} item for {_date_or_none(item.key) or 'no date'}"
-                set_aside(db, sender.device.login, f"{place}: {error}", encode_items([item]))
-    if ledger.save() and kind == Kind.DAYS:
-        mark_changed(db, [sender.person.id])
-    return Receipt(kind, tuple(lines))
+class Ledger:
+    """The items of one kind in one transaction. They are written together, which is much the quickest."""
 
+    def __init__(self, db: sa.Connection, kind: Kind) -> None:
+        self._db, self._kind = db, kind
+        self._table, self._read_columns = _KINDS[kind]
+        self._held: dict[tuple[int, dt.date], Held] = {}
+        self._rows: dict[tuple[int, dt.date], dict[str, Any]] = {}
+        self._declined: list[dict[str, Any]] = []
 
-class _Ledger:
-    """What is held for one message's dates, and the changes to it."""
+    def enter(self, sender: Sender, items: list[Item]) -> Receipt:
+        self._look_up(sender.person.id, [date for item in items if (date := _date_or_none(item.key))])
+        lines, deferred = [], 0
+        for item in items:
+            try:
+                lines.append(self._enter(sender, item))
+            except MessageError as error:
+                lines.append(ReceiptLine(item.key, item.revision, Outcome.DEFERRED))
+                if (deferred := deferred + 1) <= _REASONS_KEPT_PER_MESSAGE:
+                    place = f"{self._table.name.capitalize()} item for {_date_or_none(item.key) or 'no date'}"
+                    set_aside(self._db, sender.device.login, f"{place}: {error}", encode_items([item]))
+        return Receipt(self._kind, tuple(lines))
 
-    def __init__(self, db: sa.Connection, sender: Sender, table: sa.Table, dates: list[dt.date]) -> None:
-        self._db, self._sender, self._table = db, sender, table
-        self._own = table.c.participant_id == sender.person.id
-        query = sa.select(table.c.date, *(table.c[name] for name in Held._fields))
-        found = db.execute(query.where(self._own, table.c.date.in_(dates)))
-        self._held = {date: Held(*rest) for date, *rest in found}
-        self._last_date = sender.now.date() + dt.timedelta(days=MAX_DAYS_AHEAD)
-        self._rows: dict[dt.date, dict[str, Any]] = {}
-        self._declined: list[dt.date] = []
+    def save(self) -> None:
+        table = self._table
+        upsert(self._db, table, list(self._rows.values()))
+        if self._declined:
+            key = table.c.participant_id == sa.bindparam("person"), table.c.date == sa.bindparam("day")
+            self._db.execute(sa.update(table).where(*key).values(declined=True), self._declined)
+        if self._rows and self._kind == Kind.DAYS:
+            mark_changed(self._db, {person for person, _ in self._rows})
+        self._rows, self._declined = {}, []
 
-    def enter(self, item: Item, read_columns: "_ReadColumns") -> ReceiptLine:
-        person, rank = self._sender.person, self._sender.store.rank
-        date = key_date(item.key)
-        held = self._held.get(date)
+    def _look_up(self, person: int, dates: list[dt.date]) -> None:
+        if dates:
+            span = {"person": person, "first": min(dates), "last": max(dates)}
+            for date, *entry in self._db.execute(_held_query(self._table), span).all():
+                self._held.setdefault((person, date), Held(*entry))
+
+    def _enter(self, sender: Sender, item: Item) -> ReceiptLine:
+        person, rank, date = sender.person, sender.store.rank, key_date(item.key)
+        held = self._held.get(key := (person.id, date))
         if person.withdrawn_at or not within_dates(person, date):
             if held and held.store_rank == rank:
-                self._declined.append(date)
+                self._declined.append({"person": person.id, "day": date})
             return ReceiptLine(item.key, item.revision, Outcome.DECLINED)
-        if date > self._last_date:
+        if (date - sender.now.date()).days > MAX_DAYS_AHEAD:
             raise MessageError("It is dated in the future.", "Check the clocks of the Pi and the server.")
         outcome = judge(held, rank, item)
         if held and outcome == Outcome.OUTDATED:
             return ReceiptLine(item.key, item.revision, outcome, held.revision)
         if outcome == Outcome.STORED and held != (entry := Held(rank, item.revision, item.body)):
-            self._rows[date] = {
+            self._rows[key] = {
                 "participant_id": person.id,
                 "date": date,
-                "received_at": self._sender.now,
+                "received_at": sender.now,
                 **entry._asdict(),
-                **read_columns(date, item.body),
+                **self._read_columns(date, item.body),
             }
-            self._held[date] = entry
+            self._held[key] = entry
         return ReceiptLine(item.key, item.revision, outcome)
 
-    def save(self) -> bool:
-        """Whether anything new was stored."""
-        upsert(self._db, self._table, list(self._rows.values()))
-        if self._declined:
-            declined = self._table.c.date.in_(self._declined)
-            self._db.execute(sa.update(self._table).where(self._own, declined).values(declined=True))
-        return bool(self._rows)
+
+@cache
+def _held_query(table: sa.Table) -> "sa.Select[Any]":
+    return sa.select(table.c.date, *(table.c[name] for name in Held._fields)).where(
+        table.c.participant_id == sa.bindparam("person"),
+        table.c.date.between(sa.bindparam("first"), sa.bindparam("last")),
+    )
 
 
 def _date_or_none(key: int) -> dt.date | None:

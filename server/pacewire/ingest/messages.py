@@ -7,9 +7,10 @@ from dataclasses import dataclass
 import msgspec
 import sqlalchemy as sa
 
-from pacewire.ingest.items import Sender, store_items
+from pacewire.ingest.items import Ledger, Sender
 from pacewire.ingest.rejects import set_aside
 from pacewire.ingest.status import answer_status
+from pacewire.settings import StudySettings
 from pacewire.store.people import Row
 from pacewire.store.schema import utc_now
 from pacewire.store.tables import devices, erasures, participants, stores
@@ -64,36 +65,81 @@ def ingest(study: Study, arrivals: Sequence[Arrival]) -> list[Answer]:
 def _commit(study: Study, arrivals: Sequence[Arrival]) -> list[Answer]:
     answers = []
     with study.store.writing() as db:
-        logins = list({arrival.login for arrival in arrivals})
-        people = {row.id: row for row in db.execute(_LOCK_PEOPLE, {"logins": logins})}
-        db.execute(_NOTE_HEARD, {"logins": logins, "heard_at": utc_now()})
+        batch = _Batch(db, study.settings, {arrival.login for arrival in arrivals})
         for arrival in arrivals:
             try:
-                answers.append(Answer(arrival.login, _answer(study, db, people, arrival)))
+                answers.append(Answer(arrival.login, batch.answer(arrival)))
             except MessageError as error:
                 set_aside(db, arrival.login, str(error), arrival.payload, arrival.size)
+        batch.save()
     return answers
 
 
-def _answer(study: Study, db: sa.Connection, people: dict[int, Row], arrival: Arrival) -> bytes:
-    if arrival.refusal:
-        raise MessageError(arrival.refusal)
-    message = decode_message(arrival.payload)
-    if message.kind in (Kind.RECEIPT, Kind.INSTRUCTIONS):
-        raise MessageError(f"Only the server sends {message.kind.name} messages.")
-    device = db.execute(_DEVICE, {"login": arrival.login}).first()
-    if device is None:
-        return _encoded(message, _answer_erased(db, arrival.login, message))
-    if device.revoked_at:
-        raise MessageError("The message is from a Pi that has been replaced.")
-    # Read before the store is noted, so that a damaged message cannot outrank the store in use.
-    body = decode_control(message.body, Status) if message.kind == Kind.STATUS else decode_items(message.body)
-    if body == []:  # a ping, which may come from any computer that has the Pi's file
-        return _encoded(message, Receipt(message.kind, ()))
-    sender = Sender(people[device.participant_id], device, _store(db, device, message.store_id), utc_now())
-    if isinstance(body, Status):
-        return _encoded(message, answer_status(db, study.settings, sender, body))
-    return _encoded(message, store_items(db, sender, message.kind, body))
+class _Batch:
+    """Locks the senders' people, and reads what their messages need in a few queries."""
+
+    def __init__(self, db: sa.Connection, settings: StudySettings, logins: set[str]) -> None:
+        self._db, self._settings, self._now = db, settings, utc_now()
+        among = {"logins": sorted(logins)}
+        self._people = {row.id: row for row in db.execute(_LOCK_PEOPLE, among)}
+        db.execute(_NOTE_HEARD, among | {"heard_at": self._now})
+        self._devices: dict[str, Row] = {}
+        self._stores: dict[tuple[int, int], Row] = {}
+        self._read_senders(among["logins"])
+        self._ledgers = {kind: Ledger(db, kind) for kind in (Kind.DAYS, Kind.MINUTES, Kind.EVENTS)}
+        self._unsaved: set[str] = set()
+        self._reported: set[str] = set()
+
+    def answer(self, arrival: Arrival) -> bytes:
+        if arrival.refusal:
+            raise MessageError(arrival.refusal)
+        message = decode_message(arrival.payload)
+        if message.kind in (Kind.RECEIPT, Kind.INSTRUCTIONS):
+            raise MessageError(f"Only the server sends {message.kind.name} messages.")
+        if (device := self._devices.get(arrival.login)) is None:
+            return _encoded(message, _answer_erased(self._db, arrival.login, message))
+        if device.revoked_at:
+            raise MessageError("The message is from a Pi that has been replaced.")
+        if message.kind == Kind.STATUS:
+            return _encoded(message, self._instructions(arrival.login, message))
+        return _encoded(message, self._receipt(arrival.login, message))
+
+    def save(self) -> None:
+        for ledger in self._ledgers.values():
+            ledger.save()
+        self._unsaved.clear()
+
+    # Both decode before they note the store, so that a damaged message cannot outrank the store in use.
+
+    def _receipt(self, login: str, message: Message) -> Receipt:
+        if not (items := decode_items(message.body)):  # a ping, from any computer that has the Pi's file
+            return Receipt(message.kind, ())
+        self._unsaved.add(login)
+        return self._ledgers[message.kind].enter(self._sender(login, message.store_id), items)
+
+    def _instructions(self, login: str, message: Message) -> Instructions:
+        status = decode_control(message.body, Status)
+        if login in self._unsaved:
+            self.save()
+        if login in self._reported:
+            self._read_senders([login])
+        self._reported.add(login)
+        return answer_status(self._db, self._settings, self._sender(login, message.store_id), status)
+
+    def _sender(self, login: str, store_id: int) -> Sender:
+        device = self._devices[login]
+        if (device.id, store_id) not in self._stores:
+            new = {"device_id": device.id, "store_id": store_id, "participant_id": device.participant_id}
+            added = self._db.execute(_ADD_STORE, new | {"first_seen_at": self._now})
+            self._stores[device.id, store_id] = added.one()
+        return Sender(
+            self._people[device.participant_id], device, self._stores[device.id, store_id], self._now
+        )
+
+    def _read_senders(self, logins: list[str]) -> None:
+        among = {"logins": logins}
+        self._devices |= {row.login: row for row in self._db.execute(_DEVICES, among)}
+        self._stores |= {(row.device_id, row.store_id): row for row in self._db.execute(_STORES, among)}
 
 
 def _answer_erased(db: sa.Connection, login: str, message: Message) -> Receipt | Instructions:
@@ -111,14 +157,6 @@ def _answer_erased(db: sa.Connection, login: str, message: Message) -> Receipt |
     return Instructions()
 
 
-def _store(db: sa.Connection, device: Row, store_id: int) -> Row:
-    key = {"device_id": device.id, "store_id": store_id}
-    if (store := db.execute(_STORE, key).first()) is not None:
-        return store
-    new = {**key, "participant_id": device.participant_id, "first_seen_at": utc_now()}
-    return db.execute(_ADD_STORE, new).one()
-
-
 def _encoded(asked: Message, answer: msgspec.Struct) -> bytes:
     kind = Kind.RECEIPT if isinstance(answer, Receipt) else Kind.INSTRUCTIONS
     return encode_message(kind, asked.store_id, encode_control(answer))
@@ -133,8 +171,6 @@ _LOCK_PEOPLE = (
     .with_for_update()
 )
 _NOTE_HEARD = sa.update(devices).where(_AMONG_LOGINS, devices.c.revoked_at.is_(None))
-_DEVICE = sa.select(devices).where(devices.c.login == sa.bindparam("login"))
-_STORE = sa.select(stores).where(
-    stores.c.device_id == sa.bindparam("device_id"), stores.c.store_id == sa.bindparam("store_id")
-)
+_DEVICES = sa.select(devices).where(_AMONG_LOGINS)
+_STORES = sa.select(stores).join(devices).where(_AMONG_LOGINS)
 _ADD_STORE = sa.insert(stores).returning(stores)

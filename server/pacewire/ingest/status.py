@@ -75,8 +75,8 @@ def _count_link_use(db: sa.Connection, sender: Sender, status: Status) -> None:
 
 def _holdings(db: sa.Connection, sender: Sender) -> Holdings:
     key = {"person": sender.person.id, "store": sender.store.rank}
-    held_days, held_minutes, held_events = (db.execute(query, key).one() for query in _HOLDINGS)
-    return Holdings(*held_days, *held_minutes, held_events[0])
+    held = {name: (count, revision_sum) for name, count, revision_sum in db.execute(_HOLDINGS, key)}
+    return Holdings(*held["days"], *held["minutes"], held["events"][0])
 
 
 def _pending_commands(db: sa.Connection, sender: Sender, last_command: int) -> tuple[Command, ...]:
@@ -105,14 +105,18 @@ _UPDATE_STORE = sa.update(stores).where(stores.c.rank == sa.bindparam("store"))
 _LINK_USE = sa.select(link_use.c.contacts, link_use.c.uplink_bytes, link_use.c.source_bytes).where(
     link_use.c.participant_id == sa.bindparam("participant_id"), link_use.c.date == sa.bindparam("date")
 )
-_HOLDINGS = [
-    sa.select(sa.func.count(), sa.func.coalesce(sa.func.sum(table.c.revision), 0)).where(
-        table.c.participant_id == sa.bindparam("person"),
-        table.c.store_rank == sa.bindparam("store"),
-        ~table.c.declined,
+_HOLDINGS = sa.union_all(
+    *(
+        sa.select(
+            sa.literal(table.name), sa.func.count(), sa.func.coalesce(sa.func.sum(table.c.revision), 0)
+        ).where(
+            table.c.participant_id == sa.bindparam("person"),
+            table.c.store_rank == sa.bindparam("store"),
+            ~table.c.declined,
+        )
+        for table in (days, minutes, events)
     )
-    for table in (days, minutes, events)
-]
+)
 _PENDING = (
     sa.select(commands)
     .where(commands.c.device_id == sa.bindparam("device"), commands.c.done_at.is_(None))
