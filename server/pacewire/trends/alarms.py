@@ -14,17 +14,20 @@ from pacewire.trends.settings import WORSE_WHEN_HIGHER, AlarmSettings
 
 # No alarm is raised until this many valid days lie before its onset.
 LEAST_BASELINE_DAYS = 14
+# With fewer valid days in all, not even a collapse could raise one.
+FEWEST_DAYS = 28
 # While an episode lasts, a further fall from its level is a new one. It needs a settled level to fall
 # from, and gets a small part of the budget, so that one lasting drop does not ring twice.
 _SETTLED_DAYS = 56
 _FURTHER_FALL_BUDGET = 0.03
 _DEFAULTS = AlarmSettings()
 
-# Scores by rank, with mean 0 and variance 1. They are close to the ranks themselves, so a few dreadful days
-# cannot raise an alarm, but lean upward: in real step counts a lasting drop shows best as no good days.
-_RANKS = (np.arange(4096) + 0.5) / 4096
-_LEANING = (1 - (1 - _RANKS) ** (1 / 2.2)) ** (1 / 1.5)
-_SCORES = (_LEANING - _LEANING.mean()) / _LEANING.std()
+# Scores by rank, with mean 0 and variance 1. Both kinds have a short lower tail, so that a few dreadful
+# days cannot raise an alarm. The first suits a measure whose logarithm is symmetric. The second suits one
+# with many poor days, as real step counts often are, where a lasting drop shows best as no good days.
+_RANKS = (np.arange(len(habits.NORMAL_SCORES)) + 0.5) / len(habits.NORMAL_SCORES)
+_KINDS = np.array([(1 + habits.NORMAL_SCORES / 8) ** 3, _RANKS**2])
+_SCORES = (_KINDS - _KINDS.mean(axis=1, keepdims=True)) / _KINDS.std(axis=1, keepdims=True)
 
 
 @dataclass(frozen=True)
@@ -59,15 +62,20 @@ class _Episode:
 
 
 def find_alarms(
-    first_date: dt.date, values: ArrayLike, settings: AlarmSettings = _DEFAULTS, measure: str = "steps"
+    first_date: dt.date,
+    values: ArrayLike,
+    settings: AlarmSettings = _DEFAULTS,
+    measure: str = "steps",
+    *,
+    rising: bool | None = None,
 ) -> list[Alarm]:
     """Every episode in order. `values` has a cell for each calendar day, NaN where it is missing.
 
-    `resting_hr` and `sedentary_minutes` are watched for a rise, any other measure for a fall. An alarm
-    depends on no day after its date.
+    `resting_hr` and `sedentary_minutes` are watched for a rise, any other measure for a fall, unless
+    `rising` says otherwise. An alarm depends on no day after its date.
     """
     series, settings = as_days(values), checked(settings)
-    sign = -1 if measure in WORSE_WHEN_HIGHER else 1
+    sign = -1 if (measure in WORSE_WHEN_HIGHER if rising is None else rising) else 1
     watch = _Watch(
         first_date.weekday(),
         LEAST_BASELINE_DAYS,
@@ -140,7 +148,7 @@ def _next_episode(values: Floats, since: int, watch: _Watch) -> _Episode | None:
 
 def _scores_among(baseline: Floats, values: Floats) -> Floats:
     places = np.searchsorted(baseline, values, "left") + np.searchsorted(baseline, values, "right") + 1
-    return np.where(np.isnan(values), np.nan, _SCORES[places * len(_SCORES) // (2 * len(baseline) + 2)])
+    return np.where(np.isnan(values), np.nan, _SCORES[0, places * len(_RANKS) // (2 * len(baseline) + 2)])
 
 
 def _typical(values: Floats) -> float:

@@ -25,7 +25,7 @@ def first_fall(
     least_baseline: int,
     most_baseline: int,
     cautious: float,
-    table: Floats,
+    tables: Floats,
     limits: Floats,
     pattern: Floats,
 ) -> tuple[int, int, int, float, float]:
@@ -37,9 +37,11 @@ def first_fall(
     correlation. No onset is before `since`. The weekday pattern is left in `pattern`.
     """
     scores, residuals = np.empty(len(values), np.float64), np.empty(len(values), np.float64)
+    logs = np.empty(len(values), np.float64)
     first = count = since - since
     for day in range(len(values)):
         scores[day] = np.nan
+        logs[day] = np.log(values[day]) if values[day] > 0 else np.nan
         if values[day] != values[day]:
             continue
         count += 1
@@ -48,7 +50,7 @@ def first_fall(
             first += 1
         if day < since or count <= least_baseline:
             continue
-        score_days(values, order, first, day + 1, table, scores)
+        score_days(values, order, first, day + 1, tables[_has_poor_days(logs, first, day + 1)], scores)
         estimate, pairs = learn_habits(scores, first, day + 1, weekday, pattern, residuals)
         assumed = _ASSUMED_PAIRS * np.exp(-((pairs / _FADING_PAIRS) ** 2)) + _LASTING_PAIRS
         correlation = (pairs * estimate + assumed * (cautious - 0.1)) / (pairs + assumed)
@@ -59,6 +61,20 @@ def first_fall(
         if alarming:
             return day, onset, first, z, correlation
     return -1, -1, -1, 0.0, 0.0
+
+
+@kernel
+def _has_poor_days(logs: Floats, first: int, end: int) -> int:
+    """1 if the logarithms are skewed to the left. The order of the days plays no part, so this favours no fall."""
+    n = total = squares = cubes = 0.0
+    for day in range(first, end):
+        log = logs[day]
+        if log == log:
+            n, total, squares, cubes = n + 1, total + log, squares + log * log, cubes + log * log * log
+    mean = total / (n + 1e-12)
+    spread = squares - total * mean
+    lean = cubes - 3 * mean * squares + 2 * mean * mean * total
+    return int(spread > 1e-6 and lean * np.sqrt(n / spread) < -0.5 * spread)
 
 
 @kernel

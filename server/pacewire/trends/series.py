@@ -12,14 +12,21 @@ from pacewire_agent.errors import InputError
 
 Floats = NDArray[np.float64]
 Integers = NDArray[np.int64]
+Flags = NDArray[np.bool_]
 S = TypeVar("S", bound=msgspec.Struct)
 
 
 @dataclass(frozen=True, eq=False)
 class DailySeries:
     first_date: dt.date
-    values: Floats
-    wear_minutes: Floats | None = None
+    values: Floats  # NaN on days that are missing or not valid
+    wear_minutes: Floats | None = None  # on every day that was received, valid or not
+    marked: Flags | None = None  # ill, injured or on holiday
+
+    @property
+    def normal_values(self) -> Floats:
+        """`values`, less the marked days."""
+        return self.values if self.marked is None else np.where(self.marked, np.nan, self.values)
 
     @property
     def dates(self) -> NDArray[np.datetime64]:

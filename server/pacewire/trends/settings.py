@@ -147,4 +147,8 @@ class PatxSettings(Struct, frozen=True, kw_only=True, omit_defaults=True, forbid
         ]
         | None
     ) = None
+    decomposition: Annotated[
+        Literal["classical", "stl"],
+        about("How the paper's test smooths two or more cycles. With fewer, or no season, it uses Loess."),
+    ] = "classical"
     alpha: Alpha = 0.05

@@ -1,0 +1,1 @@
+"""Tables of daily values, read for the trend commands with no study."""
