@@ -28,7 +28,7 @@ log = logging.getLogger(__name__)
 # Reached only while nothing can be written: over a day at one sample a second, in 15 MB.
 _MOST_SAMPLES_IN_MEMORY = 100_000
 _SPOOL_AFTER_MS = 50_000
-_NOTES_SECONDS = 3600
+_NOTES_SECONDS = 600
 _CHECK_SCAN_SECONDS = 8
 
 
