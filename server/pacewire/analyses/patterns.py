@@ -77,7 +77,7 @@ def fit_patterns(
     *,
     total_only: bool = False,
 ) -> Clustering:
-    """Cluster the study's valid days. The fit is kept, and used again while days and settings are the same."""
+    """Cluster the study's valid days. The fit is kept until the days or the settings change."""
     settings = settings or study.settings.cohort
     days = collect_days(read_records(study, usable_only=True))
     features = days.features[:, :1] if total_only else days.features

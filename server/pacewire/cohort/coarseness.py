@@ -47,7 +47,7 @@ class MeanDay:
         if not self.days:
             raise AnalysisError(
                 "There is no whole day of minute steps to compare the quantiles with.",
-                "Set send_minutes = true under [link] in study.toml, or run `pacewire choose-k` on recordings.",
+                "Turn on link.send_minutes, or run `pacewire choose-k` on recordings.",
             )
         return (self._exact if k is None else self._coarse[k]) / self.days
 

@@ -73,7 +73,7 @@ ASSOCIATION_DETAIL_COLUMNS = {
 OUTCOME_COLUMNS = {
     "question": "The survey question or scale.",
     "trend": "rising or falling.",
-    "same_trend_tie": "Whether one of the person's strongest ties has the same trend. Null for the whole group.",
+    "same_trend_tie": "Whether one of the strongest ties has the same trend. Null for the whole group.",
     "people": "Participants compared.",
     "left_out": "Others in the group, who did not answer the first time it was asked.",
     "filled": "Missing answers that were filled with the one before.",

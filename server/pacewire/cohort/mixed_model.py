@@ -1,4 +1,4 @@
-"""The logit mixed model of Cheung et al.: `outcome ~ x + (1 | person / weekend)`, by Laplace's approximation."""
+"""Cheung et al.'s logit mixed model, `outcome ~ x + (1 | person / weekend)`, by Laplace's approximation."""
 
 import logging
 from collections.abc import Callable

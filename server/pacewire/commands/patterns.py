@@ -85,7 +85,7 @@ _TABLES: dict[str, tuple[dict[str, str], Callable[["Clustering"], Rows]]] = {
     type=click.Choice(list(_TABLES)),
     default="summary",
     show_default=True,
-    help="A row for each pattern, for each mixture tried, for each minute of the mean curves, or for each day.",
+    help="A row for each pattern, each mixture tried, each minute of the mean curves, or each day.",
 )
 @click.option("--total-only", is_flag=True, help="Cluster on the day's total alone, for comparison.")
 @_published_option
@@ -153,7 +153,7 @@ def choose_k(paths: tuple[Path, ...], reading: "ReadOptions", style: str) -> Non
     """Show how well K = 0 to 39 quantiles keep the mean day.
 
     PATH is a study whose minutes are on the server, or recordings of minute steps. Every whole day of 1440
-    minutes with steps counts, valid or not. Set the K you choose as `quantiles` under [measures] in study.toml.
+    minutes with steps counts, valid or not. Set your K as `quantiles` under [measures] in study.toml.
     """
     from pacewire.analyses.coarseness import recorded_step_days, stored_step_days
     from pacewire.cohort.coarseness import error_table

@@ -2,12 +2,13 @@
 
 import base64
 import math
+import re
 from functools import cache
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import jinja2
-from markupsafe import Markup
+from markupsafe import Markup, escape
 
 from pacewire.report.blocks import Table
 from pacewire_agent.output import plain
@@ -50,6 +51,11 @@ def cell_text(value: Any) -> str:
     return f"{value:,.{max(2 - math.floor(math.log10(abs(value))), 0)}f}"
 
 
+def _prose(text: str) -> Markup:
+    """Messages mark a command with backticks, as they do on the command line."""
+    return Markup(re.sub(r"`([^`]+)`", r"<code>\1</code>", str(escape(text))))
+
+
 def _alignment(table: Table, key: str) -> str:
     cells = [cell_text(row[key]) for row in table.rows]
     figures = all(len(cell) <= _LONGEST_FIGURE and not cell[:1].isalpha() for cell in cells)
@@ -67,6 +73,7 @@ def _templates() -> jinja2.Environment:
     )
     environment.filters |= {
         "cell": cell_text,
+        "prose": _prose,
         "kind": lambda block: type(block).__name__,
         "svg_url": lambda svg: f"data:image/svg+xml;base64,{base64.b64encode(svg).decode()}",
         "alignments": lambda table: {key: _alignment(table, key) for key in table.columns},

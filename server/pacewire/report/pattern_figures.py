@@ -49,7 +49,11 @@ def curves_figure(curves: Floats, table: Sequence[PatternSummary]) -> Figure:
         together.yaxis.set_major_formatter(StrMethodFormatter("{x:,.0f}"))
         together.legend(ncols=math.ceil(len(table) / 5), fontsize=7.5, handlelength=1.3, columnspacing=0.8)
         day_axis(together)
-        return rendered(canvas, "The mean day of each pattern, drawn back from the quantiles.")
+        caption = (
+            "The mean day of each pattern, drawn back from the quantiles. Steps before the first quantile "
+            "are spread evenly from midnight, so the night looks a little more active than it was."
+        )
+        return rendered(canvas, caption)
 
 
 def bic_figure(mixture: Mixture) -> Figure:

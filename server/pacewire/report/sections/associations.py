@@ -26,9 +26,10 @@ def build(study: Study, progress: Progress) -> list[Block]:
     tested = [row for row in found if row.p is not None]
     blocks: list[Block] = [
         Text(
-            "For each pattern and each characteristic alone, a logit mixed model gives the odds that a day is of "
-            "that pattern. It has a random effect for the person and one for weekend or weekday within the "
-            "person. A number's odds ratio is for one unit more. These are associations, not causes."
+            "For each pattern and each characteristic alone, a logit mixed model gives the odds that a day "
+            "is of that pattern. It has a random effect for the person and one for weekend or weekday "
+            "within the person. A number's odds ratio is for one unit more. These are associations, not "
+            "causes."
         ),
         Text(f"With the patterns, {_tally(found, alpha)}"),
     ]
@@ -107,7 +108,7 @@ def _figure(rows: Sequence[Association], alpha: float) -> Figure:
             axes.set_ylabel("" if index % columns else "Pattern")
         return rendered(
             canvas,
-            "Odds ratios with their intervals, on a log scale. Filled marks are significant after adjustment.",
+            "Odds ratios and intervals, on a log scale. Filled marks are significant after adjustment.",
         )
 
 

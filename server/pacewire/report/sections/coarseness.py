@@ -30,9 +30,10 @@ def build(study: Study, progress: Progress) -> list[Block]:
     every = [asdict(row) | {"error": f"{row.error:,.1f}"} for row in errors]
     return [
         Text(
-            f"The mean day is drawn back from K quantiles and compared with the mean of the minutes themselves, "
-            f"over all {overall.days:,} whole days with steps whose minutes are on the server, valid or not. "
-            "K = 0 is the total alone. Each further quantile adds about a byte to a day's record."
+            "The mean day is drawn back from K quantiles and compared with the mean of the minutes "
+            f"themselves, over all {overall.days:,} whole days with steps whose minutes are on the server, "
+            "valid or not. K = 0 is the total alone. Each further quantile adds about a byte to a day's "
+            "record."
         ),
         _figure(overall, errors, own_k),
         _paper_table(errors, {pattern: mean for pattern, mean in sorted(by_pattern.items()) if mean.days}),
@@ -66,7 +67,7 @@ def _paper_table(errors: Sequence[CoarseningError], by_pattern: Mapping[int, Mea
     columns = {"k": "K", "all": "All days", "percent": "% of K = 0"} | {
         str(p): f"Pattern {p}" for p in by_pattern
     }
-    note = "In (steps a minute) squared, summed over the day. A mean of fewer days is rougher, so its error is larger."
+    note = "In (steps a minute) squared, summed over the day. Fewer days give a rougher mean and more error."
     return Table("The integrated squared error of the mean day", columns, list(rows.values()), note)
 
 
@@ -76,6 +77,7 @@ def _figure(mean: MeanDay, errors: Sequence[CoarseningError], own_k: int) -> Fig
         left.plot([row.k for row in errors], [row.error for row in errors], "o-", markersize=2.5)
         left.axvline(own_k, color=GREY, linestyle=":", label="This study")
         left.set(xlabel="Quantiles (K)", ylabel="Integrated squared error", ylim=(0, None))
+        left.yaxis.set_major_formatter("{x:,.0f}")
         left.legend()
         right.plot(HOURS, mean.curve(), color=GREY, linewidth=0.5, label="The minutes")
         right.plot(HOURS, mean.curve(own_k), color=COLOURS[0], linewidth=1.1, label=f"K = {own_k}")

@@ -29,10 +29,10 @@ def build(study: Study, progress: Progress) -> list[Block]:
     blocks: list[Block] = [
         Text(
             f"Activity is rising in {counts['rising']} participants and falling in {counts['falling']}; "
-            f"{counts['none']} show no trend and {counts['untested']} could not be tested. Within each group, "
-            "answers are compared across waves by Friedman's test, or by Wilcoxon's where there are two, and a "
-            "missing answer repeats the one before (Faust et al. 2019, doi:10.2196/11075). One group being "
-            "significant and another not does not show that they differ."
+            f"{counts['none']} show no trend and {counts['untested']} could not be tested. Within each "
+            "group, answers are compared across waves by Friedman's test, or by Wilcoxon's where there are "
+            "two, and a missing answer repeats the one before (Faust et al. 2019, doi:10.2196/11075). One "
+            "group being significant and another not does not show that they differ."
         ),
         _table("Change from the first wave to the last", found),
     ]

@@ -36,9 +36,9 @@ def build(study: Study, progress: Progress) -> list[Block]:
         raise AnalysisError("The study has no days yet.", "Enrol people, or import recordings.")
     blocks: list[Block] = [
         Text(
-            f"Participants with data: {people:,}. They have given {count:,} days from {first} to {last}, of which "
-            f"{len(valid):,} ({len(valid) / count:.0%}) are valid and not marked ill or holiday. Only those "
-            "enter a test or a model."
+            f"Participants with data: {people:,}. They have given {count:,} days from {first} to {last}, of "
+            f"which {len(valid):,} ({len(valid) / count:.0%}) are valid and not marked ill or holiday. Only "
+            "those enter a test or a model."
         )
     ]
     steps_by_date: defaultdict[dt.date, list[int]] = defaultdict(list)

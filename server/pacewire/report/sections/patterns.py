@@ -20,10 +20,10 @@ def build(study: Study, progress: Progress) -> list[Block]:
     table = clustering.table()
     blocks: list[Block] = [
         Text(
-            f"Each day is described by its total steps and {clustering.days.quantiles} quantiles, the times at "
-            "which each further share of them was reached. A Gaussian mixture groups like days into patterns, "
-            "numbered from the least active (Cheung et al. 2018, doi:10.3390/s18093056). Days marked ill or "
-            "holiday stay out."
+            f"Each day is described by its total steps and {clustering.days.quantiles} quantiles, the times "
+            "at which each further share of them was reached. A Gaussian mixture groups like days into "
+            "patterns, numbered from the least active (Cheung et al. 2018, doi:10.3390/s18093056). Days "
+            "marked ill or holiday stay out."
         ),
         Text(" ".join(clustering.remarks())),
         _table("The patterns", "Pattern", table),

@@ -1,0 +1,70 @@
+"""The whole way from simulated minutes to results: what was planted is found, and nothing else."""
+
+from collections import Counter
+
+import pytest
+
+from pacewire.analyses.associations import study_associations
+from pacewire.analyses.outcomes import study_outcomes
+from pacewire.analyses.patterns import fit_patterns
+from pacewire.demo.planted import TRUE_TRENDS, plant
+from pacewire.remote import change_settings
+from pacewire_agent.measures import summarize
+from pacewire_agent.protocol.settings import MeasureSettings, Settings
+from pacewire_agent.sources.simulated import DayPattern, cohort, simulate
+from tests.studies import ACTOR, MONDAY, day, fill
+
+
+def significant(rows):
+    return [row for row in rows if row.p_adjusted is not None and row.p_adjusted < 0.05]
+
+
+def test_the_planted_changes_in_the_surveys_are_found_and_no_others(study):
+    wearers = cohort(120)
+    fill(study, {wearer.participant: [day(0)] for wearer in wearers})
+    plant(study, wearers)
+    trends = {wearer.participant: TRUE_TRENDS.get(wearer.story, "none") for wearer in wearers}
+
+    found = significant(study_outcomes(study, trends=trends))
+    assert {(row.question, row.trend, row.change_percent > 0, row.test) for row in found} - {
+        ("own_activity", "rising", True, "friedman"),  # planted in half of the group only
+        ("own_activity", "falling", False, "friedman"),
+    } == {
+        ("health", "rising", True, "friedman"),
+        ("health", "falling", False, "friedman"),
+        ("depression", "falling", True, "friedman"),
+        ("anxiety", "falling", True, "wilcoxon"),
+    }
+    by_ties = significant(study_outcomes(study, by_ties=True, trends=trends))
+    noticed = {(row.trend, row.same_trend_tie) for row in by_ties if row.question == "own_activity"}
+    assert noticed == {("rising", False), ("falling", False)}
+    assert "sleep_hours" not in {row.question for row in by_ties}
+
+
+@pytest.mark.slow
+def test_the_planted_effects_are_found_from_the_minutes_and_no_others(study):
+    wearers, settings = cohort(48, 126), Settings(measures=MeasureSettings(segments="off"))
+    truth, records = {}, {}
+    for wearer in wearers:
+        simulation = simulate(wearer, MONDAY, 126)
+        truth[wearer.participant] = simulation.patterns
+        records[wearer.participant] = summarize(simulation.recording, settings)
+    fill(study, records)
+    plant(study, wearers)
+    change_settings(study, {"cohort": {"max_patterns": 6}}, actor=ACTOR)
+
+    kinds = {}
+    for participant, date, pattern in fit_patterns(study).assignments():
+        kinds.setdefault(pattern, Counter())[truth[participant][date]] += 1
+    assert sum(max(tally.values()) for tally in kinds.values()) > 0.9 * sum(t.total() for t in kinds.values())
+    kind = {pattern: tally.most_common(1)[0][0] for pattern, tally in kinds.items()}
+
+    found = significant(study_associations(study))
+    assert {row.characteristic for row in found} == {"employment", "eveningness"}
+    effects = {(row.level or row.characteristic, kind[row.pattern], row.odds_ratio > 1) for row in found}
+    assert {("part-time", DayPattern.COMMUTER, False), ("eveningness", DayPattern.EVENING, True)} <= effects
+    assert len(significant(study_associations(study, total_only=True))) < len(found)
+
+    changed = {(row.question, row.trend) for row in significant(study_outcomes(study))}
+    assert ("depression", "falling") in changed
+    assert not changed & {("sleep_hours", "rising"), ("sleep_hours", "falling"), ("depression", "rising")}
