@@ -1,8 +1,11 @@
 """HTTP on a poor, metered link: every call is bounded in time and size, retried politely, and counted."""
 
+import contextlib
 import datetime as dt
 import logging
 import random
+import socket
+import ssl
 import threading
 import time
 import weakref
@@ -17,6 +20,7 @@ from requests.adapters import HTTPAdapter
 from pacewire_agent.errors import SourceUnavailable
 from pacewire_agent.protocol.control import Cause
 from pacewire_agent.sources.cloud.accounts import is_loopback
+from pacewire_agent.sources.cloud.tls import ResumingContext
 
 log = logging.getLogger(__name__)
 
@@ -28,9 +32,9 @@ LONGEST_WAIT_SECONDS = 60  # a service that asks for more is left until the next
 LONGEST_HOLD_SECONDS = 6 * 3600
 CALL_SPACING_SECONDS = 0.4  # Google allows an unverified app 2.5 calls a second
 
-# Python does not see these bytes, so they are allowances: DNS, TCP and a full TLS handshake with its
-# certificates; and for each packet its IP, TCP and TLS headers and half an acknowledgement.
-CONNECTION_BYTES = 7500
+# Python does not see these bytes, so they are allowances: DNS, TCP and the TLS handshake; the certificates
+# of a new session; and for each packet its IP, TCP and TLS headers and half an acknowledgement.
+CONNECTION_BYTES, CERTIFICATE_BYTES = 2600, 4900
 PACKET_BYTES, PACKET_OVERHEAD_BYTES = 1400, 100
 
 
@@ -44,6 +48,7 @@ class Transport(HTTPAdapter):
     """Sits under a `requests` session, so that it also serves libraries that bring their own."""
 
     def __init__(self, service: str) -> None:
+        self._tls = ResumingContext()
         super().__init__()
         self.service = service
         self.link_bytes = 0
@@ -51,6 +56,9 @@ class Transport(HTTPAdapter):
         self._held_until = self._last_call = float("-inf")
         self._sockets: weakref.WeakSet[Any] = weakref.WeakSet()
         self._stopping = threading.Event()
+
+    def init_poolmanager(self, *args: Any, **options: Any) -> None:
+        super().init_poolmanager(*args, **options, ssl_context=self._tls)
 
     def serve(self, session: requests.Session) -> requests.Session:
         session.mount("https://", self)
@@ -79,6 +87,9 @@ class Transport(HTTPAdapter):
             raise self._overloaded(429)
         local = is_loopback(request.url or "")
         options |= {"timeout": (CONNECT_SECONDS, SILENCE_SECONDS)} | ({"proxies": {}} if local else {})
+        if options.get("verify", True) is True:
+            # Unless named, some versions of requests load no authorities into a context of ours.
+            options["verify"] = requests.utils.DEFAULT_CA_BUNDLE_PATH
         attempt = 1
         while True:
             self._pause(0 if local else self._last_call + CALL_SPACING_SECONDS - time.monotonic())
@@ -109,10 +120,7 @@ class Transport(HTTPAdapter):
         self._count(sent + int(request.headers.get("Content-Length", 0)))
         response = super().send(request, **options)
         raw = response.raw
-        sock = getattr(raw.connection, "sock", None)
-        if sock is None or sock not in self._sockets:
-            self.link_bytes += CONNECTION_BYTES
-            self._sockets.update([sock] if sock else [])
+        self._note_connection(getattr(raw.connection, "sock", None))
         body = bytearray()
         try:
             while part := raw.read1(65536, decode_content=False):
@@ -130,6 +138,17 @@ class Transport(HTTPAdapter):
         if stamp := _http_date(response.headers.get("Date", "")):
             self._service_ahead = stamp - dt.datetime.now(dt.UTC)
         return response
+
+    def _note_connection(self, sock: socket.socket | None) -> None:
+        if sock in self._sockets:
+            return
+        resumed = isinstance(sock, ssl.SSLSocket) and sock.session_reused
+        self.link_bytes += CONNECTION_BYTES + (0 if resumed else CERTIFICATE_BYTES)
+        if sock:
+            self._sockets.add(sock)
+        if isinstance(sock, ssl.SSLSocket):
+            with contextlib.suppress(OSError):  # the other end has hung up already
+                self._tls.remember(sock)
 
     def _unpacked(self, body: bytes) -> bytes:
         unpacker = zlib.decompressobj(wbits=31)

@@ -51,11 +51,16 @@ def resting_kcal(kcal: Measurements) -> float | None:
     return float(ordered[shared[0] + 1]) if len(shared) else None
 
 
-def derive_mets_x10(kcal: Measurements, first_minute: int, calendar: Calendar) -> Measurements:
-    """Each minute's total calories over its local day's resting calories, which is how Fitbit's METs go."""
+def derive_mets_x10(
+    kcal: Measurements, first_minute: int, calendar: Calendar, first_resting: float | None = None
+) -> Measurements:
+    """Each minute's total calories over its local day's resting calories, which is how Fitbit's METs go.
+
+    `first_resting` is the first day's figure, where `kcal` holds too little of that day to find it.
+    """
     mets = np.full(len(kcal), np.nan)
     for date in dates_between(calendar.date_of(first_minute), calendar.date_of(first_minute + len(kcal))):
         start, end = (max(calendar.day_start(day) - first_minute, 0) for day in (date, date + ONE_DAY))
-        if resting := resting_kcal(kcal[start:end]):
+        if resting := (start == 0 and first_resting) or resting_kcal(kcal[start:end]):
             mets[start:end] = np.where(kcal[start:end] > 0, 10 * kcal[start:end] / resting, np.nan)
     return mets

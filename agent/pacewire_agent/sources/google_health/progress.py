@@ -40,6 +40,7 @@ class Progress(Struct, kw_only=True, tag=1, tag_field="format"):
     timezone: str | None = None
     clock: tuple[OffsetChange, ...] = ()
     checksums: Checksums = {}
+    resting_kcal: dict[dt.date, float] = {}  # a minute's, on the last day read
     unread_since: dict[str, int] = {}  # by scope, where one was not allowed
 
     def encode(self) -> bytes:
@@ -70,6 +71,7 @@ class Progress(Struct, kw_only=True, tag=1, tag_field="format"):
 
     def note_read(self, span: Span, fresh: Checksums) -> None:
         start, end = hour_of(span[0]), span[1]
+        self.earliest = min(self.earliest or span[0], span[0])
         self.through = max(self.through, end)
         self.delivered = max(self.delivered, end)
         oldest = hour_of(self.through) - TRAILING_MINUTES

@@ -54,7 +54,7 @@ def trackers(reply: shapes.Reply) -> list[shapes.PairedDevice]:
 class Readings:
     """Gathers pages of any of the calls, in any order. A page given twice changes nothing."""
 
-    def __init__(self) -> None:
+    def __init__(self, *pages: bytes | shapes.Reply) -> None:
         self.age: int | None = None
         self.timezone: str | None = None
         self.last_sync_minute: int | None = None
@@ -67,6 +67,8 @@ class Readings:
         self._rolled_steps: dict[int, float] = {}
         self._rolled_beats: dict[int, float] = {}
         self._kcal: dict[int, float] = {}
+        for page in pages:
+            self.add(page)
 
     def add(self, page: bytes | shapes.Reply) -> None:
         reply = parse(page) if isinstance(page, bytes) else page
@@ -86,6 +88,12 @@ class Readings:
         for tracker in trackers(reply):
             assert tracker.last_sync_time
             self.last_sync_minute = max(utc_minute(tracker.last_sync_time), self.last_sync_minute or 0)
+
+    def has(self, channel: Channel) -> bool:
+        return bool(self._by_minute(channel))
+
+    def calories(self, first_minute: int, end_minute: int) -> Measurements:
+        return _laid_out(self._kcal, first_minute, end_minute)
 
     def series(self, channel: Channel, first_minute: int, end_minute: int, calendar: Calendar) -> Series:
         """That span of a channel. METs are derived day by day, so their span should hold whole days."""

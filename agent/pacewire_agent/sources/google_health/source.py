@@ -2,12 +2,11 @@
 
 import datetime as dt
 import hashlib
-import logging
 from collections.abc import Iterable, Iterator
+from dataclasses import replace
 
 from pacewire_agent.calendars import ONE_DAY, Calendar, utc_minute
 from pacewire_agent.errors import SourceUnavailable
-from pacewire_agent.minutes import Channel
 from pacewire_agent.protocol.control import Cause
 from pacewire_agent.sources.base import Batch, SourceContext
 from pacewire_agent.sources.cloud.accounts import Token
@@ -18,8 +17,7 @@ from pacewire_agent.sources.cloud.source import (
     precedence,
     read_cursor,
 )
-from pacewire_agent.sources.google_health.api import CALORIES, HEART_RATE, LEVELS, STEP_CLOCKS, STEPS, Api
-from pacewire_agent.sources.google_health.clock import follow_clock
+from pacewire_agent.sources.google_health.api import CALORIES, HEART_RATE, STEPS, Api, DataType
 from pacewire_agent.sources.google_health.progress import (
     DAY,
     HOUR,
@@ -32,9 +30,7 @@ from pacewire_agent.sources.google_health.progress import (
 )
 from pacewire_agent.sources.google_health.replies import Readings, trackers
 from pacewire_agent.sources.google_health.service import ACTIVITY, GOOGLE, HEART
-from pacewire_agent.sources.google_health.shapes import Reply
-
-log = logging.getLogger(__name__)
+from pacewire_agent.sources.google_health.spans import read_span
 
 # History is read in pieces of this length, each stored before the next is asked for. With the trailing
 # week and the rest of a day at either end, that stays within a rollup's 14 days.
@@ -57,7 +53,7 @@ class GoogleHealth(CloudSource):
         api.account()
         self._ask_trackers(api)
         hour = hour_of(utc_minute(self.transport.now()))
-        self._checksums(api, (hour - HOUR, hour))
+        _checksums(api, (hour - HOUR, hour))
 
     def batches(self, token: Token, cursor: bytes | None) -> Iterator[Batch]:
         progress = read_cursor(cursor, Progress) or Progress(account=token.account)
@@ -71,8 +67,8 @@ class GoogleHealth(CloudSource):
         sync, date_of = max(syncs), progress.calendar.date_of
         settled = utc_minute(self.transport.now()) - sync >= SETTLING_MINUTES
         if seen != progress.seen or (settled and not progress.settled):
-            # The whole trailing week is checked when a day is about to be finished, or when the news is
-            # something other than later minutes, such as a second tracker's sync. Otherwise the last day is.
+            # Everything is checked when a day is about to be finished, or when the news is something
+            # other than later minutes, such as a second tracker's sync.
             other_news = seen != progress.seen and sync <= progress.through
             thorough = other_news or date_of(sync) != date_of(progress.through)
             yield from self._catch_up(api, progress, sync, thorough)
@@ -117,7 +113,7 @@ class GoogleHealth(CloudSource):
         oldest = max(hour_of(progress.delivered), now - DEFAULT_BACKFILL_DAYS * DAY)
         newest = progress.delivered
         for end in range(now + HOUR, oldest, -TRAILING_MINUTES):
-            found = self._checksums(api, (max(end - TRAILING_MINUTES, oldest), end))
+            found = _checksums(api, (max(end - TRAILING_MINUTES, oldest), end))
             if hours := [hour for sums in found.values() for hour in sums]:
                 newest = max(newest, *hours)
                 break
@@ -140,24 +136,26 @@ class GoogleHealth(CloudSource):
 
     def _catch_up(self, api: Api, progress: Progress, sync: int, thorough: bool) -> Iterator[Batch]:
         if thorough or progress.start_date != self.person.start_date:
-            person = _read(api.person())
+            person = Readings(*api.person())
             progress.timezone = person.timezone or progress.timezone
             self._find_start(progress, sync)
             yield Batch(age=person.age, timezone=person.timezone)
-        look_back = TRAILING_MINUTES if thorough else DAY
+        look_back = TRAILING_MINUTES
         while True:
             stop = self._stop(progress, sync)
             end = min(progress.through + PIECE_MINUTES, stop)
             since = max(hour_of(progress.through) - look_back, hour_of(progress.first))
             if end <= max(since, progress.first):
                 return
-            fresh = self._checksums(api, (since, end))
+            fresh = _fresh_checksums(api, progress, (since, end), thorough)
             if _rewind_for_new_permission(api, progress):
                 continue
-            rates = api.resting_rates(*(progress.calendar.date_of(m) for m in (since - DAY, end + DAY)))
-            for span in progress.spans_to_read(fresh, since, end):
-                yield self._read_span(api, progress, span, fresh, rates)
-            yield Batch(resting_hr=_resting_rates(rates, progress))
+            rates = _resting_rates(api, progress, (since, end))
+            spans = progress.spans_to_read(fresh, since, end)
+            batches = (read_span(api, progress, span, fresh, self._zone(progress)) for span in spans)
+            for batch in batches if spans else [Batch()]:
+                first, last = map(progress.calendar.date_of, (progress.first, progress.delivered - 1))
+                yield replace(batch, resting_hr={d: rate for d, rate in rates.items() if first <= d <= last})
             if end >= stop:
                 return
             look_back = 0
@@ -188,78 +186,28 @@ class GoogleHealth(CloudSource):
     def _zone(self, progress: Progress) -> str | None:
         return progress.timezone or self.person.timezone
 
-    def _checksums(self, api: Api, span: Span) -> Checksums:
-        kinds = (STEPS, HEART_RATE, CALORIES)
-        sums = {kind: checksums(api.roll_up(kind, *span, window_minutes=HOUR)) for kind in kinds}
-        if not (api.allows(ACTIVITY) or api.allows(HEART)):
-            problem = "Neither activity nor heart rate may be read from Google Health."
-            raise SourceUnavailable(problem, f"{GOOGLE.link_fix} Tick every box.", Cause.CONSENT_NEEDED)
-        return {kind.name: found for kind, found in sums.items() if api.allows(kind.scope)}
 
-    def _read_span(
-        self, api: Api, progress: Progress, span: Span, fresh: Checksums, rates: list[Reply]
-    ) -> Batch:
-        start, end = span
-        readings = _read(
-            [*api.roll_up(STEPS, *span), *api.roll_up(HEART_RATE, *span), *api.intervals(LEVELS, *span)]
-        )
-        self._follow_clock(api, progress, span, readings, fresh)
-        spans = {Channel.HEART_RATE: span} if api.allows(HEART) else {}
-        # METs are measured against the day's resting calories, so calories are read by whole days.
-        calendar = progress.calendar
-        days = (
-            max(calendar.day_start(calendar.date_of(start)), progress.first),
-            min(calendar.day_start(calendar.date_of(end - 1) + ONE_DAY), max(end, progress.through)),
-        )
-        for page in api.roll_up(CALORIES, *days):
-            readings.add(page)
-        if api.allows(ACTIVITY):
-            spans |= {Channel.STEPS: span, Channel.INTENSITY: span, Channel.METS: days}
-        channels = {channel: readings.series(channel, *within, calendar) for channel, within in spans.items()}
-        if readings.impossible:
-            log.warning("Google Health sent %d impossible values, which were left out.", readings.impossible)
-        for scope in (ACTIVITY, HEART):
-            if not api.allows(scope):
-                progress.unread_since.setdefault(scope, start)
-        progress.note_read(span, fresh)
-        if not channels:
-            return Batch(cursor=progress.encode())
-        covered = (
-            min(s.first_minute for s in channels.values()),
-            max(s.end_minute for s in channels.values()),
-        )
-        progress.earliest = min(progress.earliest or covered[0], covered[0])
-        return Batch(
-            channels=channels,
-            synced_through=progress.delivered,
-            offsets=progress.clock_over(covered),
-            resting_hr=_resting_rates(rates, progress),
-            cursor=progress.encode(),
-        )
-
-    def _follow_clock(
-        self, api: Api, progress: Progress, span: Span, readings: Readings, fresh: Checksums
-    ) -> None:
-        """Rollups carry no UTC offset. Activity levels do; on a day without them, step points do."""
-        stepped = any(hour_of(span[0]) <= hour < span[1] for hour in fresh.get(STEPS.name, ()))
-        seen = readings.offsets or (_read(api.intervals(STEP_CLOCKS, *span)).offsets if stepped else {})
-        known = progress.clock and progress.clock[0][0] < span[0]
-        before = progress.calendar.offset_minutes(span[0] - 1) if known else None
-        if changes := follow_clock(seen, self._zone(progress), *span, before):
-            progress.note_clock(changes, span[1])
+def _checksums(api: Api, span: Span, kinds: Iterable[DataType] = (STEPS, HEART_RATE)) -> Checksums:
+    sums = {kind: checksums(api.roll_up(kind, *span, window_minutes=HOUR)) for kind in kinds}
+    if not (api.allows(ACTIVITY) or api.allows(HEART)):
+        problem = "Neither activity nor heart rate may be read from Google Health."
+        raise SourceUnavailable(problem, f"{GOOGLE.link_fix} Tick every box.", Cause.CONSENT_NEEDED)
+    return {kind.name: found for kind, found in sums.items() if api.allows(kind.scope)}
 
 
-def _read(pages: Iterable[Reply]) -> Readings:
-    readings = Readings()
-    for page in pages:
-        readings.add(page)
-    return readings
+def _fresh_checksums(api: Api, progress: Progress, span: Span, thorough: bool) -> Checksums:
+    """Steps over the whole span. Unless `thorough`, the others only from the last day read."""
+    recent = span[0] if thorough else max(hour_of(min(progress.through, span[1] - 1)) - DAY, span[0])
+    fresh = _checksums(api, span, [STEPS])
+    for kind, sums in _checksums(api, (recent, span[1]), [HEART_RATE, CALORIES]).items():
+        fresh[kind] = {h: held for h, held in progress.checksums.get(kind, {}).items() if h < recent} | sums
+    return fresh
 
 
-def _resting_rates(pages: list[Reply], progress: Progress) -> dict[dt.date, int]:
-    """Those of the days read so far."""
-    first, last = map(progress.calendar.date_of, (progress.first, progress.delivered - 1))
-    return {date: rate for date, rate in _read(pages).resting_hr.items() if first <= date <= last}
+def _resting_rates(api: Api, progress: Progress, span: Span) -> dict[dt.date, int]:
+    """Asked for before the minutes, when the dates are not yet certain: hence a day's margin."""
+    dates = (progress.calendar.date_of(minute) for minute in (span[0] - DAY, span[1] + DAY))
+    return Readings(*api.resting_rates(*dates)).resting_hr
 
 
 def _rewind_for_new_permission(api: Api, progress: Progress) -> bool:

@@ -113,6 +113,34 @@ def test_a_revision_days_back_is_found_and_only_its_hour_is_read_again(linked):
     assert minute_reads(google) == [tuple(map(stamp, hours[:2])), tuple(map(stamp, hours[2:]))]
 
 
+def test_revised_steps_are_found_at_the_next_sync_and_calories_when_a_day_ends(linked):
+    google, pi, first = linked(3)
+    google.sync(first + 3 * DAY - 2 * HOUR)
+    pi.collect()
+    google.recording.channels[Channel.STEPS].values[9 * HOUR] += 11
+    google.recording.channels[Channel.METS].values[20 * HOUR] += 11
+    google.sync(first + 3 * DAY - HOUR)
+    pi.collect()
+    truth = [next(google.recording.days())]
+    assert comparable(pi.days()[:1], [Channel.STEPS]) == comparable(truth, [Channel.STEPS])
+    google.sync(first + 3 * DAY)
+    pi.collect()
+    assert_mirrors(pi, google)
+
+
+@pytest.mark.parametrize("zone", ["Asia/Kolkata", "America/St_Johns", "Pacific/Kiritimati"])
+def test_syncs_at_any_minute_in_any_zone_end_with_the_same_minutes(linked, zone):
+    midnight = Calendar().day_start(FIRST_DATE)
+    wearer = simulated_wearer(2, calendar=Calendar.of_zone(zone, midnight, midnight + 2 * DAY))
+    wearer.channels[Channel.METS].values[14 * HOUR : 16 * HOUR] = 45  # a sync whose minutes hold no rest
+    google, pi, first = linked(wearer=wearer)
+    google.zone = zone
+    for minute in (1, 14 * HOUR + 45, 15 * HOUR + 50, DAY - 1, DAY + 10, DAY + 20, 2 * DAY):
+        google.sync(first + minute)
+        pi.collect(restart=False)
+    assert_mirrors(pi, google)
+
+
 def test_heart_rate_that_lags_a_fresh_sync_is_picked_up_without_another_sync(linked):
     google, pi, first = linked()
     rates = google.recording.channels[Channel.HEART_RATE].values

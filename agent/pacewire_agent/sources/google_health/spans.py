@@ -1,0 +1,75 @@
+"""Reading one span of minutes, with the wearer's clock and derived METs."""
+
+import logging
+
+from pacewire_agent.calendars import ONE_DAY
+from pacewire_agent.minutes import Channel, Series
+from pacewire_agent.sources.base import Batch
+from pacewire_agent.sources.cloud.values import derive_mets_x10, resting_kcal, whole_values
+from pacewire_agent.sources.google_health.api import CALORIES, HEART_RATE, LEVELS, STEP_CLOCKS, STEPS, Api
+from pacewire_agent.sources.google_health.clock import follow_clock
+from pacewire_agent.sources.google_health.progress import Checksums, Progress, Span, hour_of
+from pacewire_agent.sources.google_health.replies import Readings
+from pacewire_agent.sources.google_health.service import ACTIVITY, HEART
+
+log = logging.getLogger(__name__)
+
+
+def read_span(api: Api, progress: Progress, span: Span, fresh: Checksums, zone: str | None) -> Batch:
+    """Moves `progress` on, and gives it as the batch's cursor."""
+    readings = Readings(
+        *api.roll_up(STEPS, *span), *api.roll_up(HEART_RATE, *span), *api.intervals(LEVELS, *span)
+    )
+    _follow_clock(api, progress, span, readings, zone)
+    mets = _read_mets(api, progress, span)
+    by_scope = {ACTIVITY: (Channel.STEPS, Channel.INTENSITY), HEART: (Channel.HEART_RATE,)}
+    channels = {Channel.METS: mets} if api.allows(ACTIVITY) else {}
+    for scope, covered in by_scope.items():
+        if api.allows(scope):
+            channels |= {channel: readings.series(channel, *span, progress.calendar) for channel in covered}
+        else:
+            progress.unread_since.setdefault(scope, span[0])
+    if readings.impossible:
+        log.warning("Google Health sent %d impossible values, which were left out.", readings.impossible)
+    progress.note_read(span, fresh)
+    return Batch(
+        channels=channels,
+        synced_through=progress.delivered,
+        offsets=progress.clock_over(
+            (mets.first_minute, mets.end_minute) if Channel.METS in channels else span
+        ),
+        cursor=progress.encode(),
+    )
+
+
+def _follow_clock(api: Api, progress: Progress, span: Span, readings: Readings, zone: str | None) -> None:
+    """Rollups carry no UTC offset. Activity levels do; where there are none, step points do."""
+    seen = readings.offsets
+    if not seen and readings.has(Channel.STEPS):
+        seen = Readings(*api.intervals(STEP_CLOCKS, *span)).offsets
+    known = progress.clock and progress.clock[0][0] < span[0]
+    before = progress.calendar.offset_minutes(span[0] - 1) if known else None
+    if changes := follow_clock(seen, zone, *span, before):
+        progress.note_clock(changes, span[1])
+
+
+def _read_mets(api: Api, progress: Progress, span: Span) -> Series:
+    """METs are measured against the day's resting calories, so this may reach out to whole days.
+
+    New minutes go on with the resting rate found earlier in their day, unless they hold a lower one.
+    """
+    calendar = progress.calendar
+    date, last_date = calendar.date_of(span[0]), calendar.date_of(span[1] - 1)
+    midnight = max(calendar.day_start(date), progress.first)
+    end = min(calendar.day_start(last_date + ONE_DAY), max(span[1], progress.through))
+    resting = progress.resting_kcal.get(date) if span[0] >= hour_of(progress.through) else None
+    start = span[0] if resting else midnight
+    kcal = Readings(*api.roll_up(CALORIES, start, end)).calories(start, end)
+    lowest = resting_kcal(kcal[: calendar.day_start(date + ONE_DAY) - start])
+    if resting and lowest and lowest < resting * 0.999:
+        resting, start = None, midnight
+        kcal = Readings(*api.roll_up(CALORIES, start, end)).calories(start, end)
+    if end >= progress.through and not (resting and date == last_date):
+        found = resting_kcal(kcal[max(calendar.day_start(last_date) - start, 0) :])
+        progress.resting_kcal = {last_date: found} if found else {}
+    return Series(start, whole_values(Channel.METS, derive_mets_x10(kcal, start, calendar, resting))[0])
