@@ -26,7 +26,9 @@ lint: $(VENV)/dev-installed
 docs: $(VENV)/dev-installed
 	$(BIN)/python docs/generate.py
 
+# The E-divisive package that ours is timed beside pins an old numpy, so it comes without its dependencies.
 benchmarks: $(VENV)/dev-installed
+	$(BIN)/python -m pip install --quiet --no-deps signal-processing-algorithms structlog more-itertools
 	$(BIN)/python -m benchmarks $(ARGS)
 
 $(BIN)/python:

@@ -7,12 +7,11 @@ from contextlib import contextmanager
 from pathlib import Path
 
 import msgspec
-import tomli_w
 
 from pacewire_agent.calendars import find_zone
 from pacewire_agent.errors import InputError, StoreError
 from pacewire_agent.private_files import write_private
-from pacewire_agent.protocol.enrolment import ENROLMENT_FORMAT, Enrolment
+from pacewire_agent.protocol.enrolment import ENROLMENT_FORMAT, Enrolment, enrolment_toml
 from pacewire_agent.tables import read_settings
 
 _ENROLMENT, _SEAL_KEY, _WIPED = "enrolment.toml", "seal.key", "wiped"
@@ -62,16 +61,13 @@ class StateFolder:
             if owner.broker.login == enrolment.broker.login:
                 return
             (self.path / _WIPED).unlink()
-        elif owner and (owner.participant, owner.broker.authority) != (
-            enrolment.participant,
-            enrolment.broker.authority,
-        ):
+        elif owner and _identity(owner) != _identity(enrolment):
             whose = "another study's " if owner.participant == enrolment.participant else ""
             raise InputError(
                 f"{self.path} holds the minutes of {whose}participant {owner.participant}.",
                 f"Give {enrolment.participant} a folder of their own with --state.",
             )
-        write_private(copy, tomli_w.dumps(_without_nulls(msgspec.to_builtins(enrolment))).encode())
+        write_private(copy, enrolment_toml(enrolment).encode())
 
     @contextmanager
     def lock(self, name: str = "agent", *, wait: bool = False) -> Iterator[None]:
@@ -134,6 +130,6 @@ class StateFolder:
         write_private(self.path / _WIPED, b"reported")
 
 
-def _without_nulls(table: dict[str, object]) -> dict[str, object]:
-    """TOML has no null."""
-    return {k: _without_nulls(v) if isinstance(v, dict) else v for k, v in table.items() if v is not None}
+def _identity(enrolment: Enrolment) -> tuple[str, list[str]]:
+    """The person, and the study as its certificate names it."""
+    return enrolment.participant, enrolment.broker.authority.split()

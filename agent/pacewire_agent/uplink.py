@@ -34,7 +34,7 @@ class _ResumingContext(ssl.SSLContext):
     session: ssl.SSLSession | None = None
 
     def wrap_socket(self, sock: socket.socket, *args: Any, **options: Any) -> ssl.SSLSocket:
-        return super().wrap_socket(sock, *args, **options, session=self.session)
+        return super().wrap_socket(sock, *args, **{**options, "session": self.session})
 
 
 class Uplink:
@@ -113,7 +113,7 @@ class Uplink:
         client.connect_timeout = TIMEOUT_SECONDS
         client.on_connect = self._on_connect
         client.on_subscribe = lambda *_: setattr(self, "_subscribed", True)
-        client.on_message = lambda _client, _data, message: self._inbox.append(message.payload)
+        client.on_message = lambda _client, _data, message: self._inbox.append(bytes(message.payload))
         client.on_socket_close = self._before_close
         self._subscribed, self._refusal = False, None
         self._inbox.clear()

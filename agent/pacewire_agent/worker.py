@@ -4,7 +4,6 @@ numba costs 100 MB, and compiling must not stall Bluetooth, so the resident agen
 """
 
 import datetime as dt
-import os
 import sys
 import zlib
 from dataclasses import dataclass
@@ -30,6 +29,8 @@ from pacewire_agent.worker_process import EXIT_CODES
 _CHUNK = dt.timedelta(days=30)
 # With no saved state, the days before are run through first, for the runs that cross midnight.
 _WARM_UP = dt.timedelta(days=3)
+# Live mode measures every minute. Going over the last few again is cheaper than wearing the SD card.
+_UNSAVED_MINUTES = 60
 
 
 @dataclass(frozen=True)
@@ -38,6 +39,8 @@ class _Start:
     state: bytes | None = None
     # Records of earlier days are left as they are.
     keep_before: dt.date = dt.date.min
+    # Where the state ends, if that is within the day.
+    state_minute: int | None = None
 
 
 def measure_store(store: AgentStore) -> None:
@@ -72,14 +75,18 @@ def measure_store(store: AgentStore) -> None:
                 states_before[day.date] = measurer.save()
             records.update((record.date, record) for record in measurer.add(day))
         end_minute = min(extent.calendar.day_start(last + ONE_DAY), extent.received_through)
-        head = Head(basis, last, end_minute, min(extent.finished_through, end_minute), measurer.save())
+        state: bytes | None
+        state, state_minute = measurer.save(), end_minute
+        if start.state_minute and last == start.date and end_minute - start.state_minute < _UNSAVED_MINUTES:
+            state, state_minute = None, start.state_minute
+        head = Head(basis, last, end_minute, min(extent.finished_through, end_minute), state_minute)
         with store.db.transaction():
             for date, record in records.items():
                 if date >= keep_before and in_study(date, settings.person):
                     store.outbox.put(Kind.DAYS, date, encode_day(record))
             for day in minutes_wanted(store, days):
                 store.outbox.put_minutes(day)
-            store.checkpoints.save(head, states_before)
+            store.checkpoints.save(head, state, states_before)
             # From here on the head says where to go on, also if this process is killed.
             store.checkpoints.settle(changes)
             store.outbox.drop_unsent_after(extent.last_date)
@@ -98,7 +105,7 @@ def _find_start(store: AgentStore, extent: Extent, changes: list[Change], basis:
         date = min(date, extent.calendar.date_of(settled))
     reopened = extent.finished_through < head.finished_through
     if head.basis == basis and date == head.date and changed >= head.end_minute and not reopened:
-        return _Start(date, head.state)
+        return _Start(date, store.checkpoints.head_state(), state_minute=head.state_minute)
     if date > extent.first_date and (state := store.checkpoints.before(date, basis)):
         return _Start(date, state)
     # A correction can also change the day before. New settings alone leave that day as it was computed.
@@ -112,7 +119,6 @@ def _warm_start(extent: Extent, first_revised: dt.date) -> _Start:
 def main(state_dir: Path) -> int:
     # numba would load scipy's linear algebra wherever it is installed, and no kernel uses it.
     sys.modules.setdefault("scipy", None)  # type: ignore[arg-type]
-    os.nice(5)
     try:
         # A worker that outlived a killed agent may still be finishing.
         with StateFolder(state_dir).lock("worker", wait=True):

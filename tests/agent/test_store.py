@@ -112,6 +112,15 @@ def test_any_split_restart_and_correction_ends_with_the_batch_result(tmp_path, s
         assert days(store) == summarize(whole, SETTINGS)
 
 
+def test_measuring_every_few_minutes_keeps_up_with_the_batch_result(store):
+    whole, source = recording(8), Named("tracker")
+    for start in range(whole.first_minute, whole.first_minute + 1600, 13):
+        channels = {c: Series(start, s.between(start, start + 13)) for c, s in whole.channels.items()}
+        store.minutes.add(source, Batch(channels=channels, synced_through=start + 13))
+        extent = store.minutes.extent()
+        assert days(store) == summarize(store.minutes.recording(FIRST, extent.last_date, extent), SETTINGS)
+
+
 def test_a_long_replay_equals_the_batch_result_and_repeating_it_queues_nothing(store, tmp_path):
     replay(store, 70)
     assert days(store) == summarize(recording(70), SETTINGS)
@@ -177,9 +186,12 @@ def test_travel_makes_a_long_day_and_leaves_earlier_days_alone(store):
 
 
 def test_days_made_by_a_clock_running_ahead_are_taken_back(store):
-    store.minutes.add(Named("strap"), steps(MIDNIGHT, [5] * 100, synced_through=MIDNIGHT + 1440 * 50))
+    strap = Named("strap")
+    strap.poll_seconds = 20
+    store.minutes.add(strap, steps(MIDNIGHT, [5] * 100))
+    store.minutes.add(strap, steps(MIDNIGHT + 1440 * 49, [5] * 3))
     assert len(days(store)) == 50
-    store.minutes.add(Named("strap"), steps(MIDNIGHT + 100, [5] * 100))
+    store.minutes.add(strap, steps(MIDNIGHT + 100, [5] * 100))
     assert [(day.steps, day.finished) for day in days(store)] == [(1000, False)]
 
 

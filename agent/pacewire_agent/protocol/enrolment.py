@@ -1,8 +1,9 @@
 """The one file a Pi needs, written as TOML."""
 
-from typing import Annotated
+from typing import Annotated, Any
 
-from msgspec import Meta, Struct
+import tomli_w
+from msgspec import Meta, Struct, to_builtins
 
 from pacewire_agent.protocol.settings import Settings, about, whole
 
@@ -28,3 +29,15 @@ class Enrolment(Struct, frozen=True, kw_only=True, omit_defaults=True):
     broker: Broker
     settings: Settings = Settings()
     google: GoogleClient | None = None
+
+
+def enrolment_toml(enrolment: Enrolment) -> str:
+    heading = "# One Raspberry Pi's key to a Pacewire study. Keep it private.\n"
+    return heading + tomli_w.dumps(_without_nulls(to_builtins(enrolment)), multiline_strings=True)
+
+
+def _without_nulls(value: Any) -> Any:
+    """TOML has no null, and a model may hold one."""
+    if isinstance(value, dict):
+        return {key: _without_nulls(member) for key, member in value.items() if member is not None}
+    return [_without_nulls(member) for member in value] if isinstance(value, list | tuple) else value

@@ -32,7 +32,11 @@ class LiveSources:
         reopened = False
         for family in FAMILIES:
             paths = [context.state_dir / name for name in family.STATE_FILES]
-            signature = (context.settings.person, [p.stat().st_mtime_ns if p.is_file() else 0 for p in paths])
+            signature = (
+                context.settings.person,
+                context.settings.link.live,
+                [p.stat().st_mtime_ns if p.is_file() else 0 for p in paths],
+            )
             if signature == self._seen.get(family):
                 continue
             self._close(family)

@@ -12,13 +12,13 @@ EVERYTHING = 0
 
 
 class Head(Struct, frozen=True):
-    """The kernels' state after the last minute measured."""
+    """How far the kernels have got."""
 
     basis: int  # a checksum of all that the state depends on besides the minutes
     date: dt.date
     end_minute: int
     finished_through: int
-    state: bytes
+    state_minute: int  # where the saved state ends, which may be a little before `end_minute`
 
 
 class Change(Struct, frozen=True):
@@ -28,6 +28,7 @@ class Change(Struct, frozen=True):
 
 
 _HEAD = Fact[Head | None]("head", Head | None, None)
+_HEAD_STATE = Fact[bytes]("head_state", bytes, b"")
 
 
 class Checkpoints:
@@ -57,12 +58,18 @@ class Checkpoints:
     def head(self) -> Head | None:
         return self._db.get(_HEAD)
 
+    def head_state(self) -> bytes:
+        return self._db.get(_HEAD_STATE)
+
     def before(self, date: dt.date, basis: int) -> bytes | None:
         """The state from before that day's first minute."""
         rows = self._db.run("SELECT state FROM checkpoints WHERE date = ? AND basis = ?", [str(date), basis])
         return rows[0][0] if rows else None
 
-    def save(self, head: Head, before: dict[dt.date, bytes]) -> None:
+    def save(self, head: Head, state: bytes | None, before: dict[dt.date, bytes]) -> None:
+        """With no `state`, the one saved earlier stands."""
+        if state is not None:
+            self._db.set(_HEAD_STATE, state)
         oldest = head.date - dt.timedelta(days=_KEPT_DAYS)
         for date, state in before.items():
             self._db.run(

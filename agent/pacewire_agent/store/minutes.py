@@ -249,6 +249,15 @@ class MinuteStore:
             first = int(min(measured if first is None else [first, *measured]))
             end = int(max(end or 0, max(measured) + 1))
         if batch.synced_through is not None:
+            if source.poll_seconds and end and batch.synced_through < min(end, synced or 0) - _DAY_MINUTES:
+                # This Pi's clock had run ahead, and stamped those minutes with times that have not come.
+                end = int(batch.synced_through)
+                self._db.run(
+                    "DELETE FROM minutes WHERE source = ? AND block > ?", [source.name, end // BLOCK_MINUTES]
+                )
+                self._db.run(
+                    "DELETE FROM unplaced_steps WHERE source = ? AND minute >= ?", [source.name, end]
+                )
             synced = int(batch.synced_through)
         precedence = json.dumps(dict(source.precedence))
         self._db.run(
@@ -256,4 +265,4 @@ class MinuteStore:
             " synced_through = ? WHERE name = ?",
             [precedence, cursor if batch.cursor is None else batch.cursor, first, end, synced, source.name],
         )
-        return [first, end, synced] != before
+        return bool([first, end, synced] != before)

@@ -1,0 +1,60 @@
+"""Running one real agent process for each person, a few at a time."""
+
+import os
+import subprocess
+import sys
+from collections.abc import Iterator, Sequence
+from concurrent.futures import ThreadPoolExecutor, as_completed
+from dataclasses import dataclass
+from pathlib import Path
+
+from pacewire_agent.errors import PacewireError
+from pacewire_agent.minutes import Recording
+from pacewire_agent.sources.replay import SAVED_SUFFIX, save_recording
+
+# Each agent's worker takes about 200 MB.
+_MOST_AT_ONCE = 6
+
+
+@dataclass(frozen=True)
+class DemoPi:
+    """A folder that stands in for one participant's Pi."""
+
+    participant: str
+    folder: Path
+
+    @property
+    def config_path(self) -> Path:
+        return self.folder / "pi.toml"
+
+    @property
+    def _recording_path(self) -> Path:
+        return self.folder / f"wearable{SAVED_SUFFIX}"
+
+    def hand_over(self, recording: Recording) -> None:
+        self.folder.mkdir(mode=0o700, parents=True)
+        save_recording(recording, self._recording_path)
+
+    def run(self) -> None:
+        options = ["--config", self.config_path, "--state", self.folder, "--replay", self._recording_path]
+        command = [sys.executable, "-P", "-m", "pacewire_agent", "run", "--once", *map(str, options)]
+        done = subprocess.run(
+            command, stdin=subprocess.DEVNULL, capture_output=True, text=True, errors="replace"
+        )
+        if done.returncode:
+            last_words = (done.stderr.strip().splitlines() or [f"status {done.returncode}"])[-1]
+            raise PacewireError(
+                f"The agent of {self.participant} failed: {last_words.removeprefix('Error: ')}"
+            )
+        self._recording_path.unlink()
+
+
+def run_all(pis: Sequence[DemoPi]) -> Iterator[None]:
+    """Yields each time an agent has all its receipts."""
+    cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+    pool = ThreadPoolExecutor(min(cores, _MOST_AT_ONCE))
+    try:
+        for run in as_completed([pool.submit(pi.run) for pi in pis]):
+            yield run.result()
+    finally:
+        pool.shutdown(cancel_futures=True)

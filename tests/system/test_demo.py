@@ -1,0 +1,43 @@
+import csv
+import json
+import subprocess
+import sys
+
+import pytest
+
+from pacewire.study import Study
+from tests.studies import exported
+from tests.support import shared
+
+
+def demo(folder, *arguments):
+    command = [sys.executable, "-m", "pacewire", "demo", "--no-serve", "--dir", folder, *arguments]
+    return subprocess.run(command, capture_output=True, text=True)
+
+
+def test_a_small_simulated_demo_is_labelled_and_its_folder_is_never_overwritten(tmp_path):
+    done = demo(tmp_path / "demo", "--people", "2", "--days", "21", "--format", "jsonl")
+    assert done.returncode == 0, done.stderr
+    rows = [json.loads(line) for line in done.stdout.splitlines()]
+    assert [(row["participant"], row["days"], row["windows"]) for row in rows] == [
+        ("sim-01", 21, 3),
+        ("sim-02", 21, 3),
+    ]
+    assert "Simulated data" in done.stderr and "42 days of 2 people arrived" in done.stderr
+    assert "a study here already" in demo(tmp_path / "demo").stderr
+
+
+@pytest.mark.slow
+def test_fitabase_2016_arrives_through_mqtt_with_the_reference_quantiles(tmp_path):
+    with shared("keys/quantiles.csv").open() as file:
+        key = list(csv.DictReader(file))
+    done = demo(tmp_path / "demo", "--data", shared("data/fitabase-2016"))
+    assert done.returncode == 0, done.stderr
+    with Study.open(tmp_path / "demo") as study:
+        days = {(day["participant"], str(day["date"])): day for day in exported(study, "days")}
+    assert len({participant for participant, _ in days}) == 33
+    for row in key:
+        day = days[row["Id"], row["date"]]
+        expected = [int(value) for value in list(row.values())[2:]]
+        assert [day["steps"], day["pa_minutes"], *day["quantile_minutes"]] == expected
+    assert sorted(day["record_bytes"] for day in days.values())[len(days) // 2] <= 64
