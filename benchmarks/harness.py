@@ -1,5 +1,6 @@
 """What every benchmark shares: the result row, a timer, and the real recordings."""
 
+import importlib
 import os
 import time
 from collections.abc import Callable
@@ -39,3 +40,7 @@ def cpu_seconds(work: Callable[[], object], repeats: int = 5) -> float:
         work()
         times.append(time.process_time() - start)
     return min(times)
+
+
+def rows_of(topic: str) -> list[Row]:
+    return importlib.import_module(f"benchmarks.{topic}").measure()
