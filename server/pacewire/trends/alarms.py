@@ -86,9 +86,6 @@ def find_alarms(
     return [_describe(episode, first_date, series, sign) for episode in _episodes(sign * series, watch)]
 
 
-Q = [2.55, 0.45, 3.8, 2.6]
-
-
 def _limits(budget: float) -> Floats:
     """The standard errors that raise an alarm, by the days since the fall began.
 
@@ -97,8 +94,8 @@ def _limits(budget: float) -> Floats:
     leave about a fifth of the budget unspent.
     """
     days = np.arange(1, cusum.RECENT_SPAN_DAYS + 1)
-    at_half_a_year = np.minimum(Q[0] * (1 + Q[1] * np.maximum(cusum.RECENT_DAYS / days - 1, 0)), Q[2])
-    return np.asarray(np.sqrt(at_half_a_year**2 - (Q[3] if budget < 0.5 else 2) * math.log(budget / 0.5)))
+    for_half = np.minimum(2.54 * (1 + 0.45 * np.maximum(cusum.RECENT_DAYS / days - 1, 0)), 3.8)
+    return np.asarray(np.sqrt(for_half**2 - (2.3 if budget < 0.5 else 2) * math.log(budget / 0.5)))
 
 
 def _episodes(values: Floats, watch: _Watch) -> Iterator[_Episode]:

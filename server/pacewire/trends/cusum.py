@@ -1,4 +1,4 @@
-"""The alarm's two kernels: the first day a fall is certain enough, and the first day it is over.
+"""The alarm's two searches: the first day a fall is certain enough, and the first day it is over.
 
 Each reads the days in order and stops at its answer, so no later day can change it.
 """
@@ -14,6 +14,9 @@ RECENT_DAYS = 28
 RECENT_SPAN_DAYS = 56
 # The cautious correlation counts as so many pairs of days at first, and as a few for ever.
 _ASSUMED_PAIRS, _FADING_PAIRS, _LASTING_PAIRS = 30.0, 32.0, 4.0
+# The days that are left of fading wear are no fair sample. A run needs the share of valid days that a
+# window does or, from someone who never wore the device much, most of the best share they ever kept up.
+_ENOUGH_SHARE, _OF_BEST_SHARE, _KEPT_UP_DAYS = 0.7, 0.8, 42
 
 
 @kernel
@@ -29,43 +32,47 @@ def first_fall(
     limits: Floats,
     pattern: Floats,
 ) -> tuple[int, int, int, float, float]:
-    """The first day on which the latest k valid days lie too far below the rest.
+    """The first day on which a run of the latest days lies too far below the days before it.
 
-    `limits` gives the standard errors that are too many, by the days since the run began.
-
-    Returns that day (-1 for none), the onset, the baseline's first day, the standard errors and the
-    correlation. No onset is before `since`. The weekday pattern is left in `pattern`.
+    `limits` gives the standard errors that are too many, by the days since the run began. Returns that day
+    (-1 for none), the onset, the baseline's first day, the standard errors and the correlation. No onset is
+    before `since`. The weekday pattern is left in `pattern`.
     """
     scores, residuals = np.empty(len(values), np.float64), np.empty(len(values), np.float64)
     logs = np.empty(len(values), np.float64)
-    first = count = since - since
+    first = count = np.int64(0)
+    best_share = 0.0
     for day in range(len(values)):
         scores[day] = np.nan
         logs[day] = np.log(values[day]) if values[day] > 0 else np.nan
-        if values[day] != values[day]:
-            continue
-        count += 1
-        while count > most_baseline + RECENT_DAYS:
+        count += values[day] == values[day]
+        while first < day and (count > most_baseline + RECENT_DAYS or values[first] != values[first]):
             count -= values[first] == values[first]
             first += 1
-        if day < since or count <= least_baseline:
+        if day + 1 - first >= _KEPT_UP_DAYS and count > best_share * (day + 1 - first):
+            best_share = count / (day + 1 - first)
+        if day < since or count <= least_baseline or values[day] != values[day]:
             continue
-        score_days(values, order, first, day + 1, tables[_has_poor_days(logs, first, day + 1)], scores)
-        estimate, pairs = learn_habits(scores, first, day + 1, weekday, pattern, residuals)
+        start, end = int(first), day + 1
+        score_days(values, order, start, end, tables[_has_poor_days(logs, start, end)], scores)
+        estimate, pairs = learn_habits(scores, start, end, weekday, pattern, residuals)
         assumed = _ASSUMED_PAIRS * np.exp(-((pairs / _FADING_PAIRS) ** 2)) + _LASTING_PAIRS
         correlation = (pairs * estimate + assumed * (cautious - 0.1)) / (pairs + assumed)
         correlation = -0.05 if correlation < -0.05 else 0.95 if correlation > 0.95 else correlation
-        onset, z, alarming = _scan(
-            scores, first, since, day, weekday, pattern, correlation, least_baseline, limits
+        for earlier in range(start, end):
+            residuals[earlier] = scores[earlier] - pattern[(weekday + earlier) % 7]
+        share = _OF_BEST_SHARE * best_share if _OF_BEST_SHARE * best_share < _ENOUGH_SHARE else _ENOUGH_SHARE
+        back, z, alarming = _scan(
+            residuals[start:end], end - since, correlation, least_baseline, share, limits
         )
         if alarming:
-            return day, onset, first, z, correlation
+            return day, day - back, start, z, correlation
     return -1, -1, -1, 0.0, 0.0
 
 
 @kernel
 def _has_poor_days(logs: Floats, first: int, end: int) -> int:
-    """1 if the logarithms are skewed to the left. The order of the days plays no part, so this favours no fall."""
+    """1 if the logarithms are skewed to the left. The days' order plays no part, so no fall is favoured."""
     n = total = squares = cubes = 0.0
     for day in range(first, end):
         log = logs[day]
@@ -79,41 +86,33 @@ def _has_poor_days(logs: Floats, first: int, end: int) -> int:
 
 @kernel
 def _scan(
-    scores: Floats,
-    first: int,
-    since: int,
-    day: int,
-    weekday: int,
-    pattern: Floats,
-    correlation: float,
-    least_baseline: int,
-    limits: Floats,
+    scores: Floats, longest: int, correlation: float, least_baseline: int, least_share: float, limits: Floats
 ) -> tuple[int, float, bool]:
-    """Compare every run of days that ends on `day` with the days before it."""
+    """Sum the scores backward from the last day, and judge each run against the days before it.
+
+    Returns how far back the most unusual run began, its standard errors, and whether any passed its limit.
+    """
     n = total = squares = 0.0
-    for earlier in range(first, day + 1):
-        if scores[earlier] == scores[earlier]:
-            score = scores[earlier] - pattern[(weekday + earlier) % 7]
+    for score in scores:
+        if score == score:
             n, total, squares = n + 1, total + score, squares + score * score
-    long_run = 1 + 2 * correlation / (1 - correlation) * n / (day + 1 - first)
+    long_run = 1 + 2 * correlation / (1 - correlation) * n / len(scores)
     variance = (squares - total * total / n) / (n - (long_run if long_run < n / 2 else n / 2))
-    onset, best, alarming = day, 0.0, False
+    onset, best, alarming = 0, 0.0, False
     k, shortfall, run_variance, carried = 0, 0.0, 0.0, 0.0
-    for start in range(day, since - 1, -1):
-        if variance < 1e-9 or n - k <= least_baseline or day - start >= RECENT_SPAN_DAYS:
+    for back in range(longest if longest < RECENT_SPAN_DAYS else RECENT_SPAN_DAYS):
+        if variance < 1e-9 or n - k <= least_baseline:
             break
-        if scores[start] == scores[start]:
-            k += 1
-            shortfall += total / n - scores[start] + pattern[(weekday + start) % 7]
-            run_variance += 1 + 2 * carried
-            carried += 1
+        score = scores[len(scores) - 1 - back]
+        if score == score:
+            k, shortfall = k + 1, shortfall + total / n - score
+            run_variance, carried = run_variance + 1 + 2 * carried, carried + 1
             # The baseline's own level is uncertain too, and the more so the shorter it is.
-            z = shortfall / np.sqrt(
-                variance * (run_variance * (1 - k / n) ** 2 + (k / n) ** 2 * (n - k) * long_run)
-            )
-            alarming |= k <= RECENT_DAYS and z > limits[day - start]
+            spread = run_variance * (1 - k / n) ** 2 + (k / n) ** 2 * (n - k) * long_run
+            z = shortfall / np.sqrt(variance * spread)
+            alarming |= least_share * (back + 1) <= k <= RECENT_DAYS and z > limits[back]
             if z > best:
-                onset, best = start, z
+                onset, best = back, z
         carried *= correlation
     return onset, best, alarming
 
@@ -121,13 +120,13 @@ def _scan(
 def first_recovery(scores: Floats, alarm: int, long_run: float) -> int | None:
     """The first day after `alarm` by which the days are back at the baseline, whose scores average 0.
 
-    `scores` begins at the onset. This is Page's CUSUM of the log likelihood ratio between the baseline
-    and the episode's own level. The longer an episode has lasted, the more evidence it takes to end it.
+    `scores` begins at the onset. This is a CUSUM of the evidence that about two thirds of the episode's
+    depth has been made up. The longer an episode has lasted, the more evidence it takes to end it, so a
+    chance alarm clears quickly and a lasting drop is rarely cleared by chance.
     """
     days = np.flatnonzero(~np.isnan(scores))
     depth = np.clip(-np.cumsum(scores[days]) / np.arange(1, len(days) + 1), 0.5, 1.0)
-    after = days > alarm
-    days, depth = days[after], depth[after]
+    days, depth = days[days > alarm], depth[days > alarm]
     evidence = np.cumsum(depth * (scores[days] + 0.35 * depth) / long_run)
     evidence -= np.minimum.accumulate(np.minimum(evidence, 0))
     over = days[evidence > 1.8 + 1.5 * np.log1p(np.arange(len(days)) / 7)]

@@ -13,6 +13,8 @@ from pacewire_agent.jit import kernel
 
 _USUAL_DAYS = 84
 _FEWEST_USUAL_DAYS = 7
+# Wear beyond a waking day adds no activity, so leaving the device off at night is not short wear.
+WAKING_DAY_MINUTES = 900
 # A day in bed still has a few hundred steps; a tracker moved about on a desk has fewer.
 BARELY_WORN_STEPS = 500
 BARELY_WORN_SHARE = 0.1
@@ -37,13 +39,13 @@ def _far_below_usual(amounts: Floats, share: float, ceiling: float, low: Floats)
 
 
 def without_short_wear(values: ArrayLike, wear_minutes: ArrayLike, share: float = 0.75) -> Floats:
-    """`values`, less the days worn for under `share` of the person's usual time."""
+    """`values`, less the days worn for under `share` of the person's usual time, up to 15 hours."""
     days, wear = as_days(values), as_days(wear_minutes)
     if len(days) != len(wear):
         raise InputError("The values and the wear minutes differ in length.", "Give both for every day.")
     wear[np.isnan(days)] = np.nan
     low = np.zeros(len(days))
-    _far_below_usual(wear, float(share), np.inf, low)
+    _far_below_usual(np.minimum(wear, WAKING_DAY_MINUTES), float(share), np.inf, low)
     days[low > 0] = np.nan
     return days
 

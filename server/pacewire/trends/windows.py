@@ -71,16 +71,22 @@ def p_values(z: Floats, sided: Sided) -> Floats:
 
 
 def window_trends(
-    first_date: dt.date, values: ArrayLike, settings: TrendSettings = _DEFAULTS, measure: str = "steps"
+    first_date: dt.date,
+    values: ArrayLike,
+    settings: TrendSettings = _DEFAULTS,
+    measure: str = "steps",
+    *,
+    correlation: float | None = None,
 ) -> WindowTrends:
     """Test every whole window. `values` has a cell for each calendar day, NaN where it is missing.
 
     A window's result depends on no day after its end. `measure` matters only if it is `resting_hr`.
+    A lag-1 `correlation` that is known takes the place of the one that `calibrated` would estimate.
     """
     series, settings = as_days(values), checked(settings)
     lengths = sorted(set(settings.windows))
     starts = [np.arange(0, len(series) - days + 1, settings.step_days) for days in lengths]
-    return _test(first_date, series, dict(zip(lengths, starts, strict=True)), settings, measure)
+    return _test(first_date, series, dict(zip(lengths, starts, strict=True)), settings, measure, correlation)
 
 
 def series_trend(
@@ -88,9 +94,9 @@ def series_trend(
 ) -> dict[str, Any]:
     """Test the whole series as one window, and return its row."""
     series = as_days(values)
-    return _test(first_date, series, {len(series): np.zeros(1, np.int64)}, checked(settings), measure).rows()[
-        0
-    ]
+    return _test(
+        first_date, series, {len(series): np.zeros(1, np.int64)}, checked(settings), measure, None
+    ).rows()[0]
 
 
 @dataclass(frozen=True, eq=False)
@@ -126,7 +132,12 @@ def _measure(
 
 
 def _test(
-    first_date: dt.date, series: Floats, starts: dict[int, Integers], settings: TrendSettings, measure: str
+    first_date: dt.date,
+    series: Floats,
+    starts: dict[int, Integers],
+    settings: TrendSettings,
+    measure: str,
+    known: float | None,
 ) -> WindowTrends:
     days = np.repeat(list(starts), [len(each) for each in starts.values()])
     first = np.concatenate(list(starts.values()))
@@ -134,6 +145,8 @@ def _test(
     if settings.method == "calibrated":
         ends, cautious = np.unique(first + days), habits.cautious_correlation(measure)
         history = calibrated.learn_history(series, first_date.weekday(), ends, max(starts), cautious)
+        if known is not None:
+            history.correlation[:] = known
     parts = [_measure(series, each, length, history, settings) for length, each in starts.items()]
     figures = np.concatenate([part.figures for part in parts], axis=1)
     variance = figures[mk.TIE_VARIANCE] * figures[mk.FACTOR]
