@@ -34,7 +34,7 @@ _MARKS = (
 )
 # Bytes that are not UTF-8 are carried as lone surrogates until somebody needs the text they stand in.
 _UNDECODED = re.compile("[\udc80-\udcff]+")
-_WESTERN_SIGNS = "\xa0°€£§©®«»\u2018\u2019\u201c\u201d\u201e\u2013\u2014…"
+_WESTERN = re.compile("[À-ÖØ-öø-ÿŒœŠšŽžµºª\xa0°€£§©®«»\u2018\u2019\u201c\u201d\u201e\u2013\u2014…]{1,3}")
 
 
 class Allowance:
@@ -174,7 +174,8 @@ class Text:
     def _western(self, run: re.Match[str]) -> str:
         """Western text has an accent here and there. Other code pages give long runs, which are left."""
         text = run[0].encode("utf-8", "surrogateescape").decode("cp1252", "replace")
-        if len(text) > 2 or not all(c.isalpha() or c in _WESTERN_SIGNS for c in text):
+        beside = run.string[max(run.start() - 1, 0) : run.start()] + run.string[run.end() : run.end() + 1]
+        if not beside.isascii() or (len(text) > 2 and text.isalpha()) or not _WESTERN.fullmatch(text):
             return run[0]
         self.assumed_western = True
         return text
@@ -200,11 +201,15 @@ def without_fence(text: str) -> str:
     return re.sub(r"(?m)^```\w*[ \t]*$", "", text) if text.lstrip().startswith("```") else text
 
 
-def read_text(path: Path | str, encoding: str | None = None) -> str:
-    """A small text file, in UTF-8, UTF-16, Windows-1252 or the encoding given."""
+def read_text(path: Path | str, encoding: str | None = None, *, comment: str | None = None) -> str:
+    """A small text file, in UTF-8, UTF-16, Windows-1252 or the encoding given.
+
+    What follows the `comment` mark, outside quotes, may be in any code page.
+    """
     with open_file(path) as stream:
         text = whole_text(stream, str(path), encoding, limits.MAX_SETTINGS_BYTES)
-    if found := _UNDECODED.search(text):
-        line = text.count("\n", 0, found.start()) + 1
-        raise InputError.at(path, f"line {line}", "this is not UTF-8 text.", "Save the file as UTF-8.")
-    return text
+    for number, line in enumerate(text.split("\n") if is_undecoded(text) else (), 1):
+        before = _UNDECODED.split(line, 1)[0]
+        if before != line and not (comment and comment in re.sub(r"""(["']).*?(\1|$)""", "", before)):
+            raise InputError.at(path, f"line {number}", "this is not UTF-8 text.", "Save the file as UTF-8.")
+    return _UNDECODED.sub("?", text)

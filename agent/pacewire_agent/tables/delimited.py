@@ -7,7 +7,7 @@ from collections.abc import Iterator
 
 from pacewire_agent.tables import limits
 from pacewire_agent.tables.decoding import Text
-from pacewire_agent.tables.grids import HEAD_ROWS, Block, Grid, NotATable, Row, block_of, is_filled
+from pacewire_agent.tables.grids import HEAD_ROWS, Block, Grid, NotATable, Row, blocks_of, is_filled
 from pacewire_agent.tables.slices import Slices
 
 # In order of preference where two fit equally well: commas also stand inside numbers and sentences.
@@ -22,7 +22,7 @@ class DelimitedGrid(Grid):
         self.name, self._text = text.name, text
         self._next_line = 1
         first_line, chunk = 1, ""
-        while chunk.count("\n") < HEAD_ROWS and (more := self._chunk(_HEAD_CHARACTERS)):
+        while _is_short(chunk) and (more := self._chunk(_HEAD_CHARACTERS + len(chunk))):
             chunk += more
             if chunk.isspace():
                 first_line, chunk = self._next_line, ""
@@ -32,18 +32,21 @@ class DelimitedGrid(Grid):
             self.delimiter = _likeliest_delimiter(chunk)
         self._first_rows = self._rows(chunk, first_line)
         self.head = self._first_rows[:HEAD_ROWS]
+        for line, cells in self.head:
+            if len(cells) > limits.MAX_COLUMNS:
+                problem = f"there are more than {limits.MAX_COLUMNS:,} columns."
+                raise NotATable.at(self.name, f"line {line}", problem, "Check that the file is a table.")
 
     def blocks(self, skip_rows: int, width: int) -> Iterator[Block]:
-        if rows := self._first_rows[skip_rows:]:
-            yield block_of(rows, width)
+        yield from blocks_of(self._first_rows[skip_rows:], width)
         while True:
             first_line = self._next_line
             if not (chunk := self._chunk(_CHUNK_CHARACTERS)):
                 return
             if block := self._regular_block(chunk, first_line, width):
                 yield block
-            elif rows := self._rows(chunk, first_line):
-                yield block_of(rows, width)
+            else:
+                yield from blocks_of(self._rows(chunk, first_line), width)
 
     def remarks(self) -> list[str]:
         remark = f"{self.name} is not UTF-8 and was read as Windows-1252; --encoding names another code page."
@@ -97,6 +100,10 @@ class DelimitedGrid(Grid):
             start = line
         problem = "a quotation mark is never closed, or a cell is far too long."
         raise NotATable.at(self.name, f"line {start}", problem, "Mend the line.")
+
+
+def _is_short(head: str) -> bool:
+    return len(head) < _CHUNK_CHARACTERS and sum(map(is_filled, head.split("\n"))) < HEAD_ROWS
 
 
 def _likeliest_delimiter(chunk: str) -> str:

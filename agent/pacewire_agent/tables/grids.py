@@ -38,7 +38,13 @@ def filled_width(cells: Sequence[str]) -> int:
     return next((n for n in range(len(cells), 0, -1) if cells[n - 1].strip()), 0)
 
 
-def block_of(rows: Sequence[Row], width: int) -> Block:
+def blocks_of(rows: Iterable[Row], width: int) -> Iterator[Block]:
+    rows = iter(rows)
+    while some := list(islice(rows, _BLOCK_CELLS // width + 1)):
+        yield _block(some, width)
+
+
+def _block(rows: Sequence[Row], width: int) -> Block:
     fitted, overlong = [], []
     for index, (_, cells) in enumerate(rows):
         if len(cells) > width and is_filled(cells[width:]):
@@ -104,6 +110,4 @@ class RowGrid(Grid):
         self.head = list(islice(self._rows, HEAD_ROWS))
 
     def blocks(self, skip_rows: int, width: int) -> Iterator[Block]:
-        rows = chain(self.head[skip_rows:], self._rows)
-        while some := list(islice(rows, _BLOCK_CELLS // width + 1)):
-            yield block_of(some, width)
+        return blocks_of(chain(self.head[skip_rows:], self._rows), width)

@@ -29,7 +29,7 @@ def read_settings(
     path: Path | str, kind: type[T], *, ignore_unknown: bool = False, other_sections: bool = False
 ) -> T:
     """`other_sections` passes over unknown names at the top only; `ignore_unknown` does so everywhere."""
-    text = without_fence(read_text(path))
+    text = without_fence(read_text(path, comment="#"))
     values = _parse_toml(text, str(path))
     if other_sections:
         known = {fold(field.encode_name) for field in msgspec.structs.fields(kind)}  # type: ignore[arg-type]

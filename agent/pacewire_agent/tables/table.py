@@ -3,8 +3,10 @@
 import datetime as dt
 import io
 import re
+import zipfile
 from collections.abc import Iterable, Iterator, Sequence
 from pathlib import Path
+from typing import IO
 
 import numpy as np
 from numpy.typing import NDArray
@@ -27,7 +29,7 @@ from pacewire_agent.tables.decoding import (
     whole_text,
 )
 from pacewire_agent.tables.delimited import DelimitedGrid
-from pacewire_agent.tables.grids import Grid, Row, filled_width, is_filled
+from pacewire_agent.tables.grids import Grid, NotATable, Row, filled_width, is_filled
 from pacewire_agent.tables.json_text import looks_like_json, parse_documents
 from pacewire_agent.tables.names import (
     DATE_NAMES,
@@ -42,7 +44,13 @@ from pacewire_agent.tables.names import (
 )
 from pacewire_agent.tables.numerals import decimal_marks, doubtful_mark, parse_number
 from pacewire_agent.tables.options import DEFAULT_OPTIONS, DateOrder, ReadOptions
-from pacewire_agent.tables.typed_files import ParquetGrid, records_grid, workbook_grids
+from pacewire_agent.tables.typed_files import (
+    ParquetGrid,
+    as_damage,
+    is_workbook,
+    records_grid,
+    workbook_grids,
+)
 
 # Things that are counted, so that 12.345 among them can only be twelve thousand.
 _COUNTED = re.compile(r"(total|daily)?(steps?|counts)(total|count|perday)?|\w*minutes")
@@ -204,7 +212,10 @@ def open_grids(stream: Stream, name: str, options: ReadOptions) -> Iterator[Grid
     magic = stream.peek()[:4]
     if magic == b"PK\3\4":
         with seekable_copy(stream) as file:
-            yield from workbook_grids(file, name, options.sheet)
+            yield from _zipped_grids(file, name, options)
+    elif magic == b"\xd0\xcf\x11\xe0":
+        problem = "it is in an old Office format, or has a password."
+        raise NotATable.at(name, None, problem, "Save it as xlsx or CSV.")
     elif magic == b"PAR1" and not peek_text(stream):
         with seekable_copy(stream) as file:
             yield ParquetGrid(file, name)
@@ -214,6 +225,22 @@ def open_grids(stream: Stream, name: str, options: ReadOptions) -> Iterator[Grid
             yield grid
     elif head:
         yield DelimitedGrid(Text(stream, name, options.encoding))
+
+
+def _zipped_grids(file: IO[bytes], name: str, options: ReadOptions) -> Iterator[Grid]:
+    """A workbook, or one table that somebody has zipped."""
+    allowance = Allowance(name, file.seek(0, 2))
+    with as_damage(name):
+        archive = zipfile.ZipFile(file)
+    with archive:
+        allowance.expect(sum(entry.file_size for entry in archive.infolist()))
+        files = [entry for entry in archive.namelist() if not re.search(r"/$|^__MACOSX|(^|/)\.", entry)]
+        if is_workbook(archive):
+            yield from workbook_grids(file, name, options.sheet)
+        elif len(files) == 1 and not files[0].lower().endswith(".zip"):
+            with as_damage(name):
+                member = archive.open(files[0])
+            yield from open_grids(guarded(member, name, allowance), name, options)
 
 
 def _first_table(

@@ -10,7 +10,7 @@ from types import ModuleType
 from typing import IO, Any
 
 from pacewire_agent.errors import InputError
-from pacewire_agent.tables.decoding import Allowance, damaged
+from pacewire_agent.tables.decoding import damaged
 from pacewire_agent.tables.grids import HEAD_ROWS, Block, Grid, NotATable, Row, RowGrid
 from pacewire_agent.tables.names import find_column, listed
 from pacewire_agent.tables.numerals import doubtful_mark
@@ -28,7 +28,7 @@ def _library(module: str, name: str) -> ModuleType:
 
 
 @contextmanager
-def _as_damage(name: str) -> Iterator[None]:
+def as_damage(name: str) -> Iterator[None]:
     """These libraries answer a broken file with any exception at all."""
     try:
         with warnings.catch_warnings(action="ignore"):
@@ -63,11 +63,7 @@ def is_workbook(archive: zipfile.ZipFile) -> bool:
 def workbook_grids(file: IO[bytes], name: str, sheet: str | None) -> Iterator[Grid]:
     """One grid for each visible sheet, or for the sheet asked for."""
     openpyxl = _library("openpyxl", name)
-    allowance = Allowance(name, file.seek(0, 2))
-    with _as_damage(name), zipfile.ZipFile(file) as archive:
-        size = sum(member.file_size for member in archive.infolist())
-    allowance.expect(size)
-    with _as_damage(name):
+    with as_damage(name):
         book = openpyxl.load_workbook(file, read_only=True, data_only=True)
     pages = [page for page in book.worksheets if sheet or page.sheet_state == "visible"]
     if sheet:
@@ -103,7 +99,7 @@ class ParquetGrid(Grid):
     def __init__(self, file: IO[bytes], name: str) -> None:
         self.name = name
         self._arrow, parquet = _library("pyarrow", name), _library("pyarrow.parquet", name)
-        with _as_damage(name):
+        with as_damage(name):
             self._file = parquet.ParquetFile(file)
             self._names = list(self._file.schema_arrow.names)
         first = next(self._batches(HEAD_ROWS), [])
@@ -118,7 +114,7 @@ class ParquetGrid(Grid):
     def _batches(self, rows: int) -> Iterator[list[list[str]]]:
         batches = self._file.iter_batches(rows, use_threads=False)
         while True:
-            with _as_damage(self.name):
+            with as_damage(self.name):
                 if (batch := next(batches, None)) is None:
                     return
                 columns = [self._texts(column) for column in batch.columns]

@@ -1,16 +1,17 @@
 """ActiGraph's .agd files and ActiLife's CSV exports. Times are on the device's own clock."""
 
+import datetime as dt
 import re
 import sqlite3
 from contextlib import closing
-from dataclasses import replace
+from itertools import takewhile
 from pathlib import Path
 
 import numpy as np
 
 from pacewire_agent.errors import InputError
 from pacewire_agent.sources.files.intake import Intake, Measure, NotMinutes, Numbers, Origin, Who
-from pacewire_agent.sources.files.layouts import Layout, check_roles, recognise, require_minutes
+from pacewire_agent.sources.files.layouts import Layout, check_roles, recognise
 from pacewire_agent.sources.files.long_tables import Faults, TableFile, ValueColumns, read_long_table
 from pacewire_agent.sources.files.members import Place
 from pacewire_agent.sources.files.naming import file_owner
@@ -21,6 +22,7 @@ from pacewire_agent.tables.dates import (
     parse_date,
     parse_time,
     settle_order,
+    split_moment,
 )
 from pacewire_agent.tables.decoding import Stream, damaged, seekable_copy
 from pacewire_agent.tables.grids import Grid
@@ -137,9 +139,18 @@ class ActiLifeHeader:
         date = settle_order(dates, self._name, given, self.order if self._separator in start else None)[start]
         return (date - EPOCH).days * DAY_SECONDS + self._seconds("start time", 2)
 
+    def order_of(self, first_cell: str, given: DateOrder | None) -> DateOrder | None:
+        """The order in which the first row's date is the start date. A spreadsheet can rewrite only one."""
+        try:
+            start = EPOCH + dt.timedelta(days=self.start_second(given) // DAY_SECONDS)
+        except InputError:
+            return None
+        readings = parse_date(split_moment(first_cell)[0])
+        return None if not readings or start not in readings else "dmy" if readings.dmy == start else "mdy"
+
     def unnamed_layout(self, cells: list[str]) -> Layout:
         mode = re.search(r"mode\s*=\s*(\d{1,4})", " ".join(text for _, text in self._lines), re.IGNORECASE)
-        stamps = next((n for n, cell in enumerate(cells) if parse_number(cell) is not None), len(cells))
+        stamps = len(list(takewhile(_is_stamp, cells)))
         measures = [Measure.COUNTS, *(measure for measure, bit in _MODE_BITS if mode and int(mode[1]) & bit)]
         if not mode or stamps > 2 or stamps + len(measures) > len(cells):
             problem = "the columns have no names, and the header's Mode does not say what they are."
@@ -148,24 +159,30 @@ class ActiLifeHeader:
         return Layout(names=[""] * len(cells), time=tuple(range(stamps)), values=values)
 
 
+def _is_stamp(cell: str) -> bool:
+    return parse_number(cell) is None and bool(parse_date(split_moment(cell)[0]) or parse_time(cell))
+
+
 def read_actilife(place: Place, grid: Grid, header: ActiLifeHeader, intake: Intake) -> None:
     epoch, rows = header.epoch_seconds(), [cells for _, cells in grid.head[header.end_row :]]
-    if not rows:
+    first = next(
+        (n for n, row in enumerate(rows) if any(parse_number(cell) is not None for cell in row)), None
+    )
+    if first is None:
         raise NotMinutes("no rows")
-    named = all(parse_number(cell) is None for cell in rows[0])
-    if named:
-        layout = recognise(rows[0], rows[1:], "", check_roles(intake.options.columns))
-        require_minutes(replace(layout, time=(0,)))
-    else:
-        layout = header.unnamed_layout(rows[0])
+    mapping = check_roles(intake.options.columns)
+    named = (recognise(names, rows[first:], "", mapping) for names in rows[:first])
+    layout = next((layout for layout in named if layout.values), None) or header.unnamed_layout(rows[first])
+    intake.note_columns(layout.names)
+    first_stamp = "".join(rows[first][index] for index in layout.time[:1] if index < len(rows[first]))
     file = TableFile(
         place=place,
         grid=grid,
-        first_row=header.end_row + named,
+        first_row=header.end_row + first,
         layout=layout,
         owner=file_owner(place),
         actigraph=True,
-        usual_order=header.order,
+        usual_order=header.order_of(first_stamp, intake.options.date_order),
     )
     if layout.time:
         read_long_table(file, intake)

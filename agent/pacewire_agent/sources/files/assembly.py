@@ -29,6 +29,13 @@ def assemble(participant: str, wearer: Wearer, intake: Intake) -> Recording | No
     return _Assembly(participant, wearer, intake).recording()
 
 
+def _check_span(where: str, participant: str, first_minute: int, end_minute: int) -> None:
+    if end_minute - first_minute > limits.MAX_SPAN_YEARS * 366 * DAY:
+        first, last = (utc_datetime(minute).date() for minute in (first_minute, end_minute - 1))
+        problem = f"{participant}'s rows run from {first} to {last}, over {limits.MAX_SPAN_YEARS} years."
+        raise InputError.at(where, None, problem, "Correct or remove the rows with the wrong date.")
+
+
 def _given_zone(participant: str, intake: Intake) -> str | None:
     return intake.options.timezone or intake.options.known_timezones.get(participant)
 
@@ -42,6 +49,7 @@ def _from_google(participant: str, wearer: Wearer, intake: Intake) -> Recording:
         recording = wearer.google_replies.recording(participant, _given_zone(participant, intake))
     except ReplyError as error:
         raise InputError.at(participant, None, error.problem, error.fix) from None
+    _check_span("Google Health replies", participant, recording.first_minute, recording.received_through)
     intake.report.impossible["Google Health data"] += wearer.google_replies.impossible
     return recording
 
@@ -55,15 +63,8 @@ class _Assembly:
         earliest = min(self._pieces, key=lambda piece: piece.first_second)
         latest = max(self._pieces, key=lambda piece: piece.last_second)
         self._first_minute, self._end_minute = earliest.first_second // 60, latest.last_second // 60 + 1
-        if self._end_minute - self._first_minute > limits.MAX_SPAN_YEARS * 366 * DAY:
-            first, last = (
-                utc_datetime(minute).date() for minute in (self._first_minute, self._end_minute - 1)
-            )
-            raise InputError(
-                f"{participant}'s rows run from {first} ({earliest.origin.place.name}) to {last} "
-                f"({latest.origin.place.name}), more than {limits.MAX_SPAN_YEARS} years.",
-                "Correct or remove the rows with the wrong date.",
-            )
+        files = dict.fromkeys(piece.origin.place.name for piece in (earliest, latest))
+        _check_span(" and ".join(files), participant, self._first_minute, self._end_minute)
         # Whole days, with room for any offset from UTC.
         self._low, self._high = (self._first_minute // DAY - 1) * DAY, (self._end_minute // DAY + 2) * DAY
 

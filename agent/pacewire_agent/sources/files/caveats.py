@@ -6,7 +6,7 @@ from pacewire_agent import measures
 from pacewire_agent.minutes import Channel, Recording
 from pacewire_agent.protocol.records import DayRecord
 from pacewire_agent.protocol.settings import Settings
-from pacewire_agent.sources.files.report import Report
+from pacewire_agent.sources.files.report import CHANNEL_WORDS, Report
 
 
 class Caveats:
@@ -18,6 +18,8 @@ class Caveats:
         rule = settings.measures.wear_rule
         lacking = measures.missing_channel(rule, recording.channels)
         ageless = settings.person.age is None and recording.age is None
+        features = map(Channel, (settings.calibration or {}).get("units", ()))
+        unfed = [CHANNEL_WORDS[channel] for channel in features if channel not in recording.channels]
         caveats = {
             f"no age, so no heart-rate zone and no target minutes. {self._how_to_give_age}": (
                 ageless and Channel.HEART_RATE in recording.channels
@@ -25,9 +27,8 @@ class Caveats:
             "where the files give no resting heart rate it was estimated, as the lower quartile of "
             "the day's minutes without steps.": any(record.resting_hr_estimated for record in records),
             f"the wear rule {rule} needs {lacking}, which the files lack.": lacking is not None,
-            "no calibrated levels: the model needs steps, METs and Fitbit's intensity.": (
-                settings.calibration is not None
-                and all(record.calibrated_level_minutes is None for record in records)
+            f"no calibrated levels: the model needs {' and '.join(unfed)}, which the files lack.": bool(
+                unfed
             ),
         }
         for text, applies in caveats.items():

@@ -142,9 +142,9 @@ def _observations(resources: list[Any]) -> Iterator[dict[str, Any]]:
     waiting = resources[::-1]
     while waiting:
         match waiting.pop():
-            case list(several) | {"resourceType": "Bundle", "entry": list(several)}:
+            case list(several) | {"entry": list(several)}:
                 waiting += several[::-1]
-            case {"resourceType": "Observation"} as observation:
+            case {"resourceType": str(kind)} as observation if fold(kind) == "observation":
                 yield observation
             case {"resource": resource}:
                 waiting.append(resource)
@@ -162,7 +162,7 @@ def _entries(
         end = _moment(period.end, zone)
     except (msgspec.ValidationError, ValueError, OverflowError) as error:
         raise InputError.at(where, None, f"this is not valid FHIR ({error}).", "Correct it.") from None
-    if observation.status in ("entered-in-error", "cancelled"):
+    if fold(observation.status) in ("enteredinerror", "cancelled"):
         raise _Skipped("withdrawn by its status")
     if start is None:
         raise _Skipped("no start")

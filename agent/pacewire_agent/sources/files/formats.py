@@ -67,9 +67,10 @@ def _read_grids(place: Place, stream: Stream, relevant: bool, intake: Intake) ->
                 kinds.append(_read_grid(place, grid, intake))
             except NotMinutes as reason:
                 reasons.append(reason)
-    except NotATable:
+    except NotATable as error:
         if relevant or kinds:
             raise
+        reasons.append(NotMinutes(error.problem.rpartition(": ")[2].rstrip(".")))
     if not kinds:
         raise reasons[0] if reasons else NotMinutes(_NOT_A_TABLE)
     yield kinds[0]
@@ -90,7 +91,7 @@ def _read_grid(place: Place, grid: Grid, intake: Intake) -> str:
     if not rows:
         raise NotMinutes("no rows")
     layout = recognise(names, rows, place.stem, mapping)
-    intake.columns_found |= {name for name in mapping.values() if find_column(names, [name]) is not None}
+    intake.note_columns(names)
     if takeout.is_export_table(place, layout):
         _read_export_table(place, grid, header, layout, intake)
         return "Takeout"

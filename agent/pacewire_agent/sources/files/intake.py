@@ -4,6 +4,7 @@ import datetime as dt
 import pickle
 import tempfile
 from collections import defaultdict
+from collections.abc import Sequence
 from dataclasses import dataclass, field
 from enum import IntEnum, StrEnum
 from typing import TYPE_CHECKING, Any, NamedTuple
@@ -13,6 +14,7 @@ from numpy.typing import NDArray
 
 from pacewire_agent.sources.files.members import Place
 from pacewire_agent.sources.files.report import Report
+from pacewire_agent.tables.names import find_column
 from pacewire_agent.tables.options import ReadOptions
 
 if TYPE_CHECKING:
@@ -132,6 +134,10 @@ class Intake:
             return label
         self._only_label = self._only_label or self.options.participant or label
         return self._only_label
+
+    def note_columns(self, names: Sequence[str]) -> None:
+        mapped = self.options.columns.values()
+        self.columns_found |= {name for name in mapped if find_column(names, [name]) is not None}
 
     def add(self, who: Who, origin: Origin, seconds: Seconds, values: dict[Measure, Numbers]) -> None:
         plausible = (seconds >= _FIRST_SECOND) & (seconds < _END_SECOND)

@@ -104,23 +104,24 @@ def recognise(
         device=find_column(names, ["data source"]),
         values=_wide_columns(names),
     )
-    if layout.participant is not None and _is_row_number(
-        samples[layout.participant], "participant" in mapped
-    ):
+    if "participant" not in mapped and layout.participant is not None and _numbers_rows(layout, samples):
         free[layout.participant] = ""
         layout.participant = find_column(free, PARTICIPANT_NAMES)
     for measure, aliases in MEASURE_NAMES.items():
         if not layout.wide and (index := column(aliases[0], aliases)) is not None:
             layout.values[measure] = {0: index}
+    if layout.values.keys() >= {Measure.COUNTS, Measure.AXIS_2, Measure.AXIS_3}:
+        layout.values.pop(Measure.VECTOR_MAGNITUDE, None)  # A minute's magnitude is that of its axes' sums.
     _add_vague_columns(layout, free, samples, stem)
     return layout
 
 
-def _is_row_number(cells: Sequence[str], mapped: bool) -> bool:
-    """A database export's `id` numbers the rows."""
+def _numbers_rows(layout: Layout, samples: Sequence[Sequence[str]]) -> bool:
+    """A database export's `id` counts up as time goes on, and names nobody."""
+    cells = samples[layout.participant or 0]
     numbers = [int(cell) for cell in cells if cell.strip().isdecimal() and len(cell) < 20]
-    counting = len(numbers) > 50 and numbers == list(range(numbers[0], numbers[0] + len(cells)))
-    return counting and not mapped
+    counting = len(numbers) > 10 and numbers == list(range(numbers[0], numbers[0] + len(cells)))
+    return counting and bool(layout.time) and len(set(samples[layout.time[-1]])) == len(cells)
 
 
 def _wide_columns(names: Sequence[str]) -> dict[Measure, dict[int, int]]:
