@@ -9,7 +9,6 @@ from urllib.parse import quote
 
 import msgspec
 import sqlalchemy as sa
-import tomli_w
 
 from pacewire import audit
 from pacewire.agent_settings import filled, latest_version, version_to_offer, wanted_content
@@ -21,7 +20,7 @@ from pacewire.study import Study
 from pacewire_agent.calendars import find_zone
 from pacewire_agent.errors import InputError
 from pacewire_agent.private_files import write_private
-from pacewire_agent.protocol.enrolment import ENROLMENT_FORMAT, Broker, Enrolment
+from pacewire_agent.protocol.enrolment import ENROLMENT_FORMAT, Broker, Enrolment, enrolment_toml
 from pacewire_agent.protocol.settings import Person
 from pacewire_agent.tables import convert_settings
 
@@ -29,7 +28,6 @@ if TYPE_CHECKING:
     from pacewire_agent.tables import Table
 
 MAX_ID_LENGTH = 64
-_HEADING = "# One Raspberry Pi's key to a Pacewire study. Keep it private.\n"
 _ID = re.compile(r"\w([\w .@+-]*[\w.@+-])?")
 
 
@@ -112,7 +110,7 @@ def read_people(table: "Table") -> dict[str, Person]:
     """A table with a row for each person: an ID, and any of age, timezone, resting_hr and the dates."""
     from pacewire_agent.tables import PARTICIPANT_NAMES
 
-    readers = {
+    readers: dict[str, tuple[Callable[[str], list[Any]], list[str]]] = {
         "age": (table.integers, ["age_years"]),
         "resting_hr": (table.integers, ["resting_heart_rate"]),
         "timezone": (table.text, ["zone", "tz"]),
@@ -186,15 +184,7 @@ def _file_text(study: Study, db: sa.Connection, person: Row, device: Row) -> str
         settings=filled(db, version, content),
         google=settings.google,
     )
-    values = _without_nulls(msgspec.to_builtins(enrolment))
-    return _HEADING + tomli_w.dumps(values, multiline_strings=True)
-
-
-def _without_nulls(value: Any) -> Any:
-    """TOML has no null, and a model may hold one."""
-    if isinstance(value, dict):
-        return {key: _without_nulls(member) for key, member in value.items() if member is not None}
-    return [_without_nulls(member) for member in value] if isinstance(value, list | tuple) else value
+    return enrolment_toml(enrolment)
 
 
 @contextmanager
@@ -205,8 +195,9 @@ def _files() -> Iterator[Callable[[Path | None, str], str]]:
     def write(path: Path | None, text: str) -> str:
         if path is not None:
             # A Pi's file can always be written again, so only another kind of file is protected.
-            held = path.read_bytes() if path.exists() else None
-            if held and not held.startswith(_HEADING.encode()):
+            held = path.read_bytes() if path.is_file() else None
+            heading = text.partition("\n")[0].encode()
+            if (held is None and path.exists()) or (held and not held.startswith(heading)):
                 raise InputError.at(path, None, "this is some other file.", "Choose another name.")
             write_private(path, text.encode())
             earlier[path] = held
@@ -216,5 +207,8 @@ def _files() -> Iterator[Callable[[Path | None, str], str]]:
         yield write
     except BaseException:
         for path, held in earlier.items():
-            path.unlink() if held is None else write_private(path, held)
+            if held is None:
+                path.unlink()
+            else:
+                write_private(path, held)
         raise

@@ -99,7 +99,7 @@ def _listen(stack: ExitStack, study: Study, section: str, address: str, port: in
         if error.errno == errno.EADDRINUSE:
             problem, fix = f"port {port} is in use.", "Stop the server that has it, or choose another port."
         else:
-            cause = os.strerror(error.errno) if (error.errno or 0) > 0 else "no such address"
+            cause = os.strerror(error.errno) if error.errno and error.errno > 0 else "no such address"
             problem, fix = f"cannot listen on {address}:{port} ({cause}).", "Choose another address or port."
         raise InputError.at(study.settings_path, f"[{section}]", problem, fix) from None
     # Connections inherit this. Without it, a small answer can wait 40 ms for the one before it.

@@ -45,6 +45,7 @@ def test_a_refused_enrolment_leaves_no_person_and_no_file(study, tmp_path):
         ("P2", Person(start_date=day(1).date, end_date=MONDAY), out),
         ("P2", Person(), tmp_path / "nowhere" / "new.toml"),
         ("P2", Person(), study.settings_path),
+        ("P2", Person(), tmp_path),
     ]
     for participant, person, path in refused:
         with pytest.raises((InputError, FileNotFoundError)):

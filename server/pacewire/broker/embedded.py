@@ -14,7 +14,6 @@ from contextlib import contextmanager, suppress
 from typing import Any
 
 from amqtt.broker import Broker
-from amqtt.contexts import Action
 from amqtt.mqtt.connack import (
     NOT_AUTHORIZED,
     SERVER_UNAVAILABLE,
@@ -22,6 +21,7 @@ from amqtt.mqtt.connack import (
     ConnackPacket,
 )
 from amqtt.mqtt.connect import ConnectPacket
+from amqtt.mqtt.constants import QOS_0
 from amqtt.mqtt.publish import PublishPacket
 from amqtt.plugins.base import BaseAuthPlugin, BaseTopicPlugin
 from amqtt.session import Session
@@ -35,6 +35,7 @@ from pacewire_agent.errors import StoreError
 from pacewire_agent.protocol.messages import down_topic, up_topic
 
 _MQTT_3_1_1 = 4
+_REFUSED = 0x80
 _BACKLOG = 4096
 _WATCH_SECONDS = 1
 
@@ -45,18 +46,22 @@ def _login(session: Session) -> str:
     return str(session.client_id).partition(".")[0]
 
 
-class Rules(BaseAuthPlugin, BaseTopicPlugin):
+class _Amqtt(Broker):  # type: ignore[misc]
+    async def add_subscription(self, subscription: tuple[str, int], session: Session) -> int:
+        """Grant or refuse it, and keep no list: amqtt would walk that at every connection."""
+        return int(QOS_0) if subscription[0] == down_topic(_login(session)) else _REFUSED
+
+
+class Rules(BaseAuthPlugin, BaseTopicPlugin):  # type: ignore[misc]
     """The plugin through which amqtt asks what a client may do."""
 
     inbox: Inbox
 
-    async def authenticate(self, *, session: Session) -> bool:
+    async def authenticate(self, **_: Any) -> bool:
         return True  # amqtt has no listener of its own, and sees only clients that the gate admitted
 
-    async def topic_filtering(
-        self, *, session: Session | None = None, topic: str | None = None, action: Action | None = None
-    ) -> bool:
-        return session is not None and action == Action.SUBSCRIBE and topic == down_topic(_login(session))
+    async def topic_filtering(self, **_: Any) -> bool:
+        return False  # so amqtt neither routes nor retains anything
 
     async def on_mqtt_packet_received(self, *, packet: Any, session: Session | None = None) -> None:
         if isinstance(packet, PublishPacket) and session is not None:
@@ -95,7 +100,6 @@ class EmbeddedBroker:
         self._loop.call_soon_threadsafe(self._deliver, answers)
 
     def _deliver(self, answers: list[Answer]) -> None:
-        # Not through amqtt's broadcast, which compares each message with every subscription.
         for answer in answers:
             if gate := self._gates.get(answer.login):
                 packet = PublishPacket.build(down_topic(answer.login), answer.payload, None, False, 0, False)
@@ -105,7 +109,7 @@ class EmbeddedBroker:
         logging.getLogger("amqtt").setLevel(logging.ERROR)
         logging.getLogger("transitions").setLevel(logging.ERROR)
         plugins: dict[str, Any] = {f"{__name__}.{Rules.__name__}": {}}
-        self._amqtt = Broker({"listeners": {"default": {"type": "external"}}, "plugins": plugins})
+        self._amqtt = _Amqtt({"listeners": {"default": {"type": "external"}}, "plugins": plugins})
         rules = self._amqtt.plugins_manager.get_plugin(Rules.__name__)
         assert isinstance(rules, Rules)
         rules.inbox = self._inbox
@@ -137,7 +141,8 @@ class EmbeddedBroker:
             await gate.close()
             self._every_gate.discard(gate)
 
-    async def _refusal(self, hello: ConnectPacket) -> int | None:
+    async def _refusal(self, hello: ConnectPacket) -> Any:
+        """The CONNACK code that turns this client away, or None."""
         if hello.proto_name != "MQTT" or hello.proto_level != _MQTT_3_1_1:
             return UNACCEPTABLE_PROTOCOL_VERSION
         login, password = hello.username, hello.password
@@ -160,7 +165,7 @@ class EmbeddedBroker:
         client_id = f"{login}.{next(self._serial)}"
         gate.admit(client_id, keep_alive, lambda size: self._inbox.put(oversized(login, b"", size)))
         talk = asyncio.create_task(self._amqtt.external_connected(gate, gate, "default"))
-        talk.add_done_callback(lambda _: gate.closed.is_set() or gate.cut())
+        talk.add_done_callback(lambda _: None if gate.closed.is_set() else gate.cut())
         await gate.closed.wait()
         if self._gates.get(login) is gate:
             del self._gates[login]

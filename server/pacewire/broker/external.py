@@ -76,7 +76,7 @@ class ExternalBroker:
 
     def _on_message(self, _: Any, __: Any, message: mqtt.MQTTMessage) -> None:
         if not message.retain:  # an old message, which the broker repeats to each new subscriber
-            self._inbox.put(Arrival(topic_login(message.topic), message.payload))
+            self._inbox.put(Arrival(topic_login(message.topic), bytes(message.payload)))
 
     def _complain(self, problem: str) -> None:
         if not self._complained:

@@ -17,7 +17,7 @@ study_argument = click.argument("folder", metavar="DIR", type=click.Path(path_ty
 participant_argument = click.argument("participant", metavar="ID")
 
 
-class IsoDate(click.ParamType):
+class IsoDate(click.ParamType):  # type: ignore[type-arg, unused-ignore]  # generic only in newer click
     name = "date"
 
     def convert(self, value: Any, param: click.Parameter | None, ctx: click.Context | None) -> dt.date:

@@ -11,7 +11,7 @@ import sqlalchemy as sa
 from pacewire.ingest.rejects import set_aside
 from pacewire.store import tables
 from pacewire.store.days import day_columns
-from pacewire.store.people import Row, mark_changed, within_dates
+from pacewire.store.people import Query, Row, mark_changed, within_dates
 from pacewire.store.schema import upsert
 from pacewire_agent.errors import MessageError
 from pacewire_agent.protocol.control import BehindEvent, Outcome, Receipt, ReceiptLine
@@ -114,7 +114,7 @@ class Ledger:
 
 
 @cache
-def _held_query(table: sa.Table) -> "sa.Select[Any]":
+def _held_query(table: sa.Table) -> Query:
     return sa.select(table.c.date, *(table.c[name] for name in Held._fields)).where(
         table.c.participant_id == sa.bindparam("person"),
         table.c.date.between(sa.bindparam("first"), sa.bindparam("last")),

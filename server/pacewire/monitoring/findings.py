@@ -7,9 +7,11 @@ from typing import Any
 
 import numpy as np
 import sqlalchemy as sa
+from numpy.typing import NDArray
 
 from pacewire.settings import AdherenceRule, StudySettings
 from pacewire.store.days import in_study, marked
+from pacewire.store.people import Query
 from pacewire.store.tables import days, participants
 from pacewire.store.trend_tables import RECENT_DAYS, alarms
 from pacewire.trends.alarms import find_alarms
@@ -18,7 +20,7 @@ from pacewire.trends.wear import without_short_wear
 from pacewire.trends.windows import window_trends
 
 _COLUMN_OF = {"active_minutes": "mvpa_minutes"}
-_ALARM_FIELDS = [name for name in alarms.c.keys() if name not in ("participant_id", "measure")]  # noqa: SIM118
+_ALARM_FIELDS = [column.name for column in alarms.c if column.name not in ("participant_id", "measure")]
 
 
 @dataclass
@@ -28,7 +30,7 @@ class Findings:
     alarms: list[dict[str, Any]] = field(default_factory=list)
 
 
-def days_query(settings: StudySettings) -> "sa.Select[Any]":
+def days_query(settings: StudySettings) -> Query:
     """The rows that `examine` takes, for the parameter `person`."""
     flags = days.c.finished, days.c.valid, marked().label("marked"), days.c.wear_minutes
     return (
@@ -83,7 +85,7 @@ class _Calendar:
         self.valid, self._marked = valid == 1, is_marked == 1
         self._values = dict(zip(measures, values, strict=True))
 
-    def latest(self, where: "np.typing.NDArray[np.bool_]") -> dt.date | None:
+    def latest(self, where: NDArray[np.bool_]) -> dt.date | None:
         return self.first + dt.timedelta(days=int(np.flatnonzero(where)[-1])) if where.any() else None
 
     def valid_values(self, measure: str) -> Floats:

@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Any
 
 import sqlalchemy as sa
 
-from pacewire.store.people import chosen_participants
+from pacewire.store.people import Query, Row, chosen_participants
 from pacewire.store.tables import days, marks, minutes, participants
 from pacewire_agent.day_rows import wall_end_minute
 from pacewire_agent.protocol.day_codec import decode_day
@@ -63,9 +63,7 @@ def usable() -> sa.ColumnElement[bool]:
     return sa.and_(days.c.valid, in_study(), ~marked())
 
 
-def rows_by_person(
-    study: "Study", query: "sa.Select[Any]", participant: str | None = None
-) -> Iterator[tuple[str, "sa.Row[Any]"]]:
+def rows_by_person(study: "Study", query: Query, participant: str | None = None) -> Iterator[tuple[str, Row]]:
     """Run a query that joins `participants` for one person after another.
 
     Memory stays constant, and a slow reader holds no transaction open.

@@ -10,7 +10,8 @@ from pacewire.store.tables import devices, participants
 from pacewire_agent.errors import InputError
 from pacewire_agent.protocol.settings import Person
 
-Row: TypeAlias = "sa.Row[Any]"
+Row: TypeAlias = "sa.Row[*tuple[Any, ...]]"
+Query: TypeAlias = "sa.Select[*tuple[Any, ...]]"
 
 
 class UnknownParticipant(InputError):

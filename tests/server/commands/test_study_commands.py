@@ -84,7 +84,7 @@ def test_a_mistake_gets_one_line_and_no_file(study, tmp_path):
 def test_a_real_agent_reaches_a_real_server_which_then_stops_cleanly(study, tmp_path):
     pi = Pi(study, "P1")
     (tmp_path / "p1.toml").write_text(pi.text)
-    minutes = (f"1,4/12/2016 {m // 60}:{m % 60:02}:00,{m % 3}\n" for m in range(1440))
+    minutes = (f"1,2016-04-12 {m // 60:02}:{m % 60:02}:00,{m % 3}\n" for m in range(1440))
     (tmp_path / "minuteStepsNarrow_merged.csv").write_text("Id,ActivityMinute,Steps\n" + "".join(minutes))
     command = [sys.executable, "-m", "pacewire", "serve", study.folder]
     with subprocess.Popen(command, stderr=subprocess.PIPE, text=True) as server:

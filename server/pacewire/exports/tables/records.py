@@ -1,6 +1,5 @@
 """What the Pis sent: days, bouts, raw minutes and events."""
 
-import datetime as dt
 from itertools import zip_longest
 
 import sqlalchemy as sa
@@ -60,9 +59,9 @@ def _bouts(study: Study, participant: str | None) -> Rows:
 
 def _minutes(study: Study, participant: str | None) -> Rows:
     for study_id, date, clock, channels in read_minutes(study, participant):
-        day = clock and DayRecord(date=date, clock=clock)
+        day = DayRecord(date=date, clock=clock) if clock else None
         for minute, values in enumerate(zip_longest(*(channels.get(name, ()) for name in CHANNELS))):
-            time: dt.datetime | None = day and wall_time(day, minute)
+            time = wall_time(day, minute) if day else None
             measured = {name: None if v == -1 else v for name, v in zip(CHANNELS, values, strict=True)}
             yield {"participant": study_id, "date": date, "minute": minute, "time": time, **measured}
 
