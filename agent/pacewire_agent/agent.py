@@ -15,6 +15,7 @@ from pacewire_agent.exchange import Exchange
 from pacewire_agent.protocol.control import Cause, Status
 from pacewire_agent.protocol.enrolment import Enrolment
 from pacewire_agent.protocol.settings import Settings
+from pacewire_agent.sources import google_health
 from pacewire_agent.sources.base import Source, SourceContext
 from pacewire_agent.sources.live import STATE_FILES
 from pacewire_agent.state import StateFolder
@@ -207,6 +208,9 @@ class Agent:
         with suppress(StoreError):
             self.collector.close()
         self.store.close()
+        # The token is deleted whether or not Google can be told.
+        with suppress(PacewireError):
+            google_health.end_consent(self.folder.path)
         self.folder.wipe(_PERSONAL_FILES)
         log.warning(
             "The study has erased this participant, so this Pi has wiped its data and collects no more."

@@ -9,7 +9,7 @@ from functools import partial
 
 from apscheduler.schedulers.background import BackgroundScheduler
 
-from pacewire_agent import clock, watchdog
+from pacewire_agent import clock, heap, watchdog
 from pacewire_agent.agent import Agent
 from pacewire_agent.causes import in_words
 from pacewire_agent.errors import PacewireError
@@ -52,6 +52,7 @@ class Schedule:
     def run(self, stop: threading.Event) -> None:
         # A skipped run, while the last is still busy, is ordinary here.
         logging.getLogger("apscheduler").setLevel(logging.ERROR)
+        heap.share_one_arena()
         self._agent.refresh_sources()
         self._add(_SYNC, self._sync, _LIVE_SECONDS)
         self._scheduler.start()
@@ -102,6 +103,7 @@ class Schedule:
                 self._agent.sync()
             self._failures = 0
         finally:
+            heap.give_back()
             pause = pause_seconds(self._agent.settings.link, self._failures, random.random())
             if self._scheduler.running:
                 self._scheduler.reschedule_job(_SYNC, trigger="interval", seconds=pause, timezone=dt.UTC)

@@ -77,6 +77,7 @@ class Database:
         # FULL, so that a revision number that has been sent is never forgotten in a power cut.
         self._db.execute("PRAGMA synchronous = FULL")
         self._db.execute("PRAGMA journal_size_limit = 1048576")
+        self._db.execute("PRAGMA cache_size = -256")
         if pending:
             with self.transaction():
                 migrations.apply(self._db)

@@ -5,7 +5,7 @@ from pathlib import Path
 from pacewire_agent.sources.base import Source, SourceContext
 from pacewire_agent.sources.google_health.service import GOOGLE
 
-__all__ = ["STATE_FILES", "install_token", "open_sources"]
+__all__ = ["STATE_FILES", "end_consent", "install_token", "open_sources"]
 
 STATE_FILES = (GOOGLE.token_path(Path()).name,)
 
@@ -27,3 +27,11 @@ def install_token(state_dir: Path, token_bytes: bytes) -> None:
 
     GOOGLE.install(state_dir, GOOGLE.decode(token_bytes))
     retire_if_superseded(state_dir)
+
+
+def end_consent(state_dir: Path) -> None:
+    """Tell Google that the linked account's consent is over, if there is one."""
+    if GOOGLE.token_path(state_dir).exists():
+        from pacewire_agent.sources.google_health.consent import revoke
+
+        revoke(GOOGLE.load(state_dir))
