@@ -4,7 +4,6 @@ The days are simulated, with about the size and contents of real records that ho
 """
 
 import datetime as dt
-import os
 import socket
 import subprocess
 import sys
@@ -15,6 +14,7 @@ import tomllib
 from collections.abc import Callable, Iterator
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import AbstractContextManager, contextmanager
+from itertools import islice
 from pathlib import Path
 
 import msgspec
@@ -29,7 +29,6 @@ from pacewire.monitoring import refresh
 from pacewire.serving import serving
 from pacewire.store import tables
 from pacewire.store.days import day_columns
-from pacewire.store.schema import utc_now
 from pacewire.study import Study, create_study
 from pacewire_agent.protocol.day_codec import encode_day
 from pacewire_agent.protocol.enrolment import Broker, Enrolment
@@ -41,6 +40,7 @@ from pacewire_agent.uplink import Uplink
 FIRST_DATE = dt.date(2024, 1, 1)
 YEAR_DAYS = 365
 PIS = 50
+EXPORTED_ROWS = 20  # for each person in the study; a whole export would take a quarter of an hour
 
 
 def simulated_record(index: int, steps: int) -> DayRecord:
@@ -79,9 +79,13 @@ def fill(study: Study, people: int, seed: int = 0) -> None:
     random = np.random.default_rng(seed)
     levels = np.unique(np.geomspace(300, 40_000, 500).astype(int))
     records = [simulated_record(0, int(steps)) for steps in levels]
-    common = {"store_rank": tables.IMPORTED_RANK, "revision": 1, "declined": False, "received_at": utc_now()}
-    templates = [common | day_columns(record) | {"body": encode_day(record)} for record in records]
-    dates = [FIRST_DATE + dt.timedelta(days=index) for index in range(YEAR_DAYS)]
+    common = {"store_rank": tables.IMPORTED_RANK, "revision": 1, "declined": False}
+    common |= {"received_at": "2025-01-01 00:00:00.000000"}
+    columns = [common | day_columns(record) | {"body": encode_day(record)} for record in records]
+    # Straight to SQLite, since filling is not what is measured.
+    names, templates = ["participant_id", "date", *columns[0]], [tuple(each.values()) for each in columns]
+    insert = f"INSERT INTO days ({', '.join(names)}) VALUES ({', '.join('?' * len(names))})"
+    dates = [str(FIRST_DATE + dt.timedelta(days=index)) for index in range(YEAR_DAYS)]
     with study.store.writing() as db:
         for number in range(people):
             person = add_participant(db, f"P{number:05}", Person(age=50)).id
@@ -89,8 +93,7 @@ def fill(study: Study, people: int, seed: int = 0) -> None:
             steps[280:] *= 0.6 if number % 10 == 0 else 1
             nearest = np.searchsorted(levels, steps).clip(max=len(levels) - 1)
             present = np.flatnonzero(random.random(YEAR_DAYS) > 0.1)
-            rows = [templates[nearest[i]] | {"participant_id": person, "date": dates[i]} for i in present]
-            db.execute(tables.days.insert(), rows)
+            db.exec_driver_sql(insert, [(person, dates[i], *templates[nearest[i]]) for i in present])
 
 
 @contextmanager
@@ -161,15 +164,15 @@ def _ingest_row(days_per_message: int, days_per_pi: int, target: int | None) -> 
     )
 
 
-def _export_peak_mb(study: Study, table: str) -> float:
-    # The process reads its own peak, since the one that `wait4` reports can be its parent's.
-    program = (
-        "import sys; from pacewire.cli import main; main(sys.argv[1:], standalone_mode=False);"
-        "print(open('/proc/self/status').read().split('VmHWM:')[1].split()[0])"
-    )
-    arguments = ["export", str(study.folder), "--table", table, "--format", "csv", "--out", os.devnull]
-    done = subprocess.run([sys.executable, "-c", program, *arguments], check=True, capture_output=True)
-    return int(done.stdout) / 1024
+def _export_peak_mb(study: Study, table: str, rows: int) -> float:
+    """The command's peak memory by the time it has written that many rows."""
+    arguments = ["export", str(study.folder), "--table", table, "--format", "csv"]
+    with subprocess.Popen([sys.executable, "-m", "pacewire", *arguments], stdout=subprocess.PIPE) as export:
+        if sum(1 for _ in islice(export.stdout or (), rows)) < rows:
+            raise RuntimeError(f"The export of {table} ended early.")
+        status = Path(f"/proc/{export.pid}/status").read_text()
+        export.terminate()
+    return int(status.split("VmHWM:")[1].split()[0]) / 1024
 
 
 def _cohort(people: int) -> dict[str, float]:
@@ -179,7 +182,9 @@ def _cohort(people: int) -> dict[str, float]:
         refresh(study)
         figures = {"wall": time.perf_counter() - wall, "processor": time.process_time() - processor}
         figures["megabytes"] = Path(study.store.name).stat().st_size / 1e6
-        return figures | {table: _export_peak_mb(study, table) for table in ("days", "trends")}
+        return figures | {
+            table: _export_peak_mb(study, table, EXPORTED_ROWS * people) for table in ("days", "trends")
+        }
 
 
 def ingest_rows() -> list[Row]:
@@ -210,9 +215,9 @@ def cohort_rows(people: int = 10_000) -> list[Row]:
     ]
     return rows + [
         Row(
-            f"Peak memory exporting the {table} of {people:,} people",
+            f"Peak memory exporting {table}: the first {EXPORTED_ROWS * people:,} rows of {people:,} people",
             f"{large[table]:.0f} MB",
-            f"{small[table]:.0f} MB for {fewer:,} people",
+            f"{small[table]:.0f} MB for {EXPORTED_ROWS * fewer:,} rows of {fewer:,} people",
             f"{large[table] / small[table]:.2f}",
             "constant (within 20%)",
             large[table] <= 1.2 * small[table],
