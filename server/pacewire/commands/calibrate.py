@@ -1,13 +1,12 @@
-"""Training a calibration model, and sending one to a study's Pis."""
+"""Training a calibration model."""
 
 import json
-from collections import Counter
 from pathlib import Path
 from typing import TYPE_CHECKING
 
 import click
 
-from pacewire.commands.options import opened, study_argument
+from pacewire.commands.options import opened
 from pacewire_agent.commands.reading import table_options
 from pacewire_agent.console import format_option, say
 from pacewire_agent.output import write_rows
@@ -112,10 +111,10 @@ def calibrate(
 
 
 def _say_alignment(wearer: "Wearer") -> None:
-    from pacewire.cohort.calibration.tables import offset_words
+    from pacewire.cohort.calibration.tables import dates_by_offset
 
-    used = Counter(day.offset_minutes or 0 for day in wearer.alignments if not day.left_out)
-    spells = "; ".join(f"{offset_words(offset)} on {days} days" for offset, days in used.items())
+    used = dates_by_offset(wearer.alignments)
+    spells = "; ".join(f"{words} on {len(dates)} days" for words, dates in used.items())
     say(
         f"{wearer.participant}: " + (f"the ActiGraph's clock is {spells}." if used else "no day can be used.")
     )
@@ -124,30 +123,4 @@ def _say_alignment(wearer: "Wearer") -> None:
             say(f"{wearer.participant}: left out {day.date}, {day.left_out}.")
 
 
-@click.command("publish-calibration")
-@study_argument
-@click.argument("model", metavar="[FILE]", required=False)
-@click.option("--take-back", is_flag=True, help="Stop calibrating, in place of sending a FILE.")
-def publish_calibration(folder: Path, model: str | None, take_back: bool) -> None:
-    """Send a calibration model to every Pi. FILE comes from `calibrate`, or is the preset flex-2014.
-
-    New days then carry calibrated levels beside the device's own. `pacewire recompute` redoes earlier days.
-    """
-    from pacewire.remote import publish_model
-    from pacewire_agent.calibration_files import load_calibration
-
-    if take_back == (model is not None):
-        raise click.UsageError("Give either a FILE or --take-back.")
-    content = None if model is None else load_calibration(model)
-    with opened(folder) as (study, actor):
-        version = publish_model(study, "calibration", content, actor=actor)
-    if content is None:
-        say("Taken back. Each Pi stops calibrating at its next contact.")
-    else:
-        say(
-            f"Published as version {version}. Each Pi gets it at its next contact. {content.get('about', '')}"
-        )
-        say(f"Days are calibrated where the source gives {', '.join(content['units'])}.")
-
-
-COMMANDS = [calibrate, publish_calibration]
+COMMANDS = [calibrate]

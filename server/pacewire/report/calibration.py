@@ -1,13 +1,12 @@
 """A calibration's results as blocks of the study report, or as a page of their own."""
 
 import statistics
-from collections import Counter
 from collections.abc import Sequence
 from itertools import product
 
 from pacewire.cohort.calibration import tables
 from pacewire.cohort.calibration.agreement import Confusion, correlation, paired_p
-from pacewire.cohort.calibration.alignment import MIN_CORRELATION
+from pacewire.cohort.calibration.alignment import MAX_V_BOTTOM, MIN_CORRELATION
 from pacewire.cohort.calibration.pairing import VALID_DAY_MINUTES
 from pacewire.cohort.calibration.results import DEVICE, SCHEMES, Calibration, WearerResult
 from pacewire.report.blocks import Block, Heading, Notice, SettingsUsed, Table, Text
@@ -46,7 +45,7 @@ def calibration_page(calibration: Calibration) -> str:
 def calibration_blocks(calibration: Calibration) -> list[Block]:
     scored = [wearer for wearer in calibration.wearers if wearer.calibrated]
     blocks = [
-        *_headline(calibration, len(scored)),
+        *_headline(calibration, scored),
         *_clocks(calibration.wearers),
         *_levels(calibration, scored),
     ]
@@ -55,7 +54,7 @@ def calibration_blocks(calibration: Calibration) -> list[Block]:
     settings = {
         "Reference": "Freedson VM3; levels begin at " + ", ".join(map(str, VECTOR_MAGNITUDE_CUTS)),
         "Wear": f"troiano on the ActiGraph, for {VALID_DAY_MINUTES} minutes a day; zero-run on the Fitbit",
-        "Least correlation of an aligned day": MIN_CORRELATION,
+        "An aligned day": f"r of {MIN_CORRELATION} or more, and a V under {MAX_V_BOTTOM} of its sides",
         "Features": ", ".join(calibration.model.channels),
         "Seed": calibration.seed,
     }
@@ -66,11 +65,12 @@ def _worded(rows: tables.Rows) -> tables.Rows:
     return [row | {"method": _METHOD_WORDS[row["method"]]} for row in rows]
 
 
-def _headline(calibration: Calibration, people: int) -> list[Block]:
+def _headline(calibration: Calibration, wearers: Sequence[WearerResult]) -> list[Block]:
     blocks: list[Block] = [
         Text(
-            f"{calibration.model.about} The model kept is: {_METHOD_WORDS[calibration.model.method]}. "
-            f"{calibration.reason} The method is that of Winfree and Dominick (2018)."
+            "These are the four classifiers of Winfree and Dominick (2018), and one that also sees the "
+            f"neighbouring minutes. Kept: {_METHOD_WORDS[calibration.model.method]}. {calibration.reason} "
+            f"{calibration.model.about}"
         ),
         Table(
             "Each method on people it has not seen (leave-one-person-out)",
@@ -81,7 +81,10 @@ def _headline(calibration: Calibration, people: int) -> list[Block]:
             "MVPA is moderate or vigorous.",
         ),
     ]
-    if people < _FEW_PEOPLE:
+    if errors := [w.calibrated.mvpa - w.calibrated.reference_mvpa for w in wearers if w.calibrated]:
+        spread = f"{min(errors):+.1f} to {max(errors):+.1f} points"
+        blocks.append(Text(f"That pools everybody. For single people, MVPA was out by {spread}."))
+    if len(wearers) < _FEW_PEOPLE:
         blocks.append(Notice("So few wearers say little about other people, other ages or other devices."))
     return blocks
 
@@ -90,15 +93,15 @@ def _clocks(wearers: Sequence[WearerResult]) -> list[Block]:
     if not wearers:
         return []
     offsets = [
-        {"participant": wearer.participant, "offset": tables.offset_words(offset or 0), "days": days}
-        | {"first": min(dates), "last": max(dates)}
+        {
+            "participant": wearer.participant,
+            "offset": words,
+            "days": len(dates),
+            "first": dates[0],
+            "last": dates[-1],
+        }
         for wearer in wearers
-        for offset, days in Counter(
-            day.offset_minutes for day in wearer.alignments if not day.left_out
-        ).items()
-        for dates in [
-            [day.date for day in wearer.alignments if day.offset_minutes == offset and not day.left_out]
-        ]
+        for words, dates in tables.dates_by_offset(wearer.alignments).items()
     ]
     columns = {
         "participant": "Participant",

@@ -28,6 +28,8 @@ _RESTING_METS_X10 = 10
 _VARIANCE_FLOOR = 1e-9
 # The intercept of a level that the training minutes lack, which is then never chosen.
 _NEVER = -1e30
+# A slope that tells vigorous from moderate, and is too small to make more minutes MVPA.
+_SLIGHT = 1e-4
 
 Coefficients = tuple[Floats, Floats, Floats | None]
 
@@ -50,7 +52,7 @@ def features_for(method: str, channels: Sequence[Channel]) -> tuple[Feature, ...
 def train(method: str, features: Sequence[Feature], x: Floats, levels: Values) -> CalibrationModel:
     """`x` has a row for each minute and a column for each feature."""
     intercepts, weights, quadratic = (
-        _logistic(x, levels) if method == NEIGHBOURS else _gaussian(method, x, levels)
+        _two_stages(x, levels) if method == NEIGHBOURS else _gaussian(method, x, levels)
     )
     return CalibrationModel(
         kind=KIND,
@@ -92,31 +94,57 @@ def _gaussian(method: str, x: Floats, levels: Values) -> Coefficients:
     return intercepts, weights, None if method == "lda" else quadratic
 
 
-def _logistic(x: Floats, levels: Values) -> Coefficients:
-    """Multinomial logistic regression, shifted so that it finds as much MVPA as there is."""
-    intercepts, weights = np.full(len(LEVEL_NAMES), _NEVER), np.zeros((len(LEVEL_NAMES), x.shape[1]))
-    present = np.unique(levels)
+def _two_stages(x: Floats, levels: Values) -> Coefficients:
+    """Sedentary, light or MVPA from every feature; then vigorous above a cut in the first alone.
+
+    Vigorous minutes are few and come from few people, so with every feature a model learns those people.
+    """
+    intercepts, weights = _logistic(x, np.minimum(levels, 2))
+    intercepts[2] += _mvpa_shift(x @ weights.T + intercepts, levels)
+    intercepts, weights = intercepts[[0, 1, 2, 2]], weights[[0, 1, 2, 2]]
+    cut = _vigorous_cut(x[levels >= 2, 0], levels[levels >= 2])
+    if cut is None:
+        intercepts[3] = _NEVER
+    else:
+        intercepts[3] -= _SLIGHT * cut
+        weights[3, 0] += _SLIGHT
+    return intercepts, weights, None
+
+
+def _vigorous_cut(values: Floats, levels: Values) -> float | None:
+    """The value above which calling MVPA vigorous makes the fewest errors. None if it never helps."""
+    distinct, ranks = np.unique(values, return_inverse=True)
+    gains = np.cumsum(np.bincount(ranks, np.where(levels == 3, 1, -1))[::-1])[::-1]
+    if not len(gains) or gains.max() <= 0:
+        return None
+    lowest = int(gains.argmax())
+    return float(distinct[lowest - 1 : lowest + 1].mean()) if lowest else float(distinct[0] - 1)
+
+
+def _logistic(x: Floats, classes: Values) -> tuple[Floats, Floats]:
+    """The intercepts and weights of three classes, by multinomial logistic regression."""
+    intercepts, weights = np.full(3, _NEVER), np.zeros((3, x.shape[1]))
+    present = np.unique(classes)
     intercepts[present] = 0.0
     if len(present) > 1:
         # Overlapping windows are nearly collinear, and uncorrelated columns converge many times faster.
         sizes, directions = np.linalg.eigh(np.cov(x.T))
         whitening = directions / np.sqrt(np.maximum(sizes, 0) + 1e-3)
-        fit = LogisticRegression(max_iter=500).fit((x - x.mean(axis=0)) @ whitening, levels)
-        # With two levels there is one row of coefficients, which is the upper level's.
+        fit = LogisticRegression(max_iter=500).fit((x - x.mean(axis=0)) @ whitening, classes)
+        # With two classes there is one row of coefficients, which is the upper one's.
         fitted = present[-len(fit.coef_) :]
         weights[fitted] = fit.coef_ @ whitening.T
         intercepts[fitted] = fit.intercept_ - weights[fitted] @ x.mean(axis=0)
-        intercepts[2:] += _mvpa_shift(x @ weights.T + intercepts, levels)
-    return intercepts, weights, None
+    return intercepts, weights
 
 
 def _mvpa_shift(scores: Floats, levels: Values) -> float:
-    """What the two upper levels must gain to win as many training minutes as the reference gives them.
+    """What MVPA's score must gain to win as many training minutes as the reference gives it.
 
     The likeliest level is too seldom a rare one, which would understate MVPA.
     """
     share = (levels >= 2).mean()
-    shortfall = scores[:, :2].max(axis=1) - scores[:, 2:].max(axis=1)
+    shortfall = scores[:, :2].max(axis=1) - scores[:, 2]
     return float(np.quantile(shortfall, share)) if 0 < share < 1 else 0.0
 
 

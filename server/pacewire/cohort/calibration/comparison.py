@@ -133,7 +133,10 @@ def choose_method(unseen: Mapping[str, Confusion]) -> tuple[str, str]:
         MVPA_TOLERANCE_POINTS, abs(paper.mvpa - paper.reference_mvpa)
     ):
         return NAIVE_BAYES, "It is the paper's choice, and the neighbouring minutes misjudged MVPA by more."
-    return NEIGHBOURS, "On people it had not seen, it had the best kappa and judged MVPA well enough."
+    return (
+        NEIGHBOURS,
+        "It had the best kappa on new people, with MVPA within a point or closer than naive Bayes.",
+    )
 
 
 def _check(wearers: Sequence[Wearer]) -> None:

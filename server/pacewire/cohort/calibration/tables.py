@@ -1,20 +1,26 @@
 """A calibration's results as rows, for the command line and the report."""
 
-from collections.abc import Callable
+import datetime as dt
+from collections.abc import Callable, Iterable
 from typing import Any
 
 from pacewire.cohort.calibration.agreement import Confusion
+from pacewire.cohort.calibration.alignment import DayAlignment
 from pacewire.cohort.calibration.results import LEAVE_ONE_OUT, Calibration
 from pacewire_agent.measures.calibrated_model import LEVEL_NAMES
 
 Rows = list[dict[str, Any]]
 
 
-def offset_words(offset_minutes: int) -> str:
-    """The ActiGraph's clock against the Fitbit's."""
-    if not offset_minutes:
-        return "in step"
-    return f"{abs(offset_minutes)} min {'ahead' if offset_minutes > 0 else 'behind'}"
+def dates_by_offset(alignments: Iterable[DayAlignment]) -> dict[str, list[dt.date]]:
+    """The days used, under words for the ActiGraph's clock against the Fitbit's."""
+    found: dict[str, list[dt.date]] = {}
+    for day in alignments:
+        if not day.left_out:
+            offset = day.offset_minutes
+            words = f"{abs(offset)} min {'ahead' if offset > 0 else 'behind'}" if offset else "in step"
+            found.setdefault(words, []).append(day.date)
+    return found
 
 
 def headline_rows(calibration: Calibration) -> Rows:

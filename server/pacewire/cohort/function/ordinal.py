@@ -6,6 +6,7 @@ likelihood, with the update of Wood and Fasiolo (2017).
 
 from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 from msgspec import Struct, structs
@@ -40,7 +41,8 @@ class OrdinalModel(Struct, frozen=True):
     def probabilities(self, latent: Floats) -> Floats:
         """Of each class, were all classes equally common."""
         at_most = expit(np.array(self.thresholds) - latent[:, None])
-        return np.diff(at_most, axis=1, prepend=0.0, append=1.0)
+        chances: Floats = np.diff(at_most, axis=1, prepend=0.0, append=1.0)
+        return chances
 
 
 @dataclass(frozen=True)
@@ -120,7 +122,8 @@ def _penalty_groups(bases: Sequence[Basis], shrunk: Collection[str]) -> Classes:
 def _smoothed_fit(likelihood: _Likelihood, groups: Classes) -> tuple[Floats, Floats, Floats]:
     """The parameters, their posterior covariance, and each coefficient's degrees of freedom."""
     parameters, width = likelihood.start, likelihood.coefficients
-    strengths, before = np.full(groups.max(initial=0) + 1, 10.0), np.inf
+    strengths = np.full(groups.max(initial=0) + 1, 10.0)
+    before: NDArray[Any] = np.full(len(strengths), np.inf)
     for _ in range(_MAX_ROUNDS):
         strengths[0] = _WEAK_PENALTY
         penalties = np.r_[strengths[groups], np.zeros(len(parameters) - width)]

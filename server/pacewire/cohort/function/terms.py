@@ -33,7 +33,7 @@ class Term(Struct, frozen=True, omit_defaults=True):
         return weights
 
     def effect(self, values: Sequence[Value]) -> Floats:
-        return self.weights(values) @ np.array(self.effects)
+        return self.weights(values) @ np.array(self.effects, dtype=np.float64)
 
 
 @dataclass(frozen=True)
