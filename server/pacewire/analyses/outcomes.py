@@ -1,6 +1,8 @@
 """A study's survey answers among its rising and falling participants."""
 
+from collections import Counter
 from collections.abc import Mapping
+from typing import NamedTuple
 
 from pacewire.analyses import inputs
 from pacewire.cohort.outcomes import Outcome, outcomes_by_ties, outcomes_by_trend
@@ -8,8 +10,31 @@ from pacewire.cohort.settings import CohortSettings
 from pacewire.cohort.surveys import Surveys
 from pacewire.cohort.ties import Tie
 from pacewire.study import Study
-from pacewire.study_series import patx_labels
+from pacewire.study_series import study_series
+from pacewire.trends.patx import label_cohort, steps_if_too_few
 from pacewire_agent.errors import AnalysisError
+
+
+class TrendGroups(NamedTuple):
+    directions: dict[str, str]  # by participant
+    measure: str
+
+    def remark(self) -> str:
+        counts = Counter(self.directions.values())
+        return (
+            f"The long-term trend in {self.measure.replace('_', ' ')} is rising in {counts['rising']} "
+            f"participants and falling in {counts['falling']}; {counts['none']} show none, and "
+            f"{counts['untested']} could not be tested."
+        )
+
+
+def trend_groups(study: Study) -> TrendGroups:
+    """By the test whose error rate holds. Steps stand in where most people have too few target minutes."""
+    settings = study.settings.patx
+    if instead := steps_if_too_few(people := study_series(study, settings.measure), settings):
+        people, settings = study_series(study, instead.measure), instead
+    labels = label_cohort(people, settings)
+    return TrendGroups({person: label.direction for person, label in labels.items()}, settings.measure)
 
 
 def study_outcomes(
@@ -23,7 +48,7 @@ def study_outcomes(
     settings = settings or study.settings.cohort
     surveys = study_surveys(study)
     if trends is None:
-        trends = patx_labels(study.folder)
+        trends = trend_groups(study).directions
     if by_ties:
         return outcomes_by_ties(surveys, trends, study_ties(study), settings)
     return outcomes_by_trend(surveys, trends, settings)

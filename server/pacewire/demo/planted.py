@@ -77,7 +77,8 @@ def _characteristics(rng: np.random.Generator, people: Sequence[Wearer]) -> dict
 def _ties(rng: np.random.Generator, people: Sequence[Wearer]) -> tuple[list[Tie], set[str]]:
     """The ties, and the people who have a strong one of their own trend: about half of each group."""
     trends = {wearer.participant: TRUE_TRENDS.get(wearer.story) for wearer in people}
-    ties, mirrored = [], set()
+    ties: list[Tie] = []
+    mirrored: set[str] = set()
     for person, trend in trends.items():
         unlike = [other for other in trends if other != person and (trend is None or trends[other] != trend)]
         friends = rng.permutation(len(unlike))[:5]

@@ -83,12 +83,13 @@ def signatures_figure(signatures: Mapping[str, Signature], count: int) -> Figure
 
     people = sorted(signatures, key=likeness)
     named = len(people) <= _MOST_NAMED_PEOPLE
+    highest = max(max((each.weekday or ()) + (each.weekend or ())) for each in signatures.values())
     colours = matplotlib.colormaps["Blues"].with_extremes(bad="#b5b5b5")
     with drawing(min(3.2 + 0.7 * count, 9.6), 1.2 + 0.16 * len(people) if named else 9) as canvas:
         panels = canvas.subplots(1, 2, sharey=True)
         for axes, kind in zip(panels, ("weekday", "weekend"), strict=True):
             shares = [getattr(signatures[person], kind) or [np.nan] * count for person in people]
-            mesh = axes.pcolormesh(np.array(shares), cmap=colours, vmin=0, vmax=1, rasterized=not named)
+            mesh = axes.pcolormesh(np.array(shares), cmap=colours, vmin=0, vmax=highest, rasterized=not named)
             axes.set(title=f"{kind.capitalize()}s", xlabel="Pattern")
             axes.set_xticks(np.arange(count) + 0.5, map(str, range(1, count + 1)))
             axes.spines[:].set(visible=True, color="#b5b5b5")

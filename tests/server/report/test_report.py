@@ -6,6 +6,7 @@ import pytest
 from click.testing import CliRunner
 
 from pacewire.analyses import inputs
+from pacewire.analyses.outcomes import TrendGroups
 from pacewire.cli import main
 from pacewire.cohort.surveys import Answer
 from pacewire.cohort.ties import Tie
@@ -75,9 +76,8 @@ def test_every_section_has_figures_and_the_file_needs_nothing_else(study, monkey
     answers = [Answer(person, wave, "mood", 4 + float(wave)) for person in cohort for wave in "12"]
     inputs.save_surveys(study, answers, actor=ACTOR)
     inputs.save_contacts(study, [Tie("P0", person, 3) for person in list(cohort)[1:]], actor=ACTOR)
-    monkeypatch.setattr(
-        "pacewire.report.sections.outcomes.patx_labels", lambda _: dict.fromkeys(cohort, "rising")
-    )
+    all_rising = TrendGroups(dict.fromkeys(cohort, "rising"), "steps")
+    monkeypatch.setattr("pacewire.report.sections.outcomes.trend_groups", lambda _: all_rising)
 
     report = build_report(study, names=OWN_SECTIONS)
     assert [section.problem for section in report.sections] == [None] * 6

@@ -4,8 +4,9 @@ import math
 from collections.abc import Sequence
 from itertools import groupby
 
+import numpy as np
 from matplotlib.axes import Axes
-from matplotlib.ticker import FuncFormatter, MaxNLocator
+from matplotlib.ticker import LogLocator, MaxNLocator, NullLocator
 
 from pacewire.analyses.associations import study_associations
 from pacewire.cohort.associations import Association
@@ -97,7 +98,7 @@ def _table(caption: str, rows: Sequence[Association], alpha: float, *, folded: b
 
 def _figure(rows: Sequence[Association], alpha: float) -> Figure:
     terms = {term: list(own) for term, own in groupby(sorted(rows, key=_term), _term)}
-    patterns, columns = max(row.pattern for row in rows), min(len(terms), 3)
+    patterns, columns = max(row.pattern for row in rows), min(len(terms), 2 if len(terms) == 4 else 3)
     lines = math.ceil(len(terms) / columns)
     with drawing(3.2 * columns, (1 + 0.17 * patterns) * lines) as canvas:
         for index, (term, own) in enumerate(terms.items()):
@@ -113,13 +114,17 @@ def _figure(rows: Sequence[Association], alpha: float) -> Figure:
 
 
 def _forest(axes: Axes, rows: Sequence[Association], alpha: float) -> None:
-    axes.axvline(0, color=GREY, linewidth=0.8)
+    axes.axvline(1, color=GREY, linewidth=0.8)
     for row in rows:
-        low, ratio, high = (math.log10(value or 1) for value in (row.low, row.odds_ratio, row.high))
         colour, face = (COLOURS[1], COLOURS[1]) if _is_significant(row, alpha) else (COLOURS[0], "white")
+        low, ratio, high = np.array([row.low, row.odds_ratio, row.high], np.float64)
         axes.plot([low, high], [row.pattern] * 2, color=colour, linewidth=1.1)
         axes.plot(ratio, row.pattern, "o", color=colour, markerfacecolor=face, markersize=4.5)
-    axes.xaxis.set_major_locator(MaxNLocator(4))
-    axes.xaxis.set_major_formatter(
-        FuncFormatter(lambda power, _: f"{10**power:.{3 if abs(power) > 0.01 else 5}g}")
+    axes.set_xscale("log")
+    decades = np.ptp(np.log10(axes.get_xlim()))
+    # A log scale's own ticks are too few in a narrow range.
+    ticks = (
+        MaxNLocator(4) if decades < 0.7 else LogLocator(subs=(1, 2, 5) if decades < 2 else (1,), numticks=6)
     )
+    axes.xaxis.set(major_locator=ticks, minor_locator=NullLocator())
+    axes.xaxis.set_major_formatter("{x:g}")

@@ -1,18 +1,16 @@
 """The two case studies of Faust et al.: survey answers by trend group, and by the trends of close ties."""
 
 import math
-from collections import Counter
 from collections.abc import Sequence
 from itertools import groupby
 
-from pacewire.analyses.outcomes import study_outcomes, study_surveys
+from pacewire.analyses.outcomes import study_outcomes, study_surveys, trend_groups
 from pacewire.cohort.multiplicity import ADJUSTMENT_NAMES
 from pacewire.cohort.outcomes import Outcome
 from pacewire.report.blocks import Block, Figure, Heading, Notice, Progress, SettingsUsed, Table, Text
 from pacewire.report.figures import COLOURS, drawing, rendered
 from pacewire.report.wording import p_value, signed_percent
 from pacewire.study import Study
-from pacewire.study_series import patx_labels
 from pacewire_agent.errors import AnalysisError
 
 TITLE = "Outcomes by trend group"
@@ -24,12 +22,11 @@ _LOOKS = {"rising": (COLOURS[0], "^"), "falling": (COLOURS[1], "v")}
 def build(study: Study, progress: Progress) -> list[Block]:
     settings, waves = study.settings.cohort, study_surveys(study).waves
     progress("Labelling long-term trends")
-    trends = patx_labels(study.folder)
-    found, counts = study_outcomes(study, trends=trends), Counter(trends.values())
+    groups = trend_groups(study)
+    found = study_outcomes(study, trends=groups.directions)
     blocks: list[Block] = [
         Text(
-            f"Activity is rising in {counts['rising']} participants and falling in {counts['falling']}; "
-            f"{counts['none']} show no trend and {counts['untested']} could not be tested. Within each "
+            f"{groups.remark()} Within each "
             "group, answers are compared across waves by Friedman's test, or by Wilcoxon's where there are "
             "two, and a missing answer repeats the one before (Faust et al. 2019, doi:10.2196/11075). One "
             "group being significant and another not does not show that they differ."
@@ -40,7 +37,7 @@ def build(study: Study, progress: Progress) -> list[Block]:
         blocks.append(_figure(found))
     blocks.append(Heading("With and without a close tie of the same trend"))
     try:
-        by_ties = study_outcomes(study, by_ties=True, trends=trends)
+        by_ties = study_outcomes(study, by_ties=True, trends=groups.directions)
     except AnalysisError as error:
         blocks.append(Notice(str(error)))
     else:
@@ -53,6 +50,7 @@ def build(study: Study, progress: Progress) -> list[Block]:
         else:
             blocks.append(Notice("Once the groups are divided by their ties, none is large enough to test."))
     used = {
+        "Trend measure": groups.measure,
         "Waves": list(waves),
         "Strongest ties": settings.strongest_ties,
         "Adjustment": f"{ADJUSTMENT_NAMES[settings.adjust]}, within each table",
@@ -92,6 +90,9 @@ def _figure(rows: Sequence[Outcome]) -> Figure:
             for group in groups:
                 colour, marker = _LOOKS[group.trend]
                 (keys[group.trend],) = axes.plot(group.means, color=colour, marker=marker, markersize=5)
+            # An axis that fitted the lines alone would make the smallest change look large.
+            start = groups[0].means[0]
+            axes.update_datalim([(0, 0.8 * start), (0, 1.2 * start)])
             waves = groups[0].waves
             crowded = sum(map(len, waves)) > 32
             axes.set_xticks(

@@ -6,7 +6,6 @@ from collections.abc import Mapping, Sequence
 
 import numpy as np
 import sqlalchemy as sa
-from matplotlib import dates
 from matplotlib.ticker import MaxNLocator, StrMethodFormatter
 
 from pacewire.exports import find_table
@@ -17,6 +16,7 @@ from pacewire.store.days import in_study, usable
 from pacewire.store.tables import days, participants
 from pacewire.study import Study
 from pacewire.trends.notes import method_warning
+from pacewire_agent.calendars import dates_between
 from pacewire_agent.errors import AnalysisError
 
 TITLE = "Trends and alarms"
@@ -90,8 +90,9 @@ def _alarms(study: Study) -> Block:
 
 
 def _figure(steps_by_date: Mapping[dt.date, Sequence[int]]) -> Figure:
-    axis = np.arange(min(steps_by_date), max(steps_by_date) + dt.timedelta(days=1), dtype="datetime64[D]")
-    daily = [steps_by_date.get(date, ()) for date in axis.tolist()]
+    dates = list(dates_between(min(steps_by_date), max(steps_by_date)))
+    axis = np.arange(len(dates))
+    daily = [steps_by_date.get(date, ()) for date in dates]
     low, median, high = np.array([np.percentile(s, (25, 50, 75)) if s else [np.nan] * 3 for s in daily]).T
     with drawing(9.6, 3.6) as canvas:
         above, below = canvas.subplots(2, sharex=True, height_ratios=(3, 1))
@@ -102,8 +103,8 @@ def _figure(steps_by_date: Mapping[dt.date, Sequence[int]]) -> Figure:
         below.fill_between(axis, [len(steps) for steps in daily], step="mid", color=GREY, linewidth=0)
         below.set(ylabel="People", ylim=(0, None))
         below.yaxis.set_major_locator(MaxNLocator(2, integer=True))
-        below.xaxis.set_major_formatter(dates.DateFormatter("%Y-%m-%d"))
-        below.xaxis.set_major_locator(dates.DayLocator(interval=len(axis) // 7 + 1))
+        labelled = axis[:: len(dates) // 7 + 1]
+        below.set_xticks(labelled, [dates[day].isoformat() for day in labelled])
         canvas.align_ylabels()
         return rendered(
             canvas, "Median steps with the middle half of participants, and how many had a valid day."
