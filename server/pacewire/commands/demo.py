@@ -72,6 +72,7 @@ def demo(
     from pacewire.serving import serving, web_url
     from pacewire.study import Study
     from pacewire.users import FIRST_USER
+    from pacewire.web import sign_in_link
     from pacewire_agent.sources.files import open_recordings
     from pacewire_agent.sources.simulated import cohort
 
@@ -106,7 +107,7 @@ def demo(
         if server.web_url is None:
             _tell(style, f"`pacewire serve` on that folder shows its pages at {web_url(study.settings)}")
             return
-        _tell(style, f"Open {server.web_url}")
+        _tell(style, f"Open {sign_in_link(study, server.web_url)}")
         stop = threading.Event()
         for number in (signal.SIGINT, signal.SIGTERM):
             signal.signal(number, lambda *_: stop.set())

@@ -1,0 +1,113 @@
+"""Adding and removing users, and changing their roles and passwords."""
+
+import re
+import secrets
+
+import sqlalchemy as sa
+
+from pacewire import audit
+from pacewire.access.keys import signature
+from pacewire.store.people import Row
+from pacewire.store.tables import users
+from pacewire.store.web_tables import sessions, sign_in_attempts
+from pacewire.study import Study
+from pacewire.users import Role, add_user, hash_password
+from pacewire_agent.errors import InputError
+
+SHORTEST_PASSWORD, LONGEST_PASSWORD = 12, 200
+_NAME = re.compile(r"\w[\w.@+-]{0,63}")
+
+
+def spelled(name: str) -> str:
+    """A name as it is stored. Phones put a capital first and a space last."""
+    return name.strip().lower()
+
+
+def look_up_user(db: sa.Connection, name: str) -> "Row | None":
+    if not _NAME.fullmatch(name := spelled(name)):
+        return None
+    return db.execute(sa.select(users).where(users.c.name == name)).first()
+
+
+def list_users(study: Study) -> list[Row]:
+    with study.store.reading() as db:
+        return list(db.execute(sa.select(users.c.name, users.c.role, users.c.created_at).order_by("name")))
+
+
+def create_user(study: Study, name: str, role: str, password: str | None = None, *, actor: str) -> str:
+    """Returns the password, which is made up unless one is given."""
+    if not _NAME.fullmatch(name := spelled(name)):
+        raise InputError(
+            f"{name[:80]!r} cannot be a user name.", "Use up to 64 letters, digits and _.@+- with no spaces."
+        )
+    password, chosen = _checked_password(password), _checked_role(role)
+    with study.store.writing() as db:
+        add_user(db, name, password, chosen)
+        audit.record(db, actor, "add-user", detail=f"{name}, {chosen}")
+    return password
+
+
+def set_password(study: Study, name: str, password: str | None = None, *, actor: str) -> str:
+    """Sign the user out everywhere and let them try at once. Returns the new password."""
+    password = _checked_password(password)
+    hashed = hash_password(password)
+    with study.store.writing() as db:
+        user = _find_user(db, name)
+        db.execute(sa.update(users).where(users.c.id == user.id).values(password_hash=hashed))
+        db.execute(sa.delete(sessions).where(sessions.c.user_id == user.id))
+        theirs = sign_in_attempts.c.name_digest == name_digest(study, name)
+        db.execute(sa.delete(sign_in_attempts).where(theirs))
+        audit.record(db, actor, "set-password", detail=user.name)
+    return password
+
+
+def set_role(study: Study, name: str, role: str, *, actor: str) -> None:
+    chosen = _checked_role(role)
+    with study.store.writing() as db:
+        user = _find_user(db, name)
+        if chosen is not Role.ADMINISTRATOR:
+            _keep_an_administrator(db, user)
+        db.execute(sa.update(users).where(users.c.id == user.id).values(role=chosen.value))
+        audit.record(db, actor, "set-role", detail=f"{user.name}, {chosen}")
+
+
+def remove_user(study: Study, name: str, *, actor: str) -> None:
+    """Their sessions end at once. The audit log keeps their name."""
+    with study.store.writing() as db:
+        user = _find_user(db, name)
+        _keep_an_administrator(db, user)
+        db.execute(sa.delete(users).where(users.c.id == user.id))
+        audit.record(db, actor, "remove-user", detail=user.name)
+
+
+def name_digest(study: Study, name: str) -> str:
+    return signature(study, "user name", spelled(name))
+
+
+def _find_user(db: sa.Connection, name: str) -> Row:
+    if (user := look_up_user(db, name)) is None:
+        raise InputError(f"There is no user named {name[:80]!r}.", "`pacewire user list` shows who there is.")
+    return user
+
+
+def _keep_an_administrator(db: sa.Connection, leaving: Row) -> None:
+    query = sa.select(users.c.id).where(users.c.role == Role.ADMINISTRATOR.value).with_for_update()
+    if list(db.scalars(query)) == [leaving.id]:
+        raise InputError(f"{leaving.name} is the only administrator.", "Make someone else one first.")
+
+
+def _checked_role(role: str) -> Role:
+    if role not in set(Role):
+        raise InputError(f"{role[:80]!r} is not a role.", f"Choose from {', '.join(Role)}.")
+    return Role(role)
+
+
+def _checked_password(password: str | None) -> str:
+    if password is None:
+        return "-".join(secrets.token_hex(3) for _ in range(4))
+    if not SHORTEST_PASSWORD <= len(password) <= LONGEST_PASSWORD:
+        raise InputError(
+            f"The password has {len(password)} characters.",
+            f"Use from {SHORTEST_PASSWORD} to {LONGEST_PASSWORD}. A few unrelated words will do.",
+        )
+    return password

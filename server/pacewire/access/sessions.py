@@ -1,0 +1,152 @@
+"""Signing in and out. Sessions and attempts are in the database, so they hold across restarts."""
+
+import datetime as dt
+import math
+import threading
+from dataclasses import dataclass
+from functools import cache
+
+import sqlalchemy as sa
+from argon2 import PasswordHasher
+from argon2.exceptions import InvalidHashError, VerificationError
+
+from pacewire import audit
+from pacewire.access.accounts import look_up_user, name_digest
+from pacewire.access.keys import digest, new_key
+from pacewire.store.people import Row
+from pacewire.store.schema import utc_now
+from pacewire.store.tables import users
+from pacewire.store.web_tables import sessions
+from pacewire.store.web_tables import sign_in_attempts as attempts
+from pacewire.study import Study
+from pacewire.users import Role, hash_password
+from pacewire_agent.errors import InputError
+
+SESSION_LIFETIME = dt.timedelta(hours=12)
+LINK_LIFETIME = dt.timedelta(hours=1)
+THROTTLE_SPAN = dt.timedelta(minutes=15)
+# The tightest limit is on the pair, so that a stranger's guesses do not soon shut the real user out.
+MOST_FOR_NAME_AND_ADDRESS, MOST_FOR_ADDRESS, MOST_FOR_NAME = 5, 30, 50
+
+# Each check takes 64 MB.
+_hashing = threading.Semaphore(2)
+
+
+@dataclass(frozen=True)
+class User:
+    name: str
+    role: Role
+
+    @property
+    def coordinates(self) -> bool:
+        return self.role is not Role.READ_ONLY
+
+    @property
+    def administers(self) -> bool:
+        return self.role is Role.ADMINISTRATOR
+
+
+class Throttled(InputError):
+    def __init__(self, seconds: int) -> None:
+        minutes = math.ceil(seconds / 60)
+        super().__init__(
+            "There have been too many wrong passwords.",
+            f"Try again in {minutes} minute{'s' * (minutes > 1)}.",
+        )
+        self.seconds = seconds
+
+
+def sign_in(study: Study, name: str, password: str, address: str) -> str:
+    """The key of a new session. `address` is where the attempt came from."""
+    user = check_password(study, name, password, address)
+    with study.store.writing() as db:
+        audit.record(db, user.name, "sign-in")
+        return _open(db, user.id, link=False)
+
+
+def check_password(study: Study, name: str, password: str, address: str) -> Row:
+    """The user's row. Takes as long, and says the same, whether or not the name is anyone's."""
+    who = name_digest(study, name)
+    with study.store.writing() as db:  # counted before the check, so that attempts made together all count
+        _count_attempt(db, who, address)
+        user = look_up_user(db, name)
+    with _hashing:
+        right = _verified(user.password_hash if user else _decoy_hash(), password)
+    if not (user and right):
+        raise InputError("That user name and password do not match.", "Check both, and try again.")
+    with study.store.writing() as db:
+        db.execute(sa.delete(attempts).where(attempts.c.name_digest == who, attempts.c.address == address))
+    return user
+
+
+def session_user(study: Study, key: str) -> User | None:
+    with study.store.reading() as db:
+        row = _holder(db, key, link=False)
+    return None if row is None else User(row.name, Role(row.role))
+
+
+def sign_out(study: Study, key: str) -> None:
+    with study.store.writing() as db:
+        db.execute(sa.delete(sessions).where(sessions.c.digest == digest(key)))
+
+
+def make_link_key(study: Study) -> str:
+    """A key that signs the first administrator in until it expires or their password changes."""
+    first = sa.select(sa.func.min(users.c.id)).where(users.c.role == Role.ADMINISTRATOR.value)
+    with study.store.writing() as db:
+        return _open(db, db.execute(first).scalar_one(), link=True)
+
+
+def sign_in_by_link(study: Study, key: str) -> str:
+    with study.store.reading() as db:
+        user = _holder(db, key, link=True)
+    if user is None:
+        raise InputError("That link has expired.", "Sign in with your password.")
+    with study.store.writing() as db:
+        audit.record(db, user.name, "sign-in", detail="by a link")
+        return _open(db, user.id, link=False)
+
+
+def _holder(db: sa.Connection, key: str, *, link: bool) -> "Row | None":
+    valid = sessions.c.digest == digest(key), sessions.c.link == link, sessions.c.expires_at > utc_now()
+    return db.execute(sa.select(users).join(sessions).where(*valid)).first()
+
+
+def _open(db: sa.Connection, user_id: int, *, link: bool) -> str:
+    key, now = new_key(), utc_now()
+    expires_at = now + (LINK_LIFETIME if link else SESSION_LIFETIME)
+    db.execute(sa.delete(sessions).where(sessions.c.expires_at <= now))
+    db.execute(
+        sa.insert(sessions).values(digest=digest(key), user_id=user_id, link=link, expires_at=expires_at)
+    )
+    return key
+
+
+def _count_attempt(db: sa.Connection, who: str, address: str) -> None:
+    now = utc_now()
+    if db.dialect.name == "postgresql":  # SQLite has one writer as it is
+        db.exec_driver_sql(f"LOCK TABLE {attempts.name} IN EXCLUSIVE MODE")
+    db.execute(sa.delete(attempts).where(~attempts.c.at.between(now - THROTTLE_SPAN, now + THROTTLE_SPAN)))
+    by_name, by_address = attempts.c.name_digest == who, attempts.c.address == address
+    limits = [
+        (by_name & by_address, MOST_FOR_NAME_AND_ADDRESS),
+        (by_address, MOST_FOR_ADDRESS),
+        (by_name, MOST_FOR_NAME),
+    ]
+    for these, most in limits:
+        count, first = db.execute(sa.select(sa.func.count(), sa.func.min(attempts.c.at)).where(these)).one()
+        if count >= most:
+            raise Throttled(int((first + THROTTLE_SPAN - now).total_seconds()) + 1)
+    db.execute(sa.insert(attempts).values(name_digest=who, address=address, at=now))
+
+
+def _verified(password_hash: str, password: str) -> bool:
+    try:
+        return PasswordHasher().verify(password_hash, password.encode(errors="replace"))
+    except (VerificationError, InvalidHashError):
+        return False
+
+
+@cache
+def _decoy_hash() -> str:
+    return hash_password(new_key())

@@ -1,0 +1,67 @@
+"""The process that `analysis_runs` starts. It writes an `Update` on each line."""
+
+import importlib
+import os
+import sys
+import threading
+from collections.abc import Callable
+from contextlib import suppress
+from dataclasses import replace
+
+import msgspec
+
+from pacewire import __version__
+from pacewire.report import sections
+from pacewire.report.frame import Report, build_section, section_names
+from pacewire.report.html import report_html, section_html
+from pacewire.store.schema import utc_now
+from pacewire.study import Study
+from pacewire.web.analysis_runs import Update
+
+
+def work(study: Study, tell: Callable[[Update], None]) -> None:
+    settings, names = study.settings, section_names()
+    tell(Update(titles={name: _title(name) for name in names}))
+    report = Report(
+        study_name=settings.name,
+        simulated=settings.simulated,
+        credit=settings.credit,
+        made_at=utc_now(),
+        version=__version__,
+        sections=[],
+    )
+    for name in names:
+        section = build_section(name, study, lambda words: tell(Update(progress=words)))
+        report = replace(report, sections=[*report.sections, section])
+        tell(Update(section=name, html=str(section_html(section)), has_result=section.problem is None))
+    tell(Update(report=report_html(report)))
+
+
+def _title(name: str) -> str:
+    with suppress(Exception):  # `build_section` reports it
+        return str(importlib.import_module(f"{sections.__name__}.{name}").TITLE)
+    return name
+
+
+def _end_with_the_server() -> None:
+    os.read(0, 1)  # returns when the server's end of the pipe closes, however the server ended
+    os._exit(0)
+
+
+def main(folder: str) -> None:
+    if hasattr(os, "nice"):
+        os.nice(10)
+    threading.Thread(target=_end_with_the_server, daemon=True).start()
+    # Native libraries print, and must not do so among the updates.
+    with os.fdopen(os.dup(1), "wb") as updates, Study.open(folder) as study:
+        os.dup2(2, 1)
+
+        def tell(update: Update) -> None:
+            updates.write(msgspec.json.encode(update) + b"\n")
+            updates.flush()
+
+        work(study, tell)
+
+
+if __name__ == "__main__":
+    main(sys.argv[1])

@@ -1,0 +1,80 @@
+"""A participant's details and dates, a new Pi, withdrawing and erasing."""
+
+from fastapi import APIRouter, Response
+
+from pacewire import enrolment, lifecycle
+from pacewire.web.routes.enrolment import person_facts, zone_names
+from pacewire.web.templating import person_url
+from pacewire.web.views.paging import Paging
+from pacewire.web.views.person import read_person
+from pacewire.web.visits import Administrator, Coordinator
+from pacewire_agent.errors import InputError
+
+PAGE_SIZE = 50
+
+router = APIRouter()
+
+
+@router.get("/participants/{participant}/details")
+def details_page(visit: Coordinator, participant: str) -> Response:
+    return visit.page("details.html", person=read_person(visit.study, participant), zones=zone_names())
+
+
+@router.post("/participants/{participant}/details")
+def change_details(visit: Coordinator, participant: str) -> Response:
+    visit.if_refused(details_page, participant)
+    lifecycle.update_person(visit.study, participant, person_facts(visit), actor=visit.actor)
+    return visit.done("The details are saved.", person_url(participant, "/details"))
+
+
+@router.post("/participants/{participant}/replace-pi")
+def replace_pi(visit: Coordinator, participant: str) -> Response:
+    visit.if_refused(details_page, participant)
+    had_one = read_person(visit.study, participant).pi
+    if had_one and not visit.text("sure"):
+        raise InputError("Nothing was changed.", "Tick the box to confirm that the old Pi is to be shut out.")
+    enrolment.replace_pi(visit.study, participant, actor=visit.actor)
+    notice = f"{'The old Pi is shut out. ' if had_one else ''}The new Pi's file is ready."
+    return visit.done(notice, person_url(participant, "/set-up"))
+
+
+@router.post("/participants/{participant}/withdraw")
+def withdraw(visit: Coordinator, participant: str) -> Response:
+    visit.if_refused(details_page, participant)
+    lifecycle.withdraw(visit.study, participant, actor=visit.actor, last_date=visit.date("last_date"))
+    return visit.done(
+        f"{participant} has withdrawn. Their data so far is kept.", person_url(participant, "/details")
+    )
+
+
+@router.post("/participants/{participant}/reinstate")
+def reinstate(visit: Coordinator, participant: str) -> Response:
+    visit.if_refused(details_page, participant)
+    lifecycle.reinstate(visit.study, participant, actor=visit.actor)
+    return visit.done(
+        f"{participant} is back in the study, with no last day.", person_url(participant, "/details")
+    )
+
+
+@router.get("/participants/{participant}/erase")
+def erase_page(visit: Administrator, participant: str) -> Response:
+    return visit.page("erase.html", person=read_person(visit.study, participant))
+
+
+@router.post("/participants/{participant}/erase")
+def erase(visit: Administrator, participant: str) -> Response:
+    visit.if_refused(erase_page, participant)
+    if visit.text("confirm") != participant:
+        raise InputError(
+            "That is not their study ID, so nothing was erased.", "Type it exactly as it is shown."
+        )
+    lifecycle.erase(visit.study, participant, actor=visit.actor)
+    visit.request.app.state.analyses.forget()
+    return visit.done(f"{participant} is erased.", "/erasures")
+
+
+@router.get("/erasures")
+def erasures_page(visit: Coordinator) -> Response:
+    found = lifecycle.erasures(visit.study, visit.asked("search") or None)
+    paging = Paging(len(found), PAGE_SIZE, visit.page_number)
+    return visit.page("erasures.html", erasures=found[paging.offset : paging.end], paging=paging)

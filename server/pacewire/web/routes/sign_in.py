@@ -1,0 +1,76 @@
+"""Signing in and out, and a user's own password."""
+
+import re
+
+from fastapi import APIRouter, Response
+from fastapi.responses import RedirectResponse
+
+from pacewire.access import accounts, sessions
+from pacewire.access.keys import new_key
+from pacewire.web.visits import Anyone, Reader, Visit
+from pacewire_agent.errors import InputError
+
+router = APIRouter()
+
+
+def own_address(wanted: str, otherwise: str = "/") -> str:
+    """`wanted` if it is a page of this site. Browsers read //host and /\\host as another."""
+    return wanted if re.fullmatch(r"/(?!/)[\w%/?&=+.,:@~#-]*", wanted, re.ASCII) else otherwise
+
+
+@router.get("/sign-in")
+def sign_in_page(visit: Anyone) -> Response:
+    if visit.user and not visit.error:
+        return RedirectResponse(own_address(visit.asked("next")), 303)
+    visit.key = visit.key or new_key()
+    response = visit.page("sign_in.html", next=own_address(visit.text("next") or visit.asked("next")))
+    visit.set_cookie(response, "form", visit.key)
+    return response
+
+
+@router.post("/sign-in")
+def sign_in(visit: Anyone) -> Response:
+    visit.if_refused(sign_in_page)
+    key = sessions.sign_in(
+        visit.study, visit.text("name"), visit.text("password", strip=False), visit.address
+    )
+    return _with_session(visit, key, RedirectResponse(own_address(visit.text("next")), 303))
+
+
+@router.get("/sign-in/link")
+def sign_in_by_link(visit: Anyone) -> Response:
+    visit.if_refused(sign_in_page)
+    key = sessions.sign_in_by_link(visit.study, visit.asked("key"))
+    return _with_session(visit, key, RedirectResponse("/", 303))
+
+
+@router.post("/sign-out")
+def sign_out(visit: Reader) -> Response:
+    sessions.sign_out(visit.study, visit.key)
+    response = visit.done("You are signed out.", "/sign-in")
+    visit.set_cookie(response, "session", "", 0)
+    return response
+
+
+@router.get("/account")
+def account_page(visit: Reader) -> Response:
+    return visit.page("account.html", shortest=accounts.SHORTEST_PASSWORD)
+
+
+@router.post("/account")
+def change_password(visit: Reader) -> Response:
+    visit.if_refused(account_page)
+    current, new, again = (visit.text(name, strip=False) for name in ("current", "new", "again"))
+    if new != again:
+        raise InputError("The two new passwords differ.", "Type them again.")
+    sessions.check_password(visit.study, visit.actor, current, visit.address)
+    accounts.set_password(visit.study, visit.actor, new, actor=visit.actor)
+    key = sessions.sign_in(visit.study, visit.actor, new, visit.address)
+    return _with_session(
+        visit, key, visit.done("Your password is changed. Other devices are signed out.", "/account")
+    )
+
+
+def _with_session(visit: Visit, key: str, response: Response) -> Response:
+    visit.set_cookie(response, "session", key)
+    return response

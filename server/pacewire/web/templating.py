@@ -1,0 +1,30 @@
+"""The Jinja environment. Every value is escaped."""
+
+from functools import cache
+from pathlib import Path
+from urllib.parse import quote
+
+import jinja2
+
+from pacewire import __version__
+from pacewire.web import wording
+from pacewire.web.assets import asset_url
+
+
+def person_url(participant: str, tail: str = "") -> str:
+    return f"/participants/{quote(participant, safe='')}{tail}"
+
+
+@cache
+def templates() -> jinja2.Environment:
+    environment = jinja2.Environment(
+        loader=jinja2.FileSystemLoader(Path(__file__).parent / "templates"),
+        autoescape=True,
+        undefined=jinja2.StrictUndefined,
+        trim_blocks=True,
+        lstrip_blocks=True,
+        auto_reload=False,
+    )
+    environment.filters |= wording.FILTERS | {"url": person_url}
+    environment.globals |= {"asset": asset_url, "version": __version__}
+    return environment

@@ -1,0 +1,194 @@
+"""One participant's days, windows, alarms, rhythm, bouts and function profile, ready to draw."""
+
+import datetime as dt
+from collections.abc import Sequence
+from dataclasses import dataclass
+from statistics import median
+from typing import Any, NamedTuple
+
+import numpy as np
+import sqlalchemy as sa
+
+from pacewire.cohort.function.profiles import PatternClass, Profile, function_profile
+from pacewire.monitoring import read_windows
+from pacewire.store.days import in_study, read_records
+from pacewire.store.people import Row
+from pacewire.store.tables import days, participants
+from pacewire.store.trend_tables import alarms
+from pacewire.study import Study
+from pacewire.web import wording
+from pacewire.web.views.calendar import Day, DayState, expected_dates, measure_column, read_days
+from pacewire_agent.day_rows import wall_end_minute
+from pacewire_agent.protocol.records import BoutKind, DayRecord
+
+BOUT_DAYS = 28
+# A Pi that replayed old files has not missed every day since. This much of the silence is drawn.
+_LONGEST_SILENCE = dt.timedelta(days=120)
+_MOST_DAYS = 3660
+_PROFILE_BINS = 8
+_WINDOW_FIELDS = ("start", "end", "days", "direction", "slope", "p", "p_adjusted", "reason")
+BOUT_TITLES = {
+    BoutKind.HEART_RATE: "In the heart zone",
+    BoutKind.CADENCE: "Brisk walking",
+    BoutKind.COUNTS: "Active, by counts",
+    BoutKind.SEDENTARY: "Sitting still",
+}
+
+
+class BoutSummary(NamedTuple):
+    title: str
+    a_week: float
+    minutes_a_day: float
+    longest_minutes: int
+
+
+@dataclass(frozen=True)
+class Activity:
+    measure: str
+    measures: list[str]  # those that any of their days holds
+    days: list[Day]
+    windows: list[dict[str, Any]]
+    alarms: list[Row]  # of every measure, newest first
+    records: list[DayRecord]
+
+    @property
+    def usable(self) -> list[DayRecord]:
+        dates = {day.date for day in self.days if day.state is DayState.VALID and not day.mark}
+        return [record for record in self.records if record.date in dates]
+
+    @property
+    def typical(self) -> float | None:
+        """The median of the last 28 valid days."""
+        valid = (day for day in self.days if day.state is DayState.VALID and not day.mark)
+        values = [day.value for day in valid if day.value is not None]
+        return median(values[-28:]) if values else None
+
+    def timeline(self) -> dict[str, Any]:
+        return {
+            "title": wording.MEASURE_TITLES[self.measure],
+            "days": [day._asdict() | {"date": day.date.isoformat(), "words": day.words} for day in self.days],
+            "windows": [{name: _plain(row[name]) for name in _WINDOW_FIELDS} for row in self.windows],
+            "alarms": [
+                {name: _plain(value) for name, value in alarm._asdict().items()}
+                for alarm in self.alarms
+                if alarm.measure == self.measure
+            ],
+        }
+
+
+def read_activity(study: Study, person: Row, wanted: str) -> Activity | None:
+    """None before their first day."""
+    held = (sa.func.count(measure_column(name)) for name in wording.MEASURE_TITLES)
+    query = sa.select(sa.func.min(days.c.date), sa.func.max(days.c.date), *held).select_from(
+        days.join(participants)
+    )
+    with study.store.reading() as db:
+        first, last, *counts = db.execute(query.where(participants.c.id == person.id, in_study())).one()
+        if first is None:
+            return None
+        measures = [name for name, count in zip(wording.MEASURE_TITLES, counts, strict=True) if count]
+        preferred = (wanted, *study.settings.trends.measures, *measures)
+        measure = next((name for name in preferred if name in measures), "steps")
+        expected = expected_dates(person, first, last)
+        end = expected[1] if expected[1] - last <= _LONGEST_SILENCE else last
+        start = expected[0] if first - expected[0] <= _LONGEST_SILENCE else first
+        span = max(start, end - dt.timedelta(days=_MOST_DAYS)), end
+        calendar = read_days(db, person.id, measure, span, expected)
+        raised = db.execute(
+            sa.select(alarms).filter_by(participant_id=person.id).order_by(alarms.c.date.desc())
+        )
+        found = list(raised)
+    windows = [row for row in read_windows(study, person.study_id) if row["measure"] == measure]
+    records = [record for _, record in read_records(study, person.study_id, first=span[0])]
+    return Activity(measure, measures, calendar, windows, found, records)
+
+
+def rhythm(records: Sequence[DayRecord]) -> dict[str, Any] | None:
+    """The mean of the days' coarse curves in each hour, on weekdays and at weekends."""
+    placed = [record for record in records if record.quantile_minutes]
+    of_steps = [record for record in placed if record.steps is not None]
+    unit, chosen = ("Steps", of_steps) if 2 * len(of_steps) >= len(placed) else ("Counts", placed)
+    chosen = [record for record in chosen if (record.steps is not None) == (unit == "Steps")]
+    lines = []
+    for title, weekend in (("Weekdays", False), ("Weekends", True)):
+        if these := [record for record in chosen if (record.date.weekday() >= 5) == weekend]:
+            middays = [
+                wall_end_minute(r.clock, r.midday_minute) for r in these if r.midday_minute is not None
+            ]
+            hours = np.mean([_by_hour(record) for record in these], axis=0).round().tolist()
+            midday = median(middays) if middays else None
+            lines.append({"title": title, "days": len(these), "hours": hours, "midday": midday})
+    return {"unit": unit, "lines": lines} if lines else None
+
+
+def _by_hour(record: DayRecord) -> Any:
+    """Each share is spread evenly between its quantiles. Steps at no known minute are in none."""
+    total = (record.counts or 0) if record.steps is None else record.steps - record.unplaced_steps
+    quantiles = [wall_end_minute(record.clock, minute) for minute in record.quantile_minutes or ()]
+    times = np.maximum.accumulate(np.clip([0, *quantiles, 1440], 0, 1440))
+    reached = np.interp(np.arange(60, 1441, 60), times, np.linspace(0, total, len(times)))
+    return np.diff(reached, prepend=0)
+
+
+def bout_summaries(records: Sequence[DayRecord]) -> list[BoutSummary]:
+    """Over valid days. A bout across midnight counts once, and its longest part stands for it."""
+    found = []
+    for kind, title in BOUT_TITLES.items():
+        if bouts := [bout for record in records for bout in record.bouts if bout.kind is kind]:
+            begun, minutes = sum(not bout.continued for bout in bouts), [bout.minutes for bout in bouts]
+            found.append(
+                BoutSummary(title, 7 * begun / len(records), sum(minutes) / len(records), max(minutes))
+            )
+    return found
+
+
+def bout_chart(activity: Activity) -> dict[str, Any] | None:
+    """The bouts of the last days that have a record, by time of day."""
+    if not activity.records:
+        return None
+    last = activity.records[-1].date
+    shown = [day for day in activity.days if 0 <= (last - day.date).days < BOUT_DAYS]
+    bouts = [
+        {
+            "date": record.date.isoformat(),
+            "kind": bout.kind.value,
+            "title": BOUT_TITLES[bout.kind],
+            "start": record.clock.wall_minute(bout.start_minute),
+            "minutes": bout.minutes,
+        }
+        for record in activity.records
+        if (last - record.date).days < BOUT_DAYS
+        for bout in record.bouts
+    ]
+    states = [{"date": day.date.isoformat(), "state": day.state, "words": day.words} for day in shown]
+    return {"days": states, "bouts": bouts} if bouts else None
+
+
+@dataclass(frozen=True)
+class ProfileGrid:
+    profile: Profile
+    means: list[str]
+    rows: list[
+        tuple[str, list[float]]
+    ]  # each band of SD, highest first, with its minutes in each band of mean
+
+
+def profile_grid(records: Sequence[DayRecord]) -> ProfileGrid | None:
+    """The profile as a small table, whose last row and column take all that lies beyond."""
+    if (profile := function_profile(records)) is None:
+        return None
+    cells: dict[PatternClass, float] = {}
+    for square, minutes in profile.minutes.items():
+        folded = PatternClass(*(min(index, _PROFILE_BINS - 1) for index in square))
+        cells[folded] = cells.get(folded, 0) + minutes
+    means, sds = (range(max(indexes) + 1) for indexes in zip(*cells, strict=True))
+
+    def band(index: int) -> str:
+        return f"{index * profile.width:g}{'+' if index == _PROFILE_BINS - 1 else ''}"
+
+    rows = [(band(sd), [cells.get(PatternClass(mean, sd), 0) for mean in means]) for sd in reversed(sds)]
+    return ProfileGrid(profile, [band(mean) for mean in means], rows)
+
+
+def _plain(value: Any) -> Any:
+    return value.isoformat() if isinstance(value, dt.date) else value

@@ -1,0 +1,102 @@
+"""One participant: who they are, their Pi, and what has been written about them."""
+
+import datetime as dt
+from dataclasses import dataclass
+from itertools import groupby
+from typing import Any, NamedTuple
+
+import sqlalchemy as sa
+
+from pacewire.agent_settings import latest_version, wanted_content
+from pacewire.store.people import Row, current_device, find_participant
+from pacewire.store.tables import commands, events, link_use, marks, minutes, notes, participants
+from pacewire.study import Study
+from pacewire.web.views.cohort import LINK_DAYS, PEOPLE, PERSON_COLUMNS
+from pacewire_agent.protocol.control import Cause
+
+SHOWN_NOTES = 200
+
+_CAUSE_WORDS = {
+    Cause.NOT_WORN: "The tracker is not being worn",
+    Cause.NOT_SYNCED: "The tracker has not synced",
+    Cause.BATTERY_LOW: "The tracker's battery is low",
+    Cause.OUT_OF_RANGE: "The sensor is out of range",
+    Cause.CONSENT_NEEDED: "Google consent is needed",
+    Cause.DISK_FULL: "The Pi's card is full",
+    Cause.CLOCK_WRONG: "The Pi's clock is wrong",
+    Cause.NO_SOURCE: "No tracker is linked",
+    Cause.SOURCE_FAILED: "Reading the tracker fails",
+    Cause.STORE_RESET: "The Pi's database was started afresh",
+    Cause.MEASURES_FAILED: "The Pi cannot work out its days",
+}
+
+
+class MarkedSpan(NamedTuple):
+    first: dt.date
+    last: dt.date
+    reason: str
+
+
+@dataclass(frozen=True)
+class Health:
+    device: Row
+    causes: list[str]
+    link: Row  # contacts, uplink_bytes and source_bytes over LINK_DAYS
+    settings_waiting: bool
+    commands: list[Row]
+    minute_days: int
+    link_days: int = LINK_DAYS
+
+
+def read_person(study: Study, participant: str) -> Row:
+    """Their own columns with their summary's, `pi` and `heard_at`."""
+    with study.store.reading() as db:
+        theirs = participants.c.id == find_participant(db, participant).id
+        return db.execute(sa.select(*PERSON_COLUMNS).select_from(PEOPLE).where(theirs)).one()
+
+
+def read_health(study: Study, person: Row) -> Health | None:
+    """None for a person with no Pi."""
+    recent = link_use.c.date > dt.date.today() - dt.timedelta(days=LINK_DAYS)
+    carried = (
+        sa.func.sum(link_use.c[name]).label(name) for name in ("contacts", "uplink_bytes", "source_bytes")
+    )
+    with study.store.reading() as db:
+        if (device := current_device(db, person.id)) is None:
+            return None
+        latest = latest_version(db, person.id)
+        current = latest and latest.content == wanted_content(db, study.settings, person)
+        asked = sa.select(commands).where(commands.c.device_id == device.id).order_by(commands.c.id.desc())
+        return Health(
+            device=device,
+            causes=[words for cause, words in _CAUSE_WORDS.items() if (device.causes or 0) & cause],
+            link=db.execute(sa.select(*carried).where(link_use.c.participant_id == person.id, recent)).one(),
+            settings_waiting=not (latest and current and latest.version == device.settings_version),
+            commands=list(db.execute(asked.limit(10))),
+            minute_days=db.scalar(sa.select(sa.func.count()).where(minutes.c.participant_id == person.id))
+            or 0,
+        )
+
+
+def read_remarks(study: Study, person: Row) -> dict[str, Any]:
+    """Their notes, marked days and the Pi's events, newest first."""
+
+    def newest(table: sa.Table, by: str, most: int | None) -> list[Row]:
+        query = sa.select(table).where(table.c.participant_id == person.id).order_by(table.c[by].desc())
+        return list(db.execute(query.limit(most)))
+
+    with study.store.reading() as db:
+        return {
+            "notes": newest(notes, "id", SHOWN_NOTES),
+            "marks": _spans(newest(marks, "date", None)),
+            "events": newest(events, "date", 5),
+        }
+
+
+def _spans(newest_first: list[Row]) -> list[MarkedSpan]:
+    runs = groupby(enumerate(newest_first), lambda pair: (pair[0] + pair[1].date.toordinal(), pair[1].reason))
+    spans = []
+    for (_, reason), run in runs:
+        dates = [row.date for _, row in run]
+        spans.append(MarkedSpan(dates[-1], dates[0], reason))
+    return spans

@@ -1,0 +1,164 @@
+"""Forms for the settings, made from their own types and descriptions, so that new ones just appear."""
+
+import re
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import msgspec
+from msgspec import inspect
+from starlette.datastructures import FormData
+
+from pacewire.settings import StudySettings
+from pacewire_agent.errors import InputError
+
+GENERAL = "study"
+_GENERAL_FIELDS = ("name", "credit", "simulated")
+# These take a restart, and a slip in them would shut out the very page that could mend it.
+_IN_THE_FILE_ONLY = ("broker", "web")
+_SECRET = {("notifications", "urls"), ("google", "client_secret")}
+_TITLES = {
+    GENERAL: "Name and credit",
+    "measures": "Measures on the Pi",
+    "link": "Contacts and storage",
+    "adherence": "Wear rule",
+    "trends": "Trend tests",
+    "alarms": "Decline alarm",
+    "alerts": "Call list",
+    "patx": "Long-term trends",
+    "cohort": "Patterns and outcomes",
+    "google": "Google",
+}
+
+
+@dataclass(frozen=True)
+class Field:
+    name: str
+    meaning: str
+    widget: str  # text, number, choice, choices, list, periods or secret
+    value: Any  # as the form holds it: text, or a list of it for `choices`
+    default: Any
+    choices: Sequence[str] = ()
+    many: bool = False
+
+
+def section_titles() -> dict[str, str]:
+    names = [GENERAL, *(name for name in _sections() if name not in _IN_THE_FILE_ONLY)]
+    return {name: _TITLES.get(name, name.capitalize()) for name in names}
+
+
+def section_fields(settings: StudySettings, section: str) -> list[Field]:
+    holder = settings if section == GENERAL else getattr(settings, section)
+    return list(
+        _fields(section, {name: getattr(holder, name) for name in getattr(holder, "__struct_fields__", ())})
+    )
+
+
+def own_fields(settings: StudySettings, section: str, own: Mapping[str, Any] | None) -> list[Field]:
+    """For one person: blank unless they have a value of their own, with the study's as the default."""
+    chosen, studys = (own or {}).get(section, {}), section_fields(settings, section)
+    return [
+        Field(f.name, f.meaning, f.widget, _shown(chosen.get(f.name)), f.value, f.choices) for f in studys
+    ]
+
+
+def changes_in(form: FormData, fields: Sequence[Field]) -> dict[str, Any]:
+    """What the form holds that differs from `fields`. Blank puts a setting back, but keeps a secret."""
+    changes: dict[str, Any] = {}
+    for field in fields:
+        typed = [text.strip() for text in form.getlist(field.name) if isinstance(text, str)]
+        text = "\n".join(typed[0].splitlines()) if typed else ""
+        if field.widget == "choices":
+            if set(typed) != set(field.value):
+                # The first measure is the one that lists show, so those that stay keep their order.
+                changes[field.name] = sorted(typed, key=lambda name: (*field.value, name).index(name))
+        elif field.widget == "secret":
+            if text or form.get(f"{field.name}-remove"):
+                changes[field.name] = (text.split() if field.many else text) or None
+        elif typed and text != field.value:
+            changes[field.name] = _read(field, text) if text else None
+    return changes
+
+
+def study_changes(section: str, changes: dict[str, Any]) -> dict[str, Any]:
+    """Shaped like study.toml. The Google client is whole or absent."""
+    if section == "google" and None in changes.values():
+        return {section: None}
+    return changes if section == GENERAL else {section: changes}
+
+
+def _read(field: Field, text: str) -> Any:
+    if field.widget == "list":
+        return re.split(r"[\s,;]+", text.strip(",; "))
+    if field.widget == "periods":
+        lines = [line.split(maxsplit=2) for line in text.splitlines() if line.strip()]
+        if any(len(parts) < 2 for parts in lines):
+            raise InputError(
+                f"A line of {field.name} has one date.", "Write it like 2026-01-12 2026-05-08 Spring."
+            )
+        return [dict(zip(("start", "end", "name"), parts, strict=False)) for parts in lines]
+    return text
+
+
+def _sections() -> dict[str, inspect.StructType]:
+    kinds = {field.name: _bare(field.type)[0] for field in _study_type().fields}
+    return {name: kind for name, kind in kinds.items() if isinstance(kind, inspect.StructType)}
+
+
+def _study_type() -> inspect.StructType:
+    kind = inspect.type_info(StudySettings)
+    assert isinstance(kind, inspect.StructType)
+    return kind
+
+
+def _fields(section: str, values: Mapping[str, Any]) -> Iterator[Field]:
+    general = [field for field in _study_type().fields if field.name in _GENERAL_FIELDS]
+    for field in general if section == GENERAL else _sections()[section].fields:
+        kind, meaning = _bare(field.type)
+        many = isinstance(kind, inspect.CollectionType)
+        widget, choices = _widget(kind)
+        value = values.get(field.name)
+        default = _shown(None if field.default is msgspec.NODEFAULT else field.default)
+        if (section, field.name) in _SECRET:  # only how many there are leaves the server
+            yield Field(
+                field.name, meaning, "secret", len(value or ()) if many else bool(value), "", many=many
+            )
+        else:
+            shown = list(value or ()) if widget == "choices" else _shown(value)
+            yield Field(field.name, meaning, widget, shown, default, choices)
+
+
+def _bare(kind: inspect.Type) -> tuple[inspect.Type, str]:
+    """The type without its description and its None, and that description."""
+    if isinstance(kind, inspect.Metadata):
+        inner, meaning = _bare(kind.type)
+        return inner, (kind.extra_json_schema or {}).get("description") or meaning
+    if isinstance(kind, inspect.UnionType):
+        return _bare(next(member for member in kind.types if not isinstance(member, inspect.NoneType)))
+    return kind, ""
+
+
+def _widget(kind: inspect.Type) -> tuple[str, Sequence[str]]:
+    match kind:
+        case inspect.BoolType():
+            return "choice", ("yes", "no")
+        case inspect.LiteralType():
+            return "choice", [str(value) for value in kind.values]
+        case inspect.IntType() | inspect.FloatType():
+            return "number", ()
+        case inspect.CollectionType():
+            member = _bare(kind.item_type)[0]
+            if isinstance(member, inspect.LiteralType):
+                return "choices", [str(value) for value in member.values]
+            return "periods" if isinstance(member, inspect.StructType) else "list", ()
+    return "text", ()
+
+
+def _shown(value: Any) -> str:
+    if isinstance(value, bool):
+        return "yes" if value else "no"
+    if isinstance(value, tuple) and value and isinstance(value[0], msgspec.Struct):
+        return "\n".join(f"{period.start} {period.end} {period.name}".strip() for period in value)
+    if isinstance(value, tuple | list):
+        return ", ".join(map(str, value))
+    return "" if value is None else str(value)

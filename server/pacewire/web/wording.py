@@ -1,0 +1,129 @@
+"""Numbers, times and messages as a coordinator would say them."""
+
+import datetime as dt
+import re
+from collections.abc import Callable
+from typing import Any
+
+from markupsafe import Markup, escape
+
+from pacewire.store.schema import utc_now
+
+NO_VALUE = "\N{EN DASH}"
+
+MEASURE_TITLES = {
+    "steps": "Steps",
+    "counts": "Counts",
+    "pa_minutes": "Walking minutes",
+    "active_minutes": "Active minutes",
+    "target_minutes": "Heart-zone minutes",
+    "sedentary_minutes": "Sedentary minutes",
+    "resting_hr": "Resting heart rate",
+}
+
+# Errors are written for the command line. On a page, the same choice is a part of the form.
+_ON_A_PAGE = {
+    r"give --skip-unknown to leave such rows out": "tick “Leave out IDs that are not in the study”",
+    r"give --categorical (\S.*?)\.$": r"name \1 under “Columns whose numbers are codes”.",
+    r"give --wave NAME": "fill in “Wave”",
+    r"--wave was given": "“Wave” was filled in",
+    r"Give --date-order .*": "Say which under “Dates are written”, and choose the file again.",
+    r"--date-order": "“Dates are written”",
+    r"with --decimal .*": "under “Decimal mark”, and choose the file again.",
+    r"--sheet": "“Sheet”",
+    r"(, or name its code page with|;) --encoding.*": ".",
+    r"(, or|\. If it does,) name it with --column.*": ".",
+    r"`pacewire pi-file` writes their file again.*": "Their own page has their Pi's file, or a new Pi.",
+    r"Give them one with `pacewire enroll`\.": "Enrol them under the same study ID to give them one.",
+    r" ?`pacewire (participants|alerts|user list|token list)` [^.]*\.": "",
+}
+
+
+def number(value: float | None) -> str:
+    return NO_VALUE if value is None else f"{value:,.0f}"
+
+
+def counted(count: int, one: str, several: str = "") -> str:
+    return f"{count:,} {one if count == 1 else several or one + 's'}"
+
+
+def percent(part: float | None, whole: float | None) -> str:
+    return f"{(part or 0) / whole:.0%}" if whole else NO_VALUE
+
+
+def size(count: float | None) -> str:
+    if count is None:
+        return NO_VALUE
+    for unit, scale in (("GB", 1e9), ("MB", 1e6), ("kB", 1e3)):
+        if count >= scale:
+            return f"{count / scale:,.{int(count < 10 * scale)}f}\N{NO-BREAK SPACE}{unit}"
+    return f"{count:.0f}\N{NO-BREAK SPACE}bytes"
+
+
+def duration(minutes: float | None) -> str:
+    if minutes is None:
+        return NO_VALUE
+    hours, rest = divmod(round(minutes), 60)
+    return f"{hours} h {rest:02} min" if hours and rest else f"{hours} h" if hours else f"{rest} min"
+
+
+def clock(minute: float | None) -> str:
+    return NO_VALUE if minute is None else "{:02}:{:02}".format(*divmod(round(minute), 60))
+
+
+def day(date: dt.date | None, year: bool = True) -> str:
+    """With the month's name, which no reader takes for the day."""
+    return NO_VALUE if date is None else f"{date.day} {date:%b}" + f" {date.year}" * year
+
+
+def moment(when: dt.datetime | None) -> str:
+    """In UTC, until the page's script puts it on the reader's own clock."""
+    if when is None:
+        return NO_VALUE
+    return Markup('<time datetime="{}" data-local>{}, {:%H:%M} UTC</time>').format(
+        when.isoformat(), day(when), when
+    )
+
+
+def ago(when: dt.datetime | None, never: str = "never") -> str:
+    if when is None:
+        return never
+    minutes = int((utc_now() - when).total_seconds() // 60)
+    if minutes < 2:
+        words = "just now"
+    elif minutes < 120:
+        words = f"{minutes} minutes ago"
+    else:
+        words = f"{minutes // 60} hours ago" if minutes < 48 * 60 else f"{minutes // 1440:,} days ago"
+    return Markup('<time datetime="{}">{}</time>').format(when.isoformat(), words)
+
+
+def prose(message: object) -> Markup:
+    """An error or a description, with its `names` set as code."""
+    text = str(message)
+    for pattern, words in _ON_A_PAGE.items():
+        text = re.sub(pattern, words, text)
+    return Markup(re.sub(r"`([^`]+)`", r"<code>\1</code>", str(escape(text))))
+
+
+def phrase(name: str) -> str:
+    """A name of the program's, such as "replace-pi", as words."""
+    text = re.sub(r"[-_]", " ", name).capitalize()
+    for word, spelling in (
+        ("pi", "Pi"),
+        ("hr", "heart rate"),
+        ("pa", "PA"),
+        ("mb", "MB"),
+        ("urls", "Addresses"),
+        ("url", "address"),
+        ("id", "ID"),
+        ("enroll", "Enrol"),
+    ):
+        text = re.sub(rf"\b{word}\b", spelling, text, flags=re.IGNORECASE)
+    return text
+
+
+FILTERS: dict[str, Callable[..., Any]] = {
+    function.__name__: function
+    for function in (number, counted, percent, size, duration, clock, day, moment, ago, prose, phrase)
+} | {"measure_title": MEASURE_TITLES.__getitem__}
