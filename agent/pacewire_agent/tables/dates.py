@@ -3,7 +3,7 @@
 import datetime as dt
 import re
 import unicodedata
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from typing import NamedTuple
 
 from pacewire_agent.errors import InputError
@@ -127,6 +127,14 @@ def split_moment(cell: str) -> tuple[str, str]:
     return text, ""
 
 
+def _year_may_lead(texts: Iterable[str]) -> bool:
+    """24-01-13, 24-01-14 and 24-01-15 are hardly one day in three years."""
+    parts = [
+        found.groups() for text in texts if (found := re.fullmatch(r"(\d\d)\D\d\d\D(\d\d)", text.strip()))
+    ]
+    return len({last for _, last in parts}) > len({first for first, _ in parts}) + 1
+
+
 def settle_order(
     dates: Mapping[str, tuple[Readings, int]],
     name: str,
@@ -145,6 +153,8 @@ def settle_order(
     def error(text: str, problem: str, fix: str) -> InputError:
         return InputError.at(name, f"line {dates[text][1]}", f"{shown(text)} {problem}", fix)
 
+    if not given and not usual and _year_may_lead(dates):
+        raise error(by_line[0][0], "could have the year first.", "Give --date-order ymd, dmy or mdy.")
     if given in ("dmy", "mdy"):
         if misfit := only_mdy if given == "dmy" else only_dmy:
             raise error(misfit, f"is not a date in the order {given}.", "Check --date-order.")

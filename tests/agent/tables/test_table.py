@@ -147,6 +147,13 @@ def test_errors_name_the_place(content, message):
         meaning(table(content))
 
 
+def test_a_short_year_that_comes_first_is_not_taken_for_a_day():
+    content = "date,steps\n24-01-13,1\n24-01-14,1\n24-01-15,1\n"
+    with pytest.raises(InputError, match="--date-order ymd"):
+        table(content).dates("date")
+    assert table(content, date_order="ymd").dates("date")[0] == dt.date(2024, 1, 13)
+
+
 def test_columns_by_alias_or_by_mapping():
     read = table("Subject ID,Tag\nA,B\n", columns={"date": "tag"})
     assert (read.find("participant", "subject_id"), read.need("date"), read.find("age")) == (

@@ -2,11 +2,13 @@
 
 import re
 from collections.abc import Iterator
+from itertools import chain
 
 from pacewire_agent.sources.files import actigraph, replies, takeout
 from pacewire_agent.sources.files.intake import Intake, Measure, NotMinutes, Who
 from pacewire_agent.sources.files.layouts import (
     KNOWN_NAMES,
+    MEASURE_NAMES,
     RESTING_NAMES,
     Layout,
     check_roles,
@@ -19,12 +21,17 @@ from pacewire_agent.sources.files.naming import file_owner, takeout_owner
 from pacewire_agent.tables.decoding import Stream, peek_text
 from pacewire_agent.tables.grids import Grid, NotATable
 from pacewire_agent.tables.json_text import looks_like_json
-from pacewire_agent.tables.names import DATE_NAMES, PARTICIPANT_NAMES, find_column, fold, listed, tidy
+from pacewire_agent.tables.names import (
+    DATE_NAMES,
+    PARTICIPANT_NAMES,
+    find_column,
+    fold,
+    listed,
+    tidy,
+    without_unit,
+)
 from pacewire_agent.tables.table import open_grids, table_of
 
-_ABOUT_ACTIVITY = re.compile(
-    r"step|heart|bpm|\bhr\b|\bmets?\b|intensity|counts|axis1|actigraph", re.IGNORECASE
-)
 _NOT_A_TABLE = "not a table or a known export"
 
 
@@ -41,7 +48,6 @@ def _read(place: Place, stream: Stream, intake: Intake) -> Iterator[str]:
     if takeout.is_unused(place):
         raise NotMinutes(takeout.UNUSED)
     head = peek_text(stream)
-    relevant = place.given or bool(intake.options.columns) or _ABOUT_ACTIVITY.search(head) is not None
     if stream.peek().startswith(actigraph.SQLITE_MAGIC):
         actigraph.read_agd(place, stream, intake)
         yield "ActiGraph"
@@ -53,10 +59,24 @@ def _read(place: Place, stream: Stream, intake: Intake) -> Iterator[str]:
     elif looks_like_json(head) and takeout.is_export_json(head):
         takeout.read_export_json(place, stream, head, intake)
         yield "Takeout"
-    elif looks_like_json(head) and not relevant:
+    elif looks_like_json(head) and not _is_relevant(place, head, intake):
         raise NotMinutes(_NOT_A_TABLE)
     else:
-        yield from _read_grids(place, stream, relevant, intake)
+        yield from _read_grids(place, stream, _is_relevant(place, head, intake), intake)
+
+
+def _is_relevant(place: Place, head: str, intake: Intake) -> bool:
+    """A file that was asked for, or that names a measure, is not passed over for being broken."""
+    wanted = [
+        *intake.options.columns.values(),
+        "activity_minute",
+        "activity_hour",
+        *chain(*MEASURE_NAMES.values()),
+    ]
+    cells = {fold(without_unit(cell)) for cell in re.split(r'[,;\t|\r\n"]', head)}
+    markup = head.lstrip().startswith("<")
+    known = cells & set(map(fold, wanted)) or cells >= {"time", "value"} or "by actigraph" in head.lower()
+    return place.given or (bool(known) and not markup)
 
 
 def _read_grids(place: Place, stream: Stream, relevant: bool, intake: Intake) -> Iterator[str]:

@@ -130,6 +130,7 @@ class Intake:
 
     def owner(self, label: str) -> str:
         """The participant for a file with no participant column."""
+        label = label.encode(errors="replace").decode()  # A file's name need not be valid text.
         if not self.options.one_person:
             return label
         self._only_label = self._only_label or self.options.participant or label

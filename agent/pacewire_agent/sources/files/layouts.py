@@ -119,7 +119,7 @@ def recognise(
 def _numbers_rows(layout: Layout, samples: Sequence[Sequence[str]]) -> bool:
     """A database export's `id` counts up as time goes on, and names nobody."""
     cells = samples[layout.participant or 0]
-    numbers = [int(cell) for cell in cells if cell.strip().isdecimal() and len(cell) < 20]
+    numbers = [int(cell) for cell in map(str.strip, cells) if cell.isdecimal() and len(cell) < 20]
     counting = len(numbers) > 10 and numbers == list(range(numbers[0], numbers[0] + len(cells)))
     return counting and bool(layout.time) and len(set(samples[layout.time[-1]])) == len(cells)
 

@@ -1,5 +1,6 @@
 """Any table with a time in each row: Fitabase's, Takeout's, ActiLife's and people's own."""
 
+import datetime as dt
 import re
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -8,19 +9,20 @@ import numpy as np
 from numpy.typing import NDArray
 
 from pacewire_agent.errors import InputError
-from pacewire_agent.sources.files.intake import Intake, Measure, Numbers, Origin, Rank, Who
+from pacewire_agent.sources.files.intake import Intake, Measure, NotMinutes, Numbers, Origin, Rank, Who
 from pacewire_agent.sources.files.layouts import LEVEL_WORDS, Layout
 from pacewire_agent.sources.files.members import Place
 from pacewire_agent.sources.files.report import Report
-from pacewire_agent.sources.files.staging import Indices, Labels, Rows, staging
+from pacewire_agent.sources.files.staging import Indices, Labels, Rows, Stage, staging
 from pacewire_agent.tables.columns import NO_MOMENT, MomentColumn, NumberColumn, NumberStyle
 from pacewire_agent.tables.dates import settle_order, split_moment
 from pacewire_agent.tables.decoding import ENCODING_FIX, is_undecoded
 from pacewire_agent.tables.grids import Block, Grid
-from pacewire_agent.tables.names import fold, shown, tidy
+from pacewire_agent.tables.names import find_column, fold, shown, tidy
 from pacewire_agent.tables.options import DateOrder
 from pacewire_agent.tables.slices import distinct, end_to_end
 
+_LOG_NAMES = ("duration", "end", "end_time", "end_date", "stop_time", "activity_name", "log_type")
 _COUNTED = (Measure.STEPS, Measure.COUNTS, Measure.AXIS_2, Measure.AXIS_3)
 # A few bad rows are skipped. Past both of these, it is the reading that is wrong.
 _TOLERATED_ROWS, _TOLERATED_SHARE = 10, 0.05
@@ -73,7 +75,7 @@ class ValueColumns:
             for measure in file.layout.values
         }
 
-    def read(self, block: Block, wanted: NDArray[np.bool_]) -> dict[Measure, Numbers]:
+    def read(self, block: Block, wanted: NDArray[np.bool_]) -> dict[Measure, NotMinutes, Numbers]:
         """For each measure, a row for each of the block's, with a value for each minute it covers."""
         found = {}
         for measure, columns in self._layout.values.items():
@@ -153,13 +155,36 @@ def _unusable(
         stamps = _moment_cells(block, layout.time)
         faults.add("no readable time", untimed & ~overlong & ~header, block.lines, stamps)
     faults.add("no participant", (people < 0) & ~untimed, block.lines, [""] * len(cells))
-    return np.logical_or(untimed, people < 0)
+    return np.asarray(untimed | (people < 0))
+
+
+def _dates(file: TableFile, moments: MomentColumn, intake: Intake) -> list[dt.date]:
+    given, usual = intake.options.date_order, file.usual_order or _fitabase_order(file, moments)
+    dates = settle_order(moments.dates, file.grid.name, given, usual)
+    readings = [both for both, _ in moments.dates.values()]
+    if not given and all(map(all, readings)) and any(both.dmy != both.mdy for both in readings):
+        text = f"read with the {'month' if usual == 'mdy' else 'day'} first; --date-order overrides it."
+        intake.report.remark(text, file.place.parts[-1])
+    return list(dates.values())
+
+
+def _origin(file: TableFile, stage: Stage) -> Origin:
+    layout = file.layout
+    if find_column(layout.names, _LOG_NAMES) is not None and stage.is_scattered:
+        raise NotMinutes("a log of activities")
+    known_minutes = layout.wide or file.sparse or fold(layout.names[layout.time[0]]) == "activityminute"
+    return Origin(
+        place=file.place,
+        rank=Rank.SECOND_COPY if layout.wide else Rank.USUAL,
+        utc="utc" in re.findall("[a-z]+", layout.names[layout.time[-1]].lower()),
+        epoch_seconds=stage.epoch_seconds(known_minutes or not stage.rows),
+    )
 
 
 def read_long_table(file: TableFile, intake: Intake) -> None:
-    layout, name, order = file.layout, file.grid.name, intake.options.date_order
-    faults, moments, people, devices = Faults(name), MomentColumn(order), _Labels(), _Labels()
-    values, total = ValueColumns(file, intake, faults), 0
+    layout, faults, total = file.layout, Faults(file.grid.name), 0
+    moments, values = MomentColumn(intake.options.date_order), ValueColumns(file, intake, faults)
+    people, devices = _Labels(), _Labels()
     with staging() as stage:
         for block in file.grid.blocks(file.first_row, len(layout.names)):
             codes = moments.read(_moment_cells(block, layout.time), block.lines)
@@ -170,30 +195,14 @@ def read_long_table(file: TableFile, intake: Intake) -> None:
             numbers = {measure: array[good] for measure, array in values.read(block, good).items()}
             stage.add(Rows(codes[good], who[good], device[good], numbers))
             total += len(codes)
-        by_name = fold(layout.names[layout.time[0]]) == "activityminute"
-        epoch = stage.epoch_seconds(layout.wide or by_name or file.sparse) if stage.rows else 60
+        origin = _origin(file, stage)
         faults.settle(total, intake.report)
-        _check_ids(list(people.texts), name)
-        usual = file.usual_order or _fitabase_order(file, moments)
-        dates = settle_order(moments.dates, name, order, usual)
-        labels = [intake.owner(file.owner)] if layout.participant is None else list(people.texts)
-        origin = Origin(
-            place=file.place,
-            rank=Rank.SECOND_COPY if layout.wide else Rank.USUAL,
-            utc="utc" in re.findall("[a-z]+", layout.names[layout.time[-1]].lower()),
-            epoch_seconds=epoch,
-        )
-        wearers = [Who(label, file.actigraph) for label in labels]
+        _check_ids(list(people.texts), file.grid.name)
+        labels = [intake.owner(file.owner)] if layout.participant is None else people.texts
+        wearers, dates = [Who(label, file.actigraph) for label in labels], _dates(file, moments, intake)
         # ActiLife and the R packages around it write a Z after the device's local time.
-        stage.commit(
-            intake,
-            origin,
-            list(dates.values()),
-            wearers,
-            ["", *devices.texts],
-            trust_offsets=not file.actigraph,
-        )
-        _remark(file, intake.report, stage.mets_in_tenths, epoch)
+        stage.commit(intake, origin, dates, wearers, ["", *devices.texts], trust_offsets=not file.actigraph)
+        _remark(file, intake.report, stage.mets_in_tenths, origin.epoch_seconds)
 
 
 def _remark(file: TableFile, report: Report, mets_in_tenths: bool, epoch_seconds: int) -> None:

@@ -48,6 +48,7 @@ class Stage:
         self._first_second: int | None = None
         self._step_seconds = DAY_SECONDS
         self._mets_seen = self._mets_like_tenths = 0
+        self._times = self._close_times = 0
         self.rows = 0
 
     def add(self, rows: Rows) -> None:
@@ -60,6 +61,9 @@ class Stage:
         if (mets := rows.values.get(Measure.METS)) is not None:
             self._mets_seen += int((mets > 0).sum())
             self._mets_like_tenths += int(((mets >= 10) & (mets == np.floor(mets))).sum())
+        gaps = np.diff(np.sort(rows.moments))
+        self._times += int((gaps > 0).sum()) + 1
+        self._close_times += int(((gaps > 0) & (gaps <= 60)).sum())
         self.rows += len(seconds)
         self._positions.append(self._spool.put(rows))
 
@@ -67,6 +71,11 @@ class Stage:
     def mets_in_tenths(self) -> bool:
         """Nobody spends most of a recording at 10 METs or more."""
         return self._mets_like_tenths * 2 > self._mets_seen
+
+    @property
+    def is_scattered(self) -> bool:
+        """Few rows have another within a minute."""
+        return self._close_times * 5 < self._times
 
     def epoch_seconds(self, known_minutes: bool) -> int:
         step = self._step_seconds

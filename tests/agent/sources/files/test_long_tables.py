@@ -196,6 +196,12 @@ def test_a_fitabase_folder_under_changed_names(tmp_path):
         "P01_hourlySteps.csv": fitabase(["ActivityHour", "StepTotal"], 300, moments(5, day, 3600)),
         "P01_minuteSleep.csv": fitabase(["date", "value"], 1, moments(90, day)),
         "P01_spo2.csv": fitabase(["Time", "Value"], 96, moments(90, day)),
+        "P01_activitylogs.csv": [
+            ["Date", "StartTime", "Duration", "Steps"],
+            ["4/12/2016", "0:10:07", 180_000, 310],
+            ["4/12/2016", "0:40:00", 120_000, 220],
+        ],
+        "archive_browser.html": '<html>"steps"' + "<p>" * 1_000_000,
         "notes.txt": 'she said "\nnothing',
     }
     for name, rows in files.items():
@@ -207,7 +213,8 @@ def test_a_fitabase_folder_under_changed_names(tmp_path):
     assert set(values(recording, Channel.METS)) == {12}
     assert values(recording, Channel.HEART_RATE) == [70] * 8
     assert recording.resting_hr == {day.date(): 58}
-    assert sum(map(len, report.passed_over.values())) == 4
+    assert sum(map(len, report.passed_over.values())) == 6
+    assert "read with the month first" in "".join(report.lines())
 
 
 def test_fitabases_month_first_is_not_assumed_against_the_dates(tmp_path):
