@@ -11,7 +11,9 @@ from dataclasses import dataclass
 import sqlalchemy as sa
 
 from pacewire import monitoring
+from pacewire.alerts.upkeep import keep_up
 from pacewire.lifecycle import finish_erasing
+from pacewire.notifications.sending import send_due
 from pacewire.store.schema import utc_now
 from pacewire.store.tables import leases
 from pacewire.study import Study
@@ -40,6 +42,8 @@ def _renew_certificate(study: Study, _: threading.Event) -> None:
 
 JOBS = [
     Job("trends", 2, monitoring.refresh),
+    Job("alerts", 2, keep_up),
+    Job("notices", 5, send_due),
     Job("erasing", 60, lambda study, _: finish_erasing(study)),
     Job("certificate", 86_400, _renew_certificate),
 ]

@@ -26,7 +26,7 @@ from pacewire_agent.tables import convert_settings, read_settings
 # Both models, a token and the other commands have to share one message.
 MAX_MODEL_BYTES = {"calibration": 4_000, "patterns": 50_000}
 MAX_TOKEN_BYTES = 8_000
-_SECRET_SETTINGS = ("database", "google")
+_SECRET_SETTINGS = ("database", "google", "urls")
 
 
 def change_settings(

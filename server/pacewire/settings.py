@@ -10,7 +10,9 @@ import msgspec
 import tomli_w
 from msgspec import Meta, Struct
 
+from pacewire.alerts.settings import AlertSettings
 from pacewire.cohort.settings import CohortSettings
+from pacewire.notifications.settings import NotificationSettings
 from pacewire.trends.settings import AlarmSettings, PatxSettings, TrendSettings
 from pacewire_agent.protocol.enrolment import GoogleClient
 from pacewire_agent.protocol.settings import LinkSettings, MeasureSettings, about, whole
@@ -71,6 +73,8 @@ class StudySettings(Struct, frozen=True, kw_only=True, omit_defaults=True):
     adherence: AdherenceRule = AdherenceRule()
     trends: TrendSettings = TrendSettings()
     alarms: AlarmSettings = AlarmSettings()
+    alerts: AlertSettings = AlertSettings()
+    notifications: NotificationSettings = NotificationSettings()
     patx: PatxSettings = PatxSettings()
     cohort: CohortSettings = CohortSettings()
     google: GoogleClient | None = None

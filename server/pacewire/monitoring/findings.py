@@ -52,7 +52,7 @@ def examine(rows: Sequence[Sequence[Any]], settings: StudySettings) -> Findings:
         if measure != "resting_hr":
             values = without_short_wear(values, calendar.wear_minutes, settings.trends.min_wear_share)
         if measure in settings.trends.measures:
-            found.windows[measure] = window_trends(calendar.first, values, settings.trends).rows()
+            found.windows[measure] = window_trends(calendar.first, values, settings.trends, measure).rows()
         if measure in settings.alarms.watched:
             found.alarms += [
                 {"measure": measure, **{name: getattr(alarm, name) for name in _ALARM_FIELDS}}
