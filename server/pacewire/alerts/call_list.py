@@ -1,0 +1,168 @@
+"""Reading the alerts, and what a coordinator does about one."""
+
+import datetime as dt
+from collections.abc import Collection
+from typing import Any
+
+import sqlalchemy as sa
+
+from pacewire import audit
+from pacewire.alerts.causes import CAUSES
+from pacewire.store.alert_tables import alerts, notices
+from pacewire.store.people import Row, find_participant
+from pacewire.store.schema import utc_now
+from pacewire.store.tables import participants
+from pacewire.study import Study
+from pacewire_agent.errors import InputError
+
+STATES = ("open", "acknowledged", "snoozed", "hidden", "closed")
+CURRENT = STATES[:3]
+MAX_SNOOZE_DAYS = 365
+MAX_NOTE_LENGTH = 2000
+_LARGEST_INTEGER = 2**31 - 1
+
+ALERT_COLUMNS = {
+    "id": "The alert's number. Each episode has its own.",
+    "participant": "The study ID.",
+    "cause": f"One of {', '.join(CAUSES)}.",
+    "title": "The cause in a few words.",
+    "urgency": "high, medium or low.",
+    "state": "open, acknowledged, snoozed, closed, or hidden while another trouble explains or obscures it.",
+    "since": "The participant's day on which the trouble began, as far as is known.",
+    "detail": "What was last seen, in plain words.",
+    "next_step": "What to do about it.",
+    "opened_at": "When the server raised it.",
+    "handled_at": "When it was last acknowledged or snoozed.",
+    "handled_by": "Who did that.",
+    "note": "What they wrote.",
+    "snoozed_until": "When it returns to the call list.",
+    "closed_at": "When it closed. Null while the trouble lasts.",
+    "closed_because": "resolved, withdrawn, ended, not started, or no Pi.",
+}
+
+
+def state_at(now: dt.datetime) -> sa.ColumnElement[str]:
+    return sa.case(
+        (alerts.c.closed_at.is_not(None), "closed"),
+        (alerts.c.hidden, "hidden"),
+        (alerts.c.snoozed_until > now, "snoozed"),
+        (alerts.c.handled_at.is_not(None) & alerts.c.snoozed_until.is_(None), "acknowledged"),
+        else_="open",
+    )
+
+
+def alerts_query(now: dt.datetime) -> "sa.Select[Any]":
+    """The rows that `alert_row` takes."""
+    columns = participants.c.study_id.label("participant"), state_at(now).label("state")
+    return sa.select(alerts, *columns).select_from(alerts.join(participants))
+
+
+def alert_row(row: Row) -> dict[str, Any]:
+    kind = CAUSES[row.cause]
+    values = row._asdict() | {"title": kind.title, "urgency": kind.urgency, "next_step": kind.next_step}
+    return {name: values[name] for name in ALERT_COLUMNS}
+
+
+def read_alerts(
+    study: Study,
+    *,
+    states: Collection[str] = ("open",),
+    cause: str | None = None,
+    participant: str | None = None,
+    limit: int | None = None,
+    offset: int = 0,
+    now: dt.datetime | None = None,
+) -> list[dict[str, Any]]:
+    """Rows of `ALERT_COLUMNS`: the most urgent first, then the oldest; closed ones last, newest first."""
+    now = now or utc_now()
+    order = [alerts.c.closed_at.desc().nulls_first()] if "closed" in states else []
+    query = alerts_query(now).order_by(*order, alerts.c.rank, alerts.c.since, alerts.c.id)
+    if cause is not None:
+        if cause not in CAUSES:
+            raise InputError(f"{cause!r} is not a cause.", f"Choose from {', '.join(CAUSES)}.")
+        query = query.where(alerts.c.cause == cause)
+    with study.store.reading() as db:
+        query = query.where(*_chosen(db, states, participant, now))
+        return [
+            alert_row(row) for row in db.execute(query.limit(limit).offset(min(offset, _LARGEST_INTEGER)))
+        ]
+
+
+def count_alerts(
+    study: Study,
+    *,
+    states: Collection[str] = ("open",),
+    participant: str | None = None,
+    now: dt.datetime | None = None,
+) -> dict[str, int]:
+    """How many there are of each cause that has any, most urgent first."""
+    query = sa.select(alerts.c.cause, sa.func.count()).group_by(alerts.c.cause)
+    with study.store.reading() as db:
+        rows = db.execute(query.where(*_chosen(db, states, participant, now or utc_now())))
+        counts = {row[0]: row[1] for row in rows}
+    return {cause: counts[cause] for cause in CAUSES if cause in counts}
+
+
+def _chosen(
+    db: sa.Connection, states: Collection[str], participant: str | None, now: dt.datetime
+) -> list[sa.ColumnElement[bool]]:
+    if unknown := sorted(set(states) - set(STATES)):
+        raise InputError(f"{unknown[0]!r} is not a state of an alert.", f"Choose from {', '.join(STATES)}.")
+    conditions: list[sa.ColumnElement[bool]] = [state_at(now).in_(states)]
+    if "closed" not in states:
+        conditions.append(alerts.c.closed_at.is_(None))  # lets the index pass over the history
+    if participant is not None:
+        conditions.append(alerts.c.participant_id == find_participant(db, participant).id)
+    return conditions
+
+
+def find_alert(study: Study, alert_id: int) -> dict[str, Any]:
+    with study.store.reading() as db:
+        return alert_row(_find(db, alert_id))
+
+
+def _find(db: sa.Connection, alert_id: int, *, lock: bool = False) -> Row:
+    query = alerts_query(utc_now()).where(alerts.c.id == alert_id)
+    if lock:
+        query = query.with_for_update(of=participants)
+    if not 0 < alert_id <= _LARGEST_INTEGER or (row := db.execute(query).first()) is None:
+        raise InputError(f"There is no alert {alert_id}.", "`pacewire alerts` lists them.")
+    return row
+
+
+def acknowledge(study: Study, alert_id: int, note: str = "", *, actor: str) -> None:
+    """Take an alert off the call list for the rest of its episode."""
+    _handle(study, alert_id, "acknowledge-alert", _handled(note, actor, None), actor)
+
+
+def snooze(study: Study, alert_id: int, days: int, note: str = "", *, actor: str) -> None:
+    """Take an alert off the call list for a while. It returns if the trouble has lasted."""
+    if not 1 <= days <= MAX_SNOOZE_DAYS:
+        raise InputError(f"An alert cannot be snoozed for {days} days.", f"Give 1 to {MAX_SNOOZE_DAYS}.")
+    _handle(study, alert_id, "snooze-alert", _handled(note, actor, utc_now() + dt.timedelta(days)), actor)
+
+
+def reopen(study: Study, alert_id: int, *, actor: str) -> None:
+    """Put an acknowledged or snoozed alert back on the call list."""
+    _handle(study, alert_id, "reopen-alert", dict.fromkeys(_handled("", actor, None)), actor)
+
+
+def _handled(note: str, actor: str, until: dt.datetime | None) -> dict[str, Any]:
+    note = note.replace("\0", "").encode(errors="replace").decode().strip()
+    if len(note) > MAX_NOTE_LENGTH:
+        raise InputError(f"The note has {len(note)} characters.", f"Write up to {MAX_NOTE_LENGTH}.")
+    return {"handled_at": utc_now(), "handled_by": actor, "note": note or None, "snoozed_until": until}
+
+
+def _handle(study: Study, alert_id: int, action: str, values: dict[str, Any], actor: str) -> None:
+    with study.store.writing() as db:
+        row = _find(db, alert_id, lock=True)
+        if row.closed_at:
+            raise InputError(f"Alert {alert_id} closed on {row.closed_at.date()}.", "It needs nothing more.")
+        db.execute(sa.update(alerts).where(alerts.c.id == alert_id).values(values))
+        if values["snoozed_until"]:  # its return is news again
+            db.execute(sa.delete(notices).where(notices.c.alert_id == alert_id))
+        until = f" until {values['snoozed_until'].date()}" if values["snoozed_until"] else ""
+        # The alert keeps only its latest note, so the log keeps each.
+        note = f": {values['note']}" if values["note"] else ""
+        audit.record(db, actor, action, row.participant_id, f"{alert_id} ({row.cause}){until}{note}")

@@ -1,0 +1,125 @@
+"""Every reason for a call, in the order of the call list."""
+
+from dataclasses import dataclass
+
+URGENCIES = ("high", "medium", "low")
+
+
+@dataclass(frozen=True)
+class Kind:
+    code: str
+    title: str
+    urgency: str
+    next_step: str
+    # What this trouble also brings about, or makes it impossible to tell.
+    hides: frozenset[str] = frozenset()
+
+
+_WEARABLE = frozenset({"not-worn", "battery-low"})
+_SOURCE = _WEARABLE | {"source-failing", "not-synced"}
+# All that is known only from a Pi's last status.
+REPORTED = frozenset(
+    {"consent-needed", "no-source", "disk-full", "measuring-failed", "source-failing", "not-synced"}
+    | {"out-of-range", "clock-wrong", "battery-low", "database-reset"}
+)
+
+# Stored alerts hold their place in this list, and `upkeep` corrects it for those not closed.
+_KINDS = (
+    Kind(
+        "pi-silent",
+        "Pi silent",
+        "high",
+        "Ask whether the Pi has power and the internet works. Unplugging it for ten seconds often helps.",
+        REPORTED | _WEARABLE,
+    ),
+    Kind(
+        "never-heard",
+        "Pi never heard from",
+        "high",
+        "Ask whether the Pi has arrived and is plugged in, and whether it has its file and the Wi-Fi.",
+        REPORTED | _WEARABLE,
+    ),
+    Kind(
+        "consent-needed",
+        "Consent needed",
+        "high",
+        "Renew Google consent with the participant, from their page. Every box must be ticked.",
+        _SOURCE,
+    ),
+    Kind(
+        "no-source",
+        "No wearable linked",
+        "high",
+        "Link their Google account from their page, or choose a Bluetooth device on the Pi.",
+        _SOURCE | {"out-of-range"},
+    ),
+    Kind(
+        "disk-full",
+        "Pi's card full",
+        "high",
+        "Have someone free space on the Pi's card, or send a new Pi.",
+        frozenset({"measuring-failed", "source-failing", "not-synced", "not-worn"}),
+    ),
+    Kind(
+        "measuring-failed",
+        "Pi cannot measure",
+        "high",
+        "Undo any recent change of settings or models. If it lasts, run `pacewire-agent doctor` on the Pi.",
+        frozenset({"not-worn"}),
+    ),
+    Kind(
+        "source-failing",
+        "Source failing",
+        "high",
+        "If others have this too, the service is down. If not, run `pacewire-agent doctor` on the Pi.",
+        _SOURCE - {"source-failing"},
+    ),
+    Kind(
+        "activity-declining",
+        "Activity declining",
+        "high",
+        "Ask how they are. If they were ill or away, mark those days; if not, follow the study's protocol.",
+    ),
+    Kind(
+        "resting-hr-rising",
+        "Resting heart rate rising",
+        "high",
+        "Ask how they are, and about illness or new medicines. Then follow the study's protocol.",
+    ),
+    Kind(
+        "not-synced",
+        "Tracker not synced",
+        "medium",
+        "Ask them to charge the tracker and open its phone app beside it, with Bluetooth on.",
+        _WEARABLE,
+    ),
+    Kind(
+        "out-of-range",
+        "Wearable out of range",
+        "medium",
+        "Ask them to charge the wearable, put it on and spend a few minutes near the Pi.",
+        _WEARABLE | {"not-synced"},
+    ),
+    Kind(
+        "not-worn",
+        "Not worn",
+        "medium",
+        "Ask what gets in the way of wearing it all day. If they were ill or away, mark those days.",
+    ),
+    Kind(
+        "clock-wrong",
+        "Pi's clock wrong",
+        "medium",
+        "Ask them to restart the Pi. If it lasts, their network may be blocking the time service.",
+    ),
+    Kind("battery-low", "Battery low", "low", "Remind them to charge the wearable or change its battery."),
+    Kind(
+        "database-reset",
+        "Pi's database set aside",
+        "low",
+        "Look for missing days on their page. If it happens again, replace the Pi's card.",
+    ),
+)
+
+CAUSES = {kind.code: kind for kind in _KINDS}
+RANKS = {code: rank for rank, code in enumerate(CAUSES)}

@@ -1,0 +1,81 @@
+"""Reading what the rules need: three queries for a whole batch of people."""
+
+import datetime as dt
+from collections import defaultdict
+from collections.abc import Collection
+
+import sqlalchemy as sa
+
+from pacewire.alerts.rules import InvalidDay, OpenAlarm, PiStatus, Situation
+from pacewire.settings import StudySettings
+from pacewire.store.days import in_study, marked
+from pacewire.store.tables import IMPORTED_RANK, days, devices, participants
+from pacewire.store.trend_tables import alarms, summaries
+from pacewire_agent.calendars import find_zone
+
+_IN_USE = sa.and_(devices.c.participant_id == participants.c.id, devices.c.revoked_at.is_(None))
+_PEOPLE = sa.select(
+    *(participants.c[name] for name in ("id", "timezone", "start_date", "end_date", "withdrawn_at")),
+    participants.c.own_settings,
+    devices.c.enrolled_at,
+    devices.c.heard_at,
+    devices.c.status_at,
+    *(devices.c[name] for name in PiStatus._fields[1:]),
+).select_from(participants.outerjoin(devices, _IN_USE))
+
+# The summaries say where to start, so that no more than the end of anybody's days is read.
+_LAST_VALID = sa.func.coalesce(summaries.c.last_valid_date, dt.date.min)
+_INVALID_DAYS = (
+    sa.select(participants.c.id, days.c.valid, *(days.c[name] for name in InvalidDay._fields))
+    .select_from(participants.join(summaries).join(days, days.c.participant_id == participants.c.id))
+    .where(summaries.c.last_finished_date > _LAST_VALID, participants.c.withdrawn_at.is_(None))
+    .where(
+        days.c.date > _LAST_VALID, in_study(), days.c.store_rank != IMPORTED_RANK, days.c.valid | ~marked()
+    )
+    .order_by(participants.c.id, days.c.date)
+)
+_ALARMS = (
+    sa.select(participants.c.id, *(alarms.c[name] for name in OpenAlarm._fields))
+    .select_from(alarms.join(participants))
+    .where(alarms.c.recovered.is_(None))
+    .where(
+        # One found in an imported history calls for nothing until a Pi's valid days bear it out.
+        sa.exists().where(
+            days.c.participant_id == alarms.c.participant_id,
+            days.c.date >= alarms.c.date,
+            days.c.store_rank != IMPORTED_RANK,
+            days.c.valid,
+        )
+    )
+)
+
+
+def read_situations(db: sa.Connection, settings: StudySettings, ids: Collection[int]) -> dict[int, Situation]:
+    these = participants.c.id.in_(ids)
+    invalid_days: dict[int, list[InvalidDay]] = defaultdict(list)
+    for person, valid, *day in db.execute(_INVALID_DAYS.where(these)):
+        # A valid day here is one that the summary has yet to hear of.
+        if valid:
+            invalid_days[person].clear()
+        else:
+            invalid_days[person].append(InvalidDay(*day))
+    open_alarms: dict[int, list[OpenAlarm]] = defaultdict(list)
+    for person, *alarm in db.execute(_ALARMS.where(these)):
+        open_alarms[person].append(OpenAlarm(*alarm))
+
+    situations = {}
+    for person, zone, start, end, withdrawn, own, issued, heard, *status in db.execute(_PEOPLE.where(these)):
+        link = (own or {}).get("link", {})
+        situations[person] = Situation(
+            pi_issued_at=issued,
+            zone=find_zone(zone) if zone else dt.UTC,
+            start_date=start,
+            end_date=end,
+            withdrawn=withdrawn is not None,
+            contacts_per_day=link.get("contacts_per_day", settings.link.contacts_per_day),
+            heard_at=heard,
+            status=PiStatus(*status) if status[0] else None,
+            invalid_days=invalid_days.get(person, ()),
+            alarms=open_alarms.get(person, ()),
+        )
+    return situations

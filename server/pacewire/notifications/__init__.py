@@ -1,0 +1,1 @@
+"""Telling the study's staff of new alerts, and sending them a daily digest, through Apprise."""
