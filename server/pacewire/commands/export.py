@@ -1,16 +1,19 @@
 """`export`."""
 
 import os
+import sys
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
-from typing import TextIO
+from typing import Any
 
 import click
 
 from pacewire.commands.options import opened, study_argument
-from pacewire_agent.console import format_option, say
-from pacewire_agent.output import write_rows
+from pacewire_agent.console import say
+from pacewire_agent.output import FORMATS, write_rows
+
+_FILE_FORMATS = ("parquet", "fhir", "fhir-ndjson", "redcap", "redcap-dictionary")
 
 
 @click.command()
@@ -18,33 +21,54 @@ from pacewire_agent.output import write_rows
 @click.option(
     "--table",
     "name",
-    default="days",
-    show_default=True,
     metavar="NAME",
-    help="days, bouts, trends, alarms, minutes, participants, events, notes, settings, commands, link-use, "
-    "rejected or audit.",
+    help="days (the default), bouts, trends, alarms, alerts, minutes, participants, audit, or another that "
+    "`pacewire dictionary` lists. FHIR and REDCap hold both days and bouts unless one is named.",
 )
 @click.option("--participant", metavar="ID", help="This person's rows alone.")
-@format_option
+@click.option(
+    "--format",
+    "style",
+    type=click.Choice([*FORMATS, *_FILE_FORMATS]),
+    help="table is the default. fhir is one bundle, and fhir-ndjson one for each person. "
+    "redcap-dictionary gives the rows to append to a project's data dictionary.",
+)
 @click.option(
     "--out",
     type=click.Path(dir_okay=False, path_type=Path),
     metavar="FILE",
-    help="Write to a file, which appears only when whole. A name ending in .csv or .jsonl sets the format.",
+    help="Write to a file, which appears only when whole. "
+    "A name ending in .csv, .jsonl or .parquet sets the format.",
 )
-@click.pass_context
+@click.option("--record-field", metavar="NAME", help="The REDCap project's first field, if not record_id.")
+@click.option("--event", metavar="NAME", help="The unique event name, in a longitudinal REDCap project.")
 def export(
-    ctx: click.Context, folder: Path, name: str, participant: str | None, style: str, out: Path | None
+    folder: Path,
+    name: str | None,
+    participant: str | None,
+    style: str | None,
+    out: Path | None,
+    record_field: str | None,
+    event: str | None,
 ) -> None:
     """Write one of the study's tables. It is safe to do while the server runs."""
     from pacewire.exports import exported_rows, find_table
+    from pacewire.exports.downloads import TABLE_FORMATS, download
 
-    table = find_table(name)
-    unchosen = ctx.get_parameter_source("style") is click.core.ParameterSource.DEFAULT
-    if out and unchosen and out.suffix.lower() in (".csv", ".jsonl"):
-        style = out.suffix.lower()[1:]
-    with opened(folder) as (study, actor), _destination(out) as file:
-        write_rows(exported_rows(study, table, participant, actor=actor), table.columns, style, file)
+    suffix = out.suffix.lower()[1:] if out else ""
+    style = style or (suffix if suffix in TABLE_FORMATS else "table")
+    if (record_field or event) and not style.startswith("redcap"):
+        raise click.UsageError("--record-field and --event go with --format redcap.")
+    if style == "parquet" and out is None and sys.stdout.isatty():
+        raise click.UsageError("Parquet is not text. Name a file with --out.")
+    table = find_table(name or "days")
+    with opened(folder) as (study, actor), _destination(out, binary=style in _FILE_FORMATS) as file:
+        if style in _FILE_FORMATS:
+            field = record_field or "record_id"
+            made = download(study, style, name, participant, actor=actor, record_field=field, event=event)
+            file.writelines(made.chunks)
+        else:
+            write_rows(exported_rows(study, table, participant, actor=actor), table.columns, style, file)
         if name == "trends":
             from pacewire.trends.notes import method_warning
 
@@ -55,14 +79,14 @@ def export(
 
 
 @contextmanager
-def _destination(out: Path | None) -> Iterator[TextIO | None]:
+def _destination(out: Path | None, *, binary: bool) -> Iterator[Any]:
     if out is None:
-        yield None
+        yield sys.stdout.buffer if binary else sys.stdout
         return
     # A pipe or a device cannot be replaced, only written to.
     scratch = out if out.exists() and not out.is_file() else out.with_name(f".{out.name}.{os.getpid()}")
     try:
-        file = scratch.open("w", encoding="utf-8", newline="")
+        file = scratch.open("wb") if binary else scratch.open("w", encoding="utf-8", newline="")
     except OSError as error:
         raise OSError(error.errno, error.strerror, str(out)) from None
     try:

@@ -1,0 +1,169 @@
+"""Days and bouts as FHIR R4 Observations, coded after HL7's Physical Activity guide (1.0.1).
+
+Every resource has an ID that the next export repeats, so a second load adds nothing twice.
+"""
+
+import datetime as dt
+import hmac
+import uuid
+from collections.abc import Collection, Iterable, Iterator, Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import msgspec
+
+from pacewire.exports.chunks import batches
+from pacewire.exports.diaries import Diary
+from pacewire.study import Study
+from pacewire_agent.day_rows import wall_time
+from pacewire_agent.protocol.records import BoutKind, DayRecord
+
+Resource = dict[str, Any]
+
+_LOINC = "http://loinc.org"
+_UCUM = "http://unitsofmeasure.org"
+_GUIDE_CODES = "http://hl7.org/fhir/us/physical-activity/CodeSystem/pa-temporary-codes"
+_TEST_DATA = {"security": [{"system": "http://terminology.hl7.org/CodeSystem/v3-ActReason", "code": "HTEST"}]}
+_BUNDLE_START = b'{"resourceType":"Bundle","type":"transaction"'
+_ENTRIES_PER_CHUNK = 200
+
+
+def _concept(system: str, code: str) -> Resource:
+    return {"coding": [{"system": system, "code": code}]}
+
+
+_CATEGORIES = [
+    _concept("http://terminology.hl7.org/CodeSystem/observation-category", "activity"),
+    _concept(_GUIDE_CODES, "PhysicalActivity"),
+]
+_WEAR = _concept(_GUIDE_CODES, "DeviceActivePercentage")
+
+
+@dataclass(frozen=True)
+class _Measure:
+    loinc: str
+    text: str
+    unit: str
+    ucum: str
+
+
+_STEPS = _Measure("41950-7", "Steps in the day", "steps/day", "/d")
+_MODERATE = _Measure("101689-8", "Minutes of moderate activity", "min", "min")
+_VIGOROUS = _Measure("101690-6", "Minutes of vigorous activity", "min", "min")
+_RESTING_HR = _Measure("40443-4", "Resting heart rate", "beats/min", "/min")
+_BOUT = _Measure("55411-3", "Duration of one bout of activity", "min", "min")
+
+
+def fhir_chunks(
+    study: Study, diaries: Iterable[Diary], tables: Collection[str], *, bundle_per_line: bool
+) -> Iterator[bytes]:
+    namespace = uuid.UUID(bytes=hmac.digest(study.secret, b"fhir", "sha256")[:16], version=4)
+    common = {"meta": _TEST_DATA} if study.settings.simulated else {}
+    people = (_Person(diary, namespace, common).resources(tables) for diary in diaries)
+    if bundle_per_line:
+        for resources in people:
+            yield from _bundle(resources)
+    else:
+        yield from _bundle(resource for resources in people for resource in resources)
+
+
+def _bundle(resources: Iterable[Resource]) -> Iterator[bytes]:
+    yield _BUNDLE_START
+    begun = False  # FHIR forbids an empty list
+    for batch in batches(map(_entry, resources), _ENTRIES_PER_CHUNK):
+        yield (b"," if begun else b',"entry":[') + msgspec.json.encode(batch)[1:-1]
+        begun = True
+    yield b"]}\n" if begun else b"}\n"
+
+
+def _entry(resource: Resource) -> Resource:
+    request = {"method": "PUT", "url": f"{resource['resourceType']}/{resource['id']}"}
+    return {"fullUrl": f"urn:uuid:{resource['id']}", "resource": resource, "request": request}
+
+
+class _Person:
+    def __init__(self, diary: Diary, namespace: uuid.UUID, common: Mapping[str, Any]) -> None:
+        self._diary, self._common = diary, common
+        self._id = uuid.uuid5(namespace, diary.participant)
+        self._identifier = {"system": namespace.urn, "value": diary.participant}
+        self._subject = {"reference": self._id.urn, "identifier": self._identifier}
+
+    def resources(self, tables: Collection[str]) -> Iterator[Resource]:
+        yield {
+            "resourceType": "Patient",
+            "id": str(self._id),
+            **self._common,
+            "identifier": [self._identifier],
+        }
+        if "days" in tables:
+            for record in self._diary.records:
+                # A reader takes a daily total for the whole day's, which only a valid day's is.
+                if record.valid:
+                    yield from self._day(record)
+        if "bouts" in tables:
+            yield from map(self._bout, _whole_bouts(self._diary.records))
+
+    def _observation(self, measure: _Measure, key: str, value: int) -> Resource:
+        return {
+            "resourceType": "Observation",
+            "id": str(uuid.uuid5(self._id, f"{measure.loinc} {key}")),
+            **self._common,
+            "status": "final",
+            "category": _CATEGORIES,
+            "code": _concept(_LOINC, measure.loinc) | {"text": measure.text},
+            "subject": self._subject,
+            "valueQuantity": _quantity(value, measure.unit, measure.ucum),
+        }
+
+    def _day(self, record: DayRecord) -> Iterator[Resource]:
+        date, worn = record.date.isoformat(), round(100 * record.wear_minutes / record.clock.minutes, 1)
+        shared: Resource = {
+            "effectiveDateTime": date,
+            "component": [{"code": _WEAR, "valueQuantity": _quantity(worn, "%", "%")}],
+        }
+        if mark := self._diary.marks.get(record.date):
+            shared["note"] = [{"text": f"The study marked this day: {mark}."}]
+        moderate, vigorous = record.level_minutes[2:] if record.level_minutes else (None, None)
+        for measure, value in ((_STEPS, record.steps), (_MODERATE, moderate), (_VIGOROUS, vigorous)):
+            if value is not None:
+                yield self._observation(measure, date, value) | shared
+        if record.resting_hr is not None:
+            method = {"method": {"text": "Estimated from the minutes"}} if record.resting_hr_estimated else {}
+            yield self._observation(_RESTING_HR, date, record.resting_hr) | shared | method
+
+    def _bout(self, bout: "_Bout") -> Resource:
+        # FHIR has no time of day without an offset, and none is made up.
+        start, end = (time if time.tzinfo else time.date() for time in (bout.start, bout.end))
+        return self._observation(_BOUT, f"{bout.kind} {bout.start.isoformat()}", bout.minutes) | {
+            "effectivePeriod": {"start": start.isoformat(), "end": end.isoformat()},
+            "method": {"text": f"Found from {bout.kind.replace('-', ' ')}"},
+        }
+
+
+def _quantity(value: float, unit: str, ucum: str) -> Resource:
+    return {"value": value, "unit": unit, "system": _UCUM, "code": ucum}
+
+
+@dataclass
+class _Bout:
+    kind: BoutKind
+    start: dt.datetime
+    end: dt.datetime
+    minutes: int
+
+
+def _whole_bouts(records: Sequence[DayRecord]) -> list[_Bout]:
+    """Joined across midnight, and of one kind a day, since a reader adds them up and the kinds overlap."""
+    bouts: list[_Bout] = []
+    for record in records:
+        kind = BoutKind.COUNTS if record.counts is not None else BoutKind.CADENCE
+        kind = BoutKind.HEART_RATE if record.target_minutes is not None else kind
+        for part in record.bouts if record.finished else ():
+            if part.kind is not kind:
+                continue
+            start, end = (wall_time(record, part.start_minute + later) for later in (0, part.minutes))
+            if part.continued and bouts and (bouts[-1].kind, bouts[-1].end) == (kind, start):
+                bouts[-1].end, bouts[-1].minutes = end, bouts[-1].minutes + part.minutes
+            else:
+                bouts.append(_Bout(kind, start, end, part.minutes))
+    return bouts
