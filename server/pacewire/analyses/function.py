@@ -12,7 +12,7 @@ from pacewire import audit
 from pacewire.analyses.clinical import Result, Results, known_values
 from pacewire.analyses.profiles import periods, records_by_person
 from pacewire.cohort.function.model import FunctionModel, Prediction, Subject, obstacle, predict
-from pacewire.cohort.function.profiles import Activity, activity_of
+from pacewire.cohort.function.profiles import Activity, Unit, activity_of
 from pacewire.cohort.function.training import FunctionFit, Plan, fit_function
 from pacewire.cohort.progress import Progress, silent
 from pacewire.store.function_tables import function_fits
@@ -45,7 +45,7 @@ def fit_study(
     results = values[plan.outcome]
     held_out = None if held_out_by is None else _flagged(values, _spelling(values, held_out_by))
 
-    activities = _activities(study, results, within_days, min_days)
+    activities = _activities(study, results, plan.unit, within_days, min_days)
     subjects = [
         Subject(person, activity, {name: values[name][person].value for name in covariates})
         for person, activity in activities.items()
@@ -85,14 +85,14 @@ def _flagged(values: Results, name: str) -> set[str]:
 
 
 def _activities(
-    study: Study, results: Mapping[str, Result], within_days: int, min_days: int
+    study: Study, results: Mapping[str, Result], unit: Unit | None, within_days: int, min_days: int
 ) -> dict[str, Activity]:
     found = {}
     for person, records in records_by_person(study):
         if person in results:
             tested = results[person].date
             near = [r for r in records if tested is None or abs((r.date - tested).days) <= within_days]
-            if (activity := activity_of(near)) and activity.days >= min_days:
+            if (activity := activity_of(near, unit)) and activity.days >= min_days:
                 found[person] = activity
     return found
 
@@ -137,15 +137,21 @@ def predict_study(
     forecasts = []
     for person, records in records_by_person(study, participant):
         covariates = {name: column[person].value for name, column in columns.items() if person in column}
-        for week, days in periods(records, weekly):
-            if activity := activity_of(days, model.unit) or activity_of(days):
-                subject = Subject(person, activity, covariates)
-                reason = obstacle(model, subject)
-                prediction = None if reason else predict(model, [subject])[0]
-                forecasts.append(Forecast(person, week, activity.days, prediction, reason))
+        subjects = {
+            week: Subject(person, activity, covariates)
+            for week, days in periods(records, weekly)
+            if (activity := activity_of(days, model.unit) or activity_of(days))
+        }
+        reasons = {week: obstacle(model, subject) for week, subject in subjects.items()}
+        able = [week for week in subjects if not reasons[week]]
+        predictions = dict(zip(able, predict(model, [subjects[week] for week in able]), strict=True))
+        forecasts += [
+            Forecast(person, week, subject.activity.days, predictions.get(week), reasons[week])
+            for week, subject in subjects.items()
+        ]
     if not any(forecast.prediction for forecast in forecasts):
-        reasons = Counter(forecast.obstacle for forecast in forecasts).most_common(1)
-        reason = reasons[0][0] if reasons else "no valid day has segments"
+        commonest = Counter(forecast.obstacle for forecast in forecasts).most_common(1)
+        reason = commonest[0][0] if commonest else "no valid day has segments"
         raise AnalysisError(
             f"{model.outcome} cannot be predicted: {reason}.",
             "The model needs the same covariates and unit as in training.",

@@ -78,6 +78,7 @@ def calibrate(
     from pacewire.analyses.calibration import pair_folders, read_bodies, save_calibration
     from pacewire.cohort.calibration import comparison, tables
     from pacewire.report.calibration import calibration_page
+    from pacewire.study import Study
     from pacewire_agent.minutes import Channel
     from pacewire_agent.tables import read_table
 
@@ -86,6 +87,8 @@ def calibrate(
         raise click.UsageError(
             "The model and its report need two files. End the name given to --out in .json."
         )
+    if folder:
+        Study.open(folder).close()  # a mistyped folder should not wait for the training
     bodies = read_bodies(read_table(people, reading)) if people else {}
     channels = [Channel(channel) for name, channel in _FEATURES.items() if name in features or not features]
     wearers = pair_folders(

@@ -111,6 +111,7 @@ def import_clinical(
 @click.option(
     "--min-days", type=click.IntRange(min=1), default=1, show_default=True, help="Valid days a person needs."
 )
+@click.option("--unit", type=click.Choice(["counts", "steps"]), help="Use only the days segmented on this.")
 @click.option(
     "--held-out", metavar="NAME", help="A column that is 1 for the test people. By default a fifth."
 )

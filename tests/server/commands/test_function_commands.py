@@ -194,3 +194,17 @@ def test_profiles_are_printed_by_person_and_by_week(study):
 def test_an_unknown_outcome_lists_those_there_are(clinic, study):
     assert "Walk <400 m>" in run("fit-function", study.folder, "--outcome", "grip", status=1).stderr
     assert "fit-function" in run("predict-function", study.folder, status=1).stderr
+
+
+def test_a_study_with_both_units_must_choose_one(clinic, study):
+    segments = walkers(1)[0][0].activity.segments
+    fill(study, {"P000": [day(0, segments=segments, segments_of_counts=True)]})
+    assert "--unit" in run(*clinic, "--width", 20, status=1).stderr
+    assert "Left out 1 people" in run(*clinic, "--width", 20, "--unit", "steps").stderr
+
+
+def test_a_column_can_say_who_is_held_out(clinic, study, tmp_path):
+    (tmp_path / "split.csv").write_text("id,test\n" + "".join(f"P{n:03},{int(n < 15)}\n" for n in range(60)))
+    run("import-clinical", study.folder, tmp_path / "split.csv")
+    assert rows(*clinic, "--width", 20, "--held-out", "test")[0]["people"] == 15
+    assert "who is held out" in run(*clinic, "--held-out", "age", status=1).stderr

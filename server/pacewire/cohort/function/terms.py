@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import lru_cache
 
 import numpy as np
 from msgspec import Struct
@@ -74,7 +75,8 @@ def basis_for(name: str, values: Sequence[Value]) -> Basis | None:
     return Basis(term, to_effects, 1, weights @ to_effects)
 
 
-def _cardinal_splines(knots: Sequence[float] | Floats) -> CubicSpline:
+@lru_cache(maxsize=256)
+def _cardinal_splines(knots: tuple[float, ...]) -> CubicSpline:
     return CubicSpline(knots, np.eye(len(knots)), bc_type="natural")
 
 
@@ -84,7 +86,7 @@ def _bends(knots: Floats) -> Floats:
     # Two Gauss points an interval integrate the square of a piecewise linear function exactly.
     gaps = np.diff(knots)[:, None]
     points = knots[:-1, None] + gaps * (0.5 + np.array([-0.5, 0.5]) / np.sqrt(3))
-    curvature = _cardinal_splines(knots)(points.ravel(), 2) * np.sqrt(np.repeat(gaps / 2, 2))[:, None]
+    curvature = _cardinal_splines(tuple(knots))(points.ravel(), 2) * np.sqrt(np.repeat(gaps / 2, 2))[:, None]
     _, sizes, directions = np.linalg.svd(curvature, full_matrices=False)
     bends: Floats = directions[:-2].T / sizes[:-2]
     return bends

@@ -24,7 +24,7 @@ from pacewire.cohort.function.model import (
 )
 from pacewire.cohort.function.ordinal import Classes, OrdinalFit, fit_ordinal
 from pacewire.cohort.function.outcome_classes import check_order, learn_classes
-from pacewire.cohort.function.profiles import CANDIDATE_WIDTHS, PatternClass, Profile
+from pacewire.cohort.function.profiles import CANDIDATE_WIDTHS, PatternClass, Profile, Unit
 from pacewire.cohort.function.terms import Value
 from pacewire.cohort.progress import Progress, silent
 from pacewire_agent.errors import AnalysisError
@@ -43,6 +43,7 @@ class Plan(Struct, frozen=True, kw_only=True):
     outcome: str
     covariates: tuple[str, ...] = ()
     order: tuple[str, ...] = ()  # of results in words, lowest first
+    unit: Unit | None = None  # needed where people's days differ in it
     widths: tuple[float, ...] = ()  # by default, the candidates for the unit
     repeats: int = 5
     seed: int = 0
@@ -164,9 +165,9 @@ def _check(training: list[Subject], testing: list[Subject], results: Mapping[str
             f"The model needs {MIN_TRAINING_PEOPLE} to train on and {MIN_HELD_OUT_PEOPLE} to hold out.",
             "Add people, or drop a covariate that many lack.",
         )
-    if len({subject.activity.unit for subject in everyone}) > 1:
+    if len({plan.unit, *(subject.activity.unit for subject in everyone)} - {None}) > 1:
         raise AnalysisError(
-            "Some people's days were segmented on counts and others' on steps.", "Fit each unit by itself."
+            "Some people's days were segmented on counts and others' on steps.", "Choose one with --unit."
         )
     check_order(plan.outcome, [results[subject.participant] for subject in everyone], plan.order)
     for name, values in covariate_columns(everyone, plan.covariates).items():
