@@ -3,6 +3,7 @@
 import gzip
 import hashlib
 import importlib.util
+import re
 from functools import cache
 from pathlib import Path
 
@@ -28,6 +29,13 @@ def asset_url(name: str) -> str:
     status = _files()[name].stat()
     version = hashlib.sha256(f"{status.st_mtime_ns} {status.st_size}".encode()).hexdigest()[:10]
     return f"/{'' if name in OPEN_ASSETS else 'assets/'}{name}?v={version}"
+
+
+@cache
+def plotly_style_ids() -> list[str]:
+    """plotly.js adds an inline stylesheet for maps, which the policy refuses, unless its ID is taken."""
+    found = re.findall(rb'getElementById\("([0-9a-f]{64})"\)', _files()["plotly.min.js"].read_bytes())
+    return [name.decode() for name in found]
 
 
 @cache

@@ -8,7 +8,7 @@ import jinja2
 
 from pacewire import __version__
 from pacewire.web import wording
-from pacewire.web.assets import asset_url
+from pacewire.web.assets import asset_url, plotly_style_ids
 
 
 def person_url(participant: str, tail: str = "") -> str:
@@ -26,5 +26,5 @@ def templates() -> jinja2.Environment:
         auto_reload=False,
     )
     environment.filters |= wording.FILTERS | {"url": person_url}
-    environment.globals |= {"asset": asset_url, "version": __version__}
+    environment.globals |= {"asset": asset_url, "plotly_style_ids": plotly_style_ids, "version": __version__}
     return environment

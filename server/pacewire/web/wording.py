@@ -48,7 +48,11 @@ def counted(count: int, one: str, several: str = "") -> str:
 
 
 def percent(part: float | None, whole: float | None) -> str:
-    return f"{(part or 0) / whole:.0%}" if whole else NO_VALUE
+    """100% means all."""
+    if not whole:
+        return NO_VALUE
+    share = (part or 0) / whole
+    return f"{share if share >= 1 else min(share, 0.99):.0%}"
 
 
 def size(count: float | None) -> str:

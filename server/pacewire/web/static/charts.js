@@ -30,7 +30,11 @@ function draw(element, traces, layout) {
   return Plotly.newPlot(element, hovering, { ...shared, ...layout }, { displayModeBar: false, responsive: true, showTips: false });
 }
 
-function dayTraces({ days, title }) {
+function dayTraces({ days, title, from_zero: fromZero }) {
+  const values = days.map((day) => day.value).filter((value) => value !== null);
+  const top = 1.05 * Math.max(1, ...values);
+  // A heart rate moves by a few beats, which bars from zero would hide. It is drawn as dots.
+  const bottom = fromZero ? 0 : Math.min(top, ...values) - 3;
   const words = (day) =>
     [named(day.date), day.words, day.wear_minutes ? `Worn ${(day.wear_minutes / 60).toFixed(1)} hours` : "", day.value === null ? "" : `${title}: ${whole(day.value)}`]
       .filter(Boolean)
@@ -39,13 +43,13 @@ function dayTraces({ days, title }) {
     const these = days.filter(chosen);
     return { name, x: these.map((day) => day.date), y: these.map(height), hovertext: these.map(words), ...more };
   };
-  const bars = (name, chosen, marker) => trace(name, (day) => day.value > 0 && chosen(day), (day) => day.value, { type: "bar", width: 0.8 * DAY_MS, marker });
-  const points = (name, chosen, marker) => trace(name, chosen, () => 0, { mode: "markers", cliponaxis: false, marker });
+  const form = (marker) => (fromZero ? { type: "bar", width: 0.8 * DAY_MS, marker } : { mode: "markers", marker: { ...marker, symbol: "square", size: 5 } });
+  const bars = (name, chosen, marker) => trace(name, (day) => day.value > 0 && chosen(day), (day) => day.value, form(marker));
+  const points = (name, chosen, marker) => trace(name, chosen, () => bottom, { mode: "markers", cliponaxis: false, marker });
   const plain = (state) => (day) => day.state === state && !day.mark;
-  const top = 1.05 * Math.max(1, ...days.map((day) => day.value ?? 0));
   const gaps = (name, height, yaxis) => trace(name, (day) => day.state === "missing", () => height, { type: "bar", width: DAY_MS, marker: hatched("/"), yaxis });
   return {
-    top,
+    extent: [bottom, top],
     traces: [
       gaps("missing", top, "y"),
       bars("valid", plain("valid"), { color: colour("valid"), line: { width: 0 } }),
@@ -94,7 +98,7 @@ function alarmShapes(alarm, last) {
 async function timeline(element, data) {
   const [first, last] = [data.days[0].date, data.days.at(-1).date];
   const lengths = [...new Set(data.windows.map((w) => w.days))].sort((a, b) => a - b);
-  const { traces, top } = dayTraces(data);
+  const { traces, extent } = dayTraces(data);
   const floor = lengths.length ? 0.2 : 0;
   const range = (days) => [moved(last, 0.7 - (days || Math.max(data.days.length, 14) + 0.4)), moved(last, 0.7)];
   const label = (alarm) => ({ x: alarm.date, y: 1, yref: "paper", yanchor: "bottom", showarrow: false, text: "Alarm", font: { color: colour("red") } });
@@ -103,7 +107,7 @@ async function timeline(element, data) {
     dragmode: matchMedia("(pointer: coarse)").matches ? false : "zoom",
     xaxis: axis({ type: "date", anchor: lengths.length ? "y3" : "y2", range: range(0), fixedrange: false, showgrid: false, ticks: "outside", tickangle: 0,
       tickformatstops: [{ dtickrange: [null, "M1"], value: "%-d %b\n%Y" }, { dtickrange: ["M1", null], value: "%b\n%Y" }] }),
-    yaxis: axis({ domain: [floor + 0.17, 1], range: [0, top], tickformat: ",d", nticks: 6 }),
+    yaxis: axis({ domain: [floor + 0.17, 1], range: extent, tickformat: ",~f", nticks: 6 }),
     yaxis2: axis({ domain: [floor + 0.02, floor + 0.12], range: [0, 25], tickvals: [12], ticktext: ["Worn"], showgrid: false }),
     yaxis3: axis({ domain: [0, 0.18], range: [lengths.length - 0.4, -0.6], tickvals: lengths.map((_, lane) => lane), ticktext: lengths.map((days) => `${days} days`), visible: lengths.length > 0 }),
     shapes: data.alarms.flatMap((alarm) => alarmShapes(alarm, last)),
@@ -129,7 +133,7 @@ function rhythm(element, { unit, lines }) {
     hovertext: hours.map((value, hour) => `${title}, ${clock(60 * hour)} to ${clock(60 * hour + 60)}<br>${unit}: ${whole(value)}`),
     line: title === "Weekdays" ? { color: colour("valid"), width: 2.5 } : { color: colour("second"), width: 2.5, dash: "dot" },
   }));
-  return draw(element, traces, { showlegend: true, xaxis: axis({ range: [0, 24], ...HOURS }), yaxis: axis({ rangemode: "tozero", tickformat: ",d" }) });
+  return draw(element, traces, { showlegend: true, xaxis: axis({ range: [0, 24], ...HOURS }), yaxis: axis({ rangemode: "tozero", tickformat: ",~f" }) });
 }
 
 function bouts(element, data) {

@@ -31,7 +31,7 @@ BOUT_TITLES = {
     BoutKind.HEART_RATE: "In the heart zone",
     BoutKind.CADENCE: "Brisk walking",
     BoutKind.COUNTS: "Active, by counts",
-    BoutKind.SEDENTARY: "Sitting still",
+    BoutKind.SEDENTARY: "Still or asleep",
 }
 
 
@@ -66,6 +66,7 @@ class Activity:
     def timeline(self) -> dict[str, Any]:
         return {
             "title": wording.MEASURE_TITLES[self.measure],
+            "from_zero": self.measure != "resting_hr",
             "days": [day._asdict() | {"date": day.date.isoformat(), "words": day.words} for day in self.days],
             "windows": [{name: _plain(row[name]) for name in _WINDOW_FIELDS} for row in self.windows],
             "alarms": [
