@@ -1,6 +1,5 @@
 """`pacewire demo`."""
 
-import datetime as dt
 import signal
 import sys
 import threading
@@ -64,17 +63,12 @@ def demo(
 
     The people are simulated, unless --data names recordings.
     """
-    from pacewire.demo.people import recorded_person, simulated_people
-    from pacewire.demo.planted import plant
-    from pacewire.demo.study import ACTOR, create_demo_study, enroll_people
-    from pacewire.enrolment import enrolment_text
-    from pacewire.remote import change_settings
+    from pacewire.demo.study import create_demo_study, enroll_recorded, enroll_simulated
     from pacewire.serving import serving, web_url
     from pacewire.study import Study
     from pacewire.users import FIRST_USER
     from pacewire.web import sign_in_link
     from pacewire_agent.sources.files import open_recordings
-    from pacewire_agent.sources.simulated import cohort
 
     # So that being stopped also closes the server and the scratch folders.
     signal.signal(signal.SIGTERM, lambda number, _: sys.exit(128 + number))
@@ -83,21 +77,10 @@ def demo(
         found = stack.enter_context(open_recordings([data], reading)) if data else None
         folder, password = create_demo_study(folder, f"Demo of {data.resolve().name}" if data else "Demo")
         study = stack.enter_context(Study.open(folder))
-        measures = {"segments": None if segments else "off"}
-        change_settings(study, {"simulated": not data, "credit": credit, "measures": measures}, actor=ACTOR)
         if found is None:
-            wearers = cohort(people, days)
-            enrolled = enroll_people(study, simulated_people(wearers, days, dt.date.today()))
-            plant(study, wearers)
-            if segments is None:
-                change_settings(
-                    study, {"measures": {"segments": "auto"}}, wearers[0].participant, actor=ACTOR
-                )
-                enrolled.pis[0].config_path.write_text(
-                    enrolment_text(study, wearers[0].participant, actor=ACTOR)
-                )
+            enrolled = enroll_simulated(study, people, days, segments)
         else:
-            enrolled = enroll_people(study, (recorded_person(recording, age) for recording in found))
+            enrolled = enroll_recorded(study, found, age, credit, bool(segments))
             for line in found.report.lines():
                 say(line)
         server = stack.enter_context(serving(study, web=serve))

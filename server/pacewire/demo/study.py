@@ -1,5 +1,6 @@
 """Setting the demo's study up: its folder, its people and their Pis."""
 
+import datetime as dt
 import socket
 import tempfile
 from collections.abc import Iterable
@@ -8,12 +9,19 @@ from dataclasses import dataclass, field
 from pathlib import Path
 
 from pacewire.demo.agents import DemoPi
-from pacewire.demo.people import DemoPerson, minutes_as_json_bytes
-from pacewire.enrolment import enroll
+from pacewire.demo.people import DemoPerson, minutes_as_json_bytes, recorded_person, simulated_people
+from pacewire.demo.planted import plant
+from pacewire.enrolment import enroll, enrolment_text
+from pacewire.remote import change_settings, publish_model
 from pacewire.settings import LOOPBACK
 from pacewire.study import Study, create_study
+from pacewire_agent.calibration_files import load_calibration
+from pacewire_agent.minutes import Recording
+from pacewire_agent.private_files import write_private
+from pacewire_agent.sources.simulated import cohort
 
 ACTOR = "demo"
+_CALIBRATION = "flex-2014"
 
 
 @dataclass
@@ -34,7 +42,35 @@ def create_demo_study(folder: Path | None, name: str) -> tuple[Path, str]:
     return folder, create_study(folder, mqtt_port=mqtt, web_port=web, name=name)
 
 
-def enroll_people(study: Study, people: Iterable[DemoPerson]) -> Enrolled:
+def enroll_simulated(study: Study, people: int, days: int, segments: bool | None) -> Enrolled:
+    """With `segments` None, only the first person pays for them."""
+    # Half a year is too short for PATX on target minutes, so long-term labels are taken from steps.
+    patx = {"measure": "steps", "compliant_minutes": 0}
+    change_settings(
+        study, {"simulated": True, "measures": _segmenting(bool(segments)), "patx": patx}, actor=ACTOR
+    )
+    publish_model(study, "calibration", load_calibration(_CALIBRATION), actor=ACTOR)
+    wearers = cohort(people, days)
+    enrolled = _enroll_people(study, simulated_people(wearers, days, dt.date.today()))
+    plant(study, wearers)
+    first = enrolled.pis[0]
+    change_settings(study, {"measures": _segmenting(segments is not False)}, first.participant, actor=ACTOR)
+    write_private(first.config_path, enrolment_text(study, first.participant, actor=ACTOR).encode())
+    return enrolled
+
+
+def enroll_recorded(
+    study: Study, recordings: Iterable[Recording], age: int | None, credit: str, segments: bool
+) -> Enrolled:
+    change_settings(study, {"credit": credit, "measures": _segmenting(segments)}, actor=ACTOR)
+    return _enroll_people(study, (recorded_person(recording, age) for recording in recordings))
+
+
+def _segmenting(wanted: bool) -> dict[str, str]:
+    return {"segments": "auto" if wanted else "off"}
+
+
+def _enroll_people(study: Study, people: Iterable[DemoPerson]) -> Enrolled:
     """One at a time, so that only one person's minutes are in memory."""
     enrolled = Enrolled()
     for number, member in enumerate(people, 1):
