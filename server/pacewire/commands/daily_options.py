@@ -19,7 +19,7 @@ Command = Callable[..., Any]
 S = TypeVar("S", bound=msgspec.Struct)
 
 
-class Span(click.ParamType):
+class Span(click.ParamType):  # type: ignore[type-arg, unused-ignore]  # generic only in newer click
     name = "span"
 
     def convert(self, value: Any, param: click.Parameter | None, ctx: click.Context | None) -> Period:
@@ -102,7 +102,8 @@ _DAILY_OPTIONS = {
     "value": click.option(
         "--value",
         metavar="COLUMN",
-        help="The column to use, or one of steps, active_minutes, target_minutes, sedentary_minutes and resting_hr.",
+        help="The column to use, or one of steps, active_minutes, target_minutes, sedentary_minutes and "
+        "resting_hr.",
     ),
     "keep_zeros": click.option(
         "--keep-zeros/--drop-zeros",

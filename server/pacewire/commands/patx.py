@@ -2,6 +2,7 @@
 
 import dataclasses
 from collections.abc import Iterator
+from contextlib import suppress
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -11,7 +12,7 @@ import msgspec
 from pacewire.commands.daily_options import Span, alpha_option, daily_options, overridden, say_all
 from pacewire.trends import columns
 from pacewire.trends.notes import PATX_WARNING
-from pacewire.trends.settings import PatxSettings
+from pacewire.trends.settings import PAPER_COMPLIANT_MINUTES, PatxSettings
 from pacewire_agent.commands.reading import recording_options
 from pacewire_agent.console import format_option, say
 from pacewire_agent.errors import AnalysisError
@@ -55,13 +56,15 @@ class _SettingsFile(msgspec.Struct):
     "--compliant-minutes",
     type=click.IntRange(0, 1440),
     metavar="N",
-    help="Worn minutes that make a compliant day: 1152 for target minutes, and any valid day for other measures.",
+    help="Worn minutes that make a compliant day: 1152 for target minutes, and any valid day for other "
+    "measures.",
 )
 @click.option(
     "--min-compliant-days",
     type=click.IntRange(0, 3660),
     metavar="N",
-    help="Compliant days needed in the least compliant term; by default the cohort's median, if terms are given.",
+    help="Compliant days needed in the least compliant term; by default the cohort's median, if terms "
+    "are given.",
 )
 @click.option(
     "--period",
@@ -118,38 +121,40 @@ def _read(
     paths: tuple[Path, ...], choices: "Choices", settings_path: Path | None, given: dict[str, Any]
 ) -> tuple["Daily", PatxSettings]:
     from pacewire.daily.names import NoSuchValue
-    from pacewire.daily.reading import is_study, read_daily
+    from pacewire.daily.reading import read_daily
     from pacewire.trends.patx import steps_if_too_few
-    from pacewire_agent.tables import read_settings
 
-    settings = defaults = PatxSettings()
-    if settings_path:
-        settings = read_settings(settings_path, _SettingsFile, other_sections=True).patx
-    elif is_study(paths[0]):
-        from pacewire.study import Study
-
-        with Study.open(paths[0]) as study:
-            settings = study.settings.patx
-    settings = overridden(settings, **given)
-    free_choice = choices.value is None and settings.measure == defaults.measure
-    prefer = dataclasses.replace(choices, value=choices.value or settings.measure, or_default=free_choice)
-    daily = read_daily(paths, prefer)
+    settings = overridden(_saved_settings(paths[0], settings_path), **given)
+    unchosen = choices.value is None and settings.measure == PatxSettings().measure
+    daily = read_daily(
+        paths, dataclasses.replace(choices, value=choices.value or settings.measure, or_default=unchosen)
+    )
+    # Standard input cannot be read a second time.
     if (
-        free_choice
-        and given["compliant_minutes"] is None
-        and daily.measure == defaults.measure
+        unchosen
+        and daily.measure == settings.measure
+        and Path("-") not in paths
         and steps_if_too_few(daily.people, settings)
     ):
-        try:
+        with suppress(NoSuchValue):
             daily = read_daily(paths, dataclasses.replace(choices, value="steps"))
-            say(
-                "Most people have too few compliant days with target minutes; --value target_minutes uses them anyway."
-            )
-        except NoSuchValue:
-            pass
-    if daily.measure != defaults.measure and settings.compliant_minutes == defaults.compliant_minutes:
-        settings = overridden(settings, compliant_minutes=given["compliant_minutes"] or 0)
-    return daily, overridden(settings, measure=daily.measure)
+            say("Most people have too few compliant days of target minutes; --value can insist on them.")
+    # A column that is no known measure is treated as steps are.
+    return daily, overridden(settings, measure=daily.measure or "steps")
+
+
+def _saved_settings(source: Path, settings_path: Path | None) -> PatxSettings:
+    from pacewire.daily.reading import is_study
+    from pacewire_agent.tables import read_settings
+
+    if settings_path:
+        return read_settings(settings_path, _SettingsFile, other_sections=True).patx
+    if is_study(source):
+        from pacewire.study import Study
+
+        with Study.open(source) as study:
+            return study.settings.patx
+    return PatxSettings()
 
 
 def _label_rows(daily: "Daily", settings: PatxSettings) -> list[dict[str, Any]]:
@@ -157,15 +162,11 @@ def _label_rows(daily: "Daily", settings: PatxSettings) -> list[dict[str, Any]]:
     from pacewire.trends.patx import days_needed, label_cohort
 
     labels = label_cohort(daily.people, settings)
-    if settings.compliant_minutes and any(each.wear_minutes is not None for each in daily.people.values()):
-        say(
-            f"A compliant day has {settings.compliant_minutes} worn minutes; --table sweep shows other thresholds."
-        )
+    if settings.least_wear_minutes and any(each.wear_minutes is not None for each in daily.people.values()):
+        say(f"A compliant day has {settings.least_wear_minutes} worn minutes; see --table sweep.")
     if needed := days_needed(daily.people, settings):
         selected = sum(label.least_term_days >= needed for label in labels.values())
-        say(
-            f"Selected {selected} of {len(labels)}, with {needed} or more compliant days in their least compliant term."
-        )
+        say(f"Selected {selected} of {len(labels)}, with {needed} compliant days in every term.")
     say(PATX_WARNING)
     adjusted = adjust_p([float("nan") if label.p is None else label.p for label in labels.values()])
     return [
@@ -238,16 +239,14 @@ def patx_fillers(
         compliant = (
             np.where(minutes == MISSING, np.nan, minutes)
             for minutes in every_day
-            if minutes is not None and np.sum(minutes != MISSING) >= PatxSettings().compliant_minutes
+            if minutes is not None and np.sum(minutes != MISSING) >= PAPER_COMPLIANT_MINUTES
         )
         chosen = heapq.nsmallest(days, compliant, key=lambda day: np.isnan(day).sum() - len(day))
     if not chosen:
         raise AnalysisError(
             "No day has heart rate in 80% of its minutes.", "Give files from round-the-clock wear."
         )
-    say(
-        f"Fitting {len(chosen)} days, each with {np.count_nonzero(~np.isnan(chosen[-1])):,} or more measured minutes."
-    )
+    say(f"Fitting {len(chosen)} days, the least complete with {np.sum(~np.isnan(chosen[-1])):,} minutes.")
     write_rows(list(compare_fillers(chosen, blocks, seed)), columns.FILLER_COLUMNS, style)
 
 
@@ -273,7 +272,7 @@ def patx_fillers(
 @click.option(
     "--compliant-minutes",
     type=click.IntRange(1, 1440),
-    default=1152,
+    default=PAPER_COMPLIANT_MINUTES,
     show_default=True,
     metavar="N",
     help="Minutes with a heart rate that make a day count.",
@@ -291,7 +290,7 @@ def patx_device(
     """Compare target minutes with the device's own daily figures.
 
     A PATH holds heart rate by minute. The figures are the steps and intensity levels in those files, the
-    heart zones in a Fitbit account export, and any --device table.
+    zones and levels in a Fitbit account export, and any --device table.
     """
     import numpy as np
 
@@ -305,7 +304,7 @@ def patx_device(
         say_all(found.report.lines())
         only_person = found.participants[0] if len(found) == 1 else None
         days = {
-            (recording.participant, record.date): record
+            (recording.participant, record.date): device_figures.own_levels_only(record, recording)
             for recording in found
             for record in measures.summarize(recording, settings)
             if record.finished

@@ -29,8 +29,8 @@ if TYPE_CHECKING:
 _ALL_TREND_COLUMNS = ("participant", *columns.WINDOW_COLUMNS, "p_participant", "p_adjusted")
 # What fits across a terminal. CSV and JSON lines have every column.
 _SHOWN_TREND_COLUMNS = (
-    "participant", "start", "end", "days", "valid_days", "method", "z", "p", "p_adjusted", "slope", "slope_low",
-    "slope_high", "direction", "reason",
+    "participant", "start", "end", "days", "valid_days", "method", "z", "p", "p_adjusted", "slope",
+    "slope_low", "slope_high", "direction", "reason",
 )  # fmt: skip
 
 
@@ -47,7 +47,8 @@ _SHOWN_TREND_COLUMNS = (
 @click.option(
     "--adjust",
     type=click.Choice(get_args(Adjustment)),
-    help="How p_adjusted is made: Benjamini-Hochberg (fdr, the default), Benjamini-Yekutieli (fdr-any) or holm.",
+    help="How p_adjusted is made: Benjamini-Hochberg (fdr, the default), Benjamini-Yekutieli (fdr-any) "
+    "or holm.",
 )
 @format_option
 @daily_options
@@ -111,7 +112,8 @@ def _trend_rows(
 @click.option(
     "--watch",
     type=click.Choice(["fall", "rise"]),
-    help="What to watch for. By default a rise in resting heart rate or sedentary time, and a fall in anything else.",
+    help="What to watch for. By default a rise in resting heart rate or sedentary time, and a fall in "
+    "anything else.",
 )
 @click.option(
     "--baseline-days",
@@ -139,6 +141,7 @@ def alarms(
 
     from pacewire.daily.reading import read_daily
     from pacewire.trends.alarms import FEWEST_DAYS, find_alarms
+    from pacewire_agent.tables.names import listed
 
     daily = read_daily(paths, choices)
     settings, rising = overridden(daily.alarms, **given), None if watch is None else watch == "rise"
@@ -155,11 +158,10 @@ def alarms(
         who for who, series in people.items() if np.count_nonzero(~np.isnan(series.values)) < FEWEST_DAYS
     ]
     if unwatched:
-        say(
-            f"Untested, with under {FEWEST_DAYS} valid days: {', '.join(unwatched[:20])}{' ...' * (len(unwatched) > 20)}"
-        )
+        say(f"Untested, with under {FEWEST_DAYS} valid days: {listed(unwatched)}.")
     say(
-        f"Alarms: {len(rows):,}, at a budget of {settings.false_alarms_per_person_year:g} false alarms per person-year."
+        f"Alarms: {len(rows):,}, at a budget of {settings.false_alarms_per_person_year:g} false alarms "
+        "per person-year."
     )
     write_rows(rows, ["participant", *columns.ALARM_COLUMNS], style)
 
@@ -177,7 +179,8 @@ def alarms(
     "--least-normal-days",
     type=click.IntRange(2, 365),
     metavar="N",
-    help="Take the first span of --baseline-days calendar days that has this many normal days (16 in the paper).",
+    help="Take the first span of --baseline-days calendar days that has this many normal days (16 in the "
+    "paper).",
 )
 @click.option("--target", type=float, metavar="N", help="Centre the chart on this daily target.")
 @click.option(
@@ -209,7 +212,8 @@ def control_chart(
     say_all(daily.remarks())
     if blind := sum(chart.lower_action is not None and chart.lower_action < 0 for chart in charts.values()):
         say(
-            f"In {blind} of {len(charts)} charts the lower action limit is below zero, where no day can reach it. Use `alarms` to find declines."
+            f"In {blind} of {len(charts)} charts the lower action limit is below zero, where no day can "
+            "reach it. Use `alarms` to find declines."
         )
     if plot:
         from pacewire.daily.figures import draw_charts

@@ -3,15 +3,18 @@
 import datetime as dt
 import re
 from collections import defaultdict
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from pathlib import Path
+from typing import Any
 
 import numpy as np
+from msgspec.structs import replace
 
 from pacewire.daily.names import ALIASES, MODERATE_NAMES, VIGOROUS_NAMES, NoSuchValue
 from pacewire.daily.rows import read_rows
 from pacewire.trends.series import Floats
 from pacewire_agent.errors import InputError
+from pacewire_agent.minutes import Channel, Recording
 from pacewire_agent.protocol.records import DayRecord
 from pacewire_agent.sources.files.members import members
 from pacewire_agent.tables import ReadOptions, limits, read_table
@@ -32,7 +35,17 @@ _COLUMNS = {
     "peak_minutes": ("peak_minutes", "peak", "minutes_in_default_zone_3"),
 }
 _TAKEOUT_ZONES = {"fat_burn_minutes": 1, "cardio_minutes": 2, "peak_minutes": 3}
-_ZONE_FILE = re.compile(r"time_in_heart_rate_zones-(\d{4}-\d\d-\d\d)")
+_TAKEOUT_LEVELS = {
+    "lightly_active_minutes": "light_minutes",
+    "moderately_active_minutes": "moderate_minutes",
+    "very_active_minutes": "vigorous_minutes",
+}
+_TAKEOUT_FILE = re.compile(rf"(time_in_heart_rate_zones|{'|'.join(_TAKEOUT_LEVELS)})-[\d-]+")
+
+
+def own_levels_only(record: DayRecord, recording: Recording) -> DayRecord:
+    """Levels that were worked out from METs or counts are Pacewire's figures, not the device's."""
+    return record if Channel.INTENSITY in recording.channels else replace(record, level_minutes=None)
 
 
 def minute_figures(days: dict[Day, DayRecord]) -> Figures:
@@ -49,23 +62,35 @@ def minute_figures(days: dict[Day, DayRecord]) -> Figures:
 
 
 def takeout_figures(paths: Iterable[Path], participant: str) -> Figures:
-    """Minutes in Fitbit's heart zones, from one person's account export."""
+    """Minutes in Fitbit's heart zones and activity levels, from one person's account export."""
     figures: Figures = defaultdict(dict)
     for place, stream in (member for path in paths for member in members(path)):
-        if named := _ZONE_FILE.fullmatch(place.stem):
-            text = whole_text(stream, place.name, None, limits.MAX_WHOLE_BYTES)
+        if named := _TAKEOUT_FILE.fullmatch(place.stem):
+            documents = parse_documents(
+                whole_text(stream, place.name, None, limits.MAX_WHOLE_BYTES), place.name
+            )
             try:
-                day = participant, dt.date.fromisoformat(named[1])
-                for _, entry in parse_documents(text, place.name):
-                    for each in entry if isinstance(entry, list) else [entry]:
-                        zones = each["value"]["valuesInZones"]
-                        for name, zone in _TAKEOUT_ZONES.items():
-                            figures[name][day] = float(zones.get(f"IN_DEFAULT_ZONE_{zone}", np.nan))
+                for name, date, minutes in _takeout_entries(named[1], [each for _, each in documents]):
+                    figures[name][participant, date] = minutes
             except (AttributeError, KeyError, TypeError, ValueError):
-                raise InputError.at(
-                    place.name, None, "it is not a day of heart zones.", "Remove it, or export again."
-                ) from None
+                problem = "it is not a list of daily minutes."
+                raise InputError.at(place.name, None, problem, "Remove it, or export again.") from None
     return figures
+
+
+def _takeout_entries(kind: str, documents: list[Any]) -> Iterator[tuple[str, dt.date, float]]:
+    for document in documents:
+        for entry in document if isinstance(document, list) else [document]:
+            date = dt.datetime.strptime(entry["dateTime"][:8], "%m/%d/%y").date()
+            if kind in _TAKEOUT_LEVELS:
+                yield _TAKEOUT_LEVELS[kind], date, float(entry["value"])
+                continue
+            for name, zone in _TAKEOUT_ZONES.items():
+                yield (
+                    name,
+                    date,
+                    float(entry["value"]["valuesInZones"].get(f"IN_DEFAULT_ZONE_{zone}", np.nan)),
+                )
 
 
 def table_figures(path: Path, reading: ReadOptions, only_person: str | None) -> Figures:

@@ -17,22 +17,23 @@ The methods are described in [trends.md](trends.md) and [patx.md](patx.md).
 
 ![False trends, power, false alarms and delay of each method](error-rates.png)
 
-Simulated days are log-normal with lag-1 correlation r and that SD of log steps. They are 20% lower at weekends,
-tied by rounding to 100 steps, and 15% are missing. Resampled days are real ones above zero, drawn at random from
-each person's own series, for everyone with 28 or more. Each scenario has {runs:,} series.
+Simulated days are log-normal with lag-1 correlation r and that SD of log steps. They are 20% lower at
+weekends, tied by rounding to 100 steps, and 15% are missing. Resampled days are real ones above zero, drawn
+at random from each person's own series, for everyone with 28 or more. Each scenario has {runs:,} series.
 {credit}
 ## Windows
 
-Two-sided tests at 0.05. False trends are given for windows of 14 / 21 / 28 days. Power is for a steady fall of 60%
-over 28 days after 12 level weeks; it means little for a method that does not hold 5%.
+Two-sided tests at 0.05. False trends are given for windows of 14 / 21 / 28 days. Power is for a steady fall
+of 60% over 28 days after 12 level weeks; it means little for a method that does not hold 5%.
 
 {windows}
 
 ## Alarms
 
-A lasting 40% drop begins after 12 or 28 weeks. The decline alarm has its default budget of 0.5. A chance alarm that
-is still open when the drop begins counts as a miss. Windows raise an alarm when one is falling and none was the week
-before, and the chart when a day is below its lower action limit. A dash means a delay of over 12 weeks.
+A lasting 40% drop begins after 12 or 28 weeks. The decline alarm has its default budget of 0.5. A chance
+alarm that is still open when the drop begins counts as a miss. Windows raise an alarm when one is falling
+and none was the week before, and the chart when a day is below its lower action limit. A dash means a delay
+of over 12 weeks.
 
 {alarms}
 
@@ -95,7 +96,8 @@ def write_report(rates: Sequence[Rate], folder: Path, command: str, runs: int, c
 
 def _figure(windows: _Rates, alarms: _Rates) -> Figure:
     figure = Figure(figsize=(12, 7.5), layout="constrained")
-    upper, lower = figure.subfigures(2)
+    grid = figure.add_gridspec(2)
+    upper, lower = figure.add_subfigure(grid[0]), figure.add_subfigure(grid[1])
     later = er.FALSE_TRENDS.format(days=28, history=er.LATER)
     rows = (
         (upper, windows, {later: 5.0, er.POWER: None}),

@@ -10,14 +10,14 @@ from pacewire_agent.tables import Table
 from pacewire_agent.tables.names import find_column, fold, listed, without_unit
 
 ALIASES = {
-    "steps": ("steps", "total_steps", "step_total", "step_count", "daily_steps", "steps_total", "step", "schritte", "pasos"),
+    "steps": ("steps", "total_steps", "step_total", "step_count", "daily_steps", "steps_total", "step"),
     "pa_minutes": ("pa_minutes",),
     "active_minutes": ("active_minutes", "mvpa_minutes", "mvpa"),
     "target_minutes": ("target_minutes",),
     "sedentary_minutes": ("sedentary_minutes", "minutes_sedentary", "sedentary_time", "sedentary"),
-    "resting_hr": ("resting_hr", "resting_heart_rate", "rhr", "resting_heartrate", "rest_hr", "resting_pulse"),
+    "resting_hr": ("resting_hr", "resting_heart_rate", "rhr", "rest_hr", "resting_pulse"),
     "counts": ("counts",),
-}  # fmt: skip
+}
 WEAR_NAMES = ("wear_minutes", "wear_time", "worn_minutes", "minutes_worn", "total_minutes_wear_time")
 MODERATE_NAMES = ("fairly_active_minutes", "moderately_active_minutes", "minutes_fairly_active")
 VIGOROUS_NAMES = ("very_active_minutes", "minutes_very_active")

@@ -207,7 +207,7 @@ def _folder(folder: Path, choices: Choices, expect: list[str], notes: list[str])
             passed_over.append(file.name)
     wanted = choices.value or "steps"
     if len(passed_over) == len(files):
-        fix = "Name a daily table, or its column with --value. `pacewire-agent summarize` makes one from minutes."
+        fix = "Name a table, or its column with --value. `pacewire-agent summarize` reads minutes."
         raise NoSuchValue.at(folder, None, f"it is not a study, and no table in it has {wanted}.", fix)
     if passed_over:
         notes.append(f"Passed over, with no {wanted}: {listed(passed_over)}.")
@@ -232,7 +232,7 @@ def _calendar(
             held[MARKED] = max(held[MARKED], new[MARKED])
         elif new[VALUE] != held[VALUE] and not np.isnan(new[VALUE]):
             problem = f"{participant} has two values for {date}: {held[VALUE]:g} and {new[VALUE]:g}."
-            fix = "Keep one, name the participant column with --column participant=NAME, or add them with --sum."
+            fix = "Keep one, tell people apart with --column participant=NAME, or add them with --sum."
             raise rows.table.error(row, problem, fix)
     return first, cells[: np.flatnonzero(cells[:, FINISHED] != 0).max(initial=0) + 1]
 

@@ -12,13 +12,15 @@ if TYPE_CHECKING:
     from pacewire.trends.patx import Label, label_cohort, label_person
     from pacewire.trends.series import DailySeries
     from pacewire.trends.shewhart import Chart, control_chart
+    from pacewire.trends.single import TrendTest, trend_test
     from pacewire.trends.wear import without_barely_worn, without_short_wear
     from pacewire.trends.windows import WindowTrends, series_trend, window_trends
 
 __all__ = [
     "Alarm", "AlarmSettings", "Chart", "DailySeries", "Label", "PatxSettings", "Period", "TrendSettings",
-    "WindowTrends", "adjust_p", "control_chart", "diagnose_windows", "find_alarms", "label_cohort",
-    "label_person", "series_trend", "window_trends", "without_barely_worn", "without_short_wear",
+    "TrendTest", "WindowTrends", "adjust_p", "control_chart", "diagnose_windows", "find_alarms",
+    "label_cohort", "label_person", "series_trend", "trend_test", "window_trends", "without_barely_worn",
+    "without_short_wear",
 ]  # fmt: skip
 
 # Loaded on first use, so that reading a study's settings costs no import of numba or SciPy.
@@ -29,6 +31,7 @@ _MEMBERS = {
     "patx": ("Label", "label_cohort", "label_person"),
     "series": ("DailySeries",),
     "shewhart": ("Chart", "control_chart"),
+    "single": ("TrendTest", "trend_test"),
     "wear": ("without_barely_worn", "without_short_wear"),
     "windows": ("WindowTrends", "series_trend", "window_trends"),
 }

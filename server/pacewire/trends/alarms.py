@@ -20,13 +20,14 @@ FEWEST_DAYS = 28
 # from, and gets a small part of the budget, so that one lasting drop does not ring twice.
 _SETTLED_DAYS = 56
 _FURTHER_FALL_BUDGET = 0.03
+_SHORTEST_FALL_DAYS = 5
 _DEFAULTS = AlarmSettings()
 
-# Scores by rank, with mean 0 and variance 1. Both kinds have a short lower tail, so that a few dreadful
-# days cannot raise an alarm. The first suits a measure whose logarithm is symmetric. The second suits one
-# with many poor days, as real step counts often are, where a lasting drop shows best as no good days.
+# Scores by rank, with mean 0 and variance 1. The first two have a short lower tail, so that a few dreadful
+# days count for little. One suits a measure whose logarithm is symmetric. The other suits one with many poor
+# days, as real step counts often are, where a lasting drop shows best as a lack of good days.
 _RANKS = (np.arange(len(habits.NORMAL_SCORES)) + 0.5) / len(habits.NORMAL_SCORES)
-_KINDS = np.array([(1 + habits.NORMAL_SCORES / 8) ** 3, _RANKS**2])
+_KINDS = np.array([(1 + habits.NORMAL_SCORES / 8) ** 3, _RANKS**2, habits.NORMAL_SCORES])
 _SCORES = (_KINDS - _KINDS.mean(axis=1, keepdims=True)) / _KINDS.std(axis=1, keepdims=True)
 
 
@@ -87,15 +88,15 @@ def find_alarms(
 
 
 def _limits(budget: float) -> Floats:
-    """The standard errors that raise an alarm, by the days since the fall began.
+    """The standard errors that raise an alarm for a lasting fall and for a collapse, by the run's length.
 
-    Most of the budget goes to falls of three to four weeks, which is how long a 40% drop takes to show
-    in most people. A collapse passes the ceiling in about a week. The constants come from simulation, and
-    leave about a fifth of the budget unspent.
+    Most of the budget goes to falls of three to four weeks, which is how long a 40% drop takes to show in
+    most people. The constants are for a budget of 0.5 and come from simulation; they leave part unspent.
     """
     days = np.arange(1, cusum.RECENT_SPAN_DAYS + 1)
-    for_half = np.minimum(2.54 * (1 + 0.45 * np.maximum(cusum.RECENT_DAYS / days - 1, 0)), 3.8)
-    return np.asarray(np.sqrt(for_half**2 - (2.3 if budget < 0.5 else 2) * math.log(budget / 0.5)))
+    lasting = 2.55 * (1 + 0.45 * np.maximum(cusum.RECENT_DAYS / days - 1, 0))
+    collapse = np.where(days <= 14, 3.9, np.inf)
+    return np.asarray(np.sqrt(np.array([lasting, collapse]) ** 2 - 2 * math.log(budget / 0.5)))
 
 
 def _episodes(values: Floats, watch: _Watch) -> Iterator[_Episode]:
@@ -132,20 +133,30 @@ def _next_episode(values: Floats, since: int, watch: _Watch) -> _Episode | None:
     )
     if day < 0:
         return None
-    baseline = np.sort(values[first:onset][~np.isnan(values[first:onset])])
-    scores = (
-        _scores_among(baseline, values[first:]) - pattern[(watch.weekday + np.arange(first, len(values))) % 7]
-    )
+    usual = pattern[(watch.weekday + np.arange(first, len(values))) % 7]
+    scores = _scores_among(values[first:onset], values[first:], _SCORES[cusum.NORMAL]) - usual
+    onset = first + _likeliest_onset(scores[: day + 1 - first], onset - first)
+    scores = _scores_among(values[first:onset], values[first:], _SCORES[cusum.SYMMETRIC]) - usual
     before, after = scores[: onset - first], scores[onset - first :]
     # A baseline that never varied still needs a scale.
     after = (after - np.nanmean(before)) / max(float(np.nanstd(before)), 0.3)
     over = cusum.first_recovery(after, day - onset, (1 + correlation) / (1 - correlation))
-    return _Episode(day, onset, None if over is None else onset + over, z, baseline)
+    return _Episode(day, onset, None if over is None else onset + over, z, values[first:onset].copy())
 
 
-def _scores_among(baseline: Floats, values: Floats) -> Floats:
-    places = np.searchsorted(baseline, values, "left") + np.searchsorted(baseline, values, "right") + 1
-    return np.where(np.isnan(values), np.nan, _SCORES[0, places * len(_RANKS) // (2 * len(baseline) + 2)])
+def _scores_among(baseline: Floats, values: Floats, table: Floats) -> Floats:
+    ordered = np.sort(baseline[~np.isnan(baseline)])
+    places = np.searchsorted(ordered, values, "left") + np.searchsorted(ordered, values, "right") + 1
+    return np.where(np.isnan(values), np.nan, table[places * len(table) // (2 * len(ordered) + 2)])
+
+
+def _likeliest_onset(scores: Floats, earliest: int) -> int:
+    """The least-squares step. The scan's own start errs early, as its scores make light of the worst days."""
+    days = np.flatnonzero(~np.isnan(scores))
+    before = np.arange(1, len(days))
+    fit = np.cumsum(scores[days] - scores[days].mean())[:-1] / np.sqrt(before * (len(days) - before))
+    allowed = (days[1:] >= earliest) & ((len(days) - before >= _SHORTEST_FALL_DAYS) | (days[1:] == earliest))
+    return int(days[1:][allowed][np.argmax(fit[allowed])])
 
 
 def _typical(values: Floats) -> float:

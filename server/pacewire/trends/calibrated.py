@@ -74,10 +74,11 @@ def _sum_signs(
             n += kept[n] == kept[n]
         s, products, squares, centre = 0, 0.0, 0.0, (n - 1) / 2
         for i in range(n):
-            earlier = 0.0
             for j in range(i):
                 # Equal days stay tied, or the weekday pattern alone would put them in order.
                 s += ((adjusted[i] > adjusted[j]) - (adjusted[i] < adjusted[j])) * (kept[i] != kept[j])
+            earlier = 0.0
+            for j in range(i):
                 earlier += (j - centre) * weights[window, np.uint64(times[i] - times[j])]
             products += (i - centre) * (2 * earlier + (i - centre) * weights[window, 0])
             squares += (i - centre) ** 2

@@ -17,6 +17,10 @@ _ASSUMED_PAIRS, _FADING_PAIRS, _LASTING_PAIRS = 30.0, 32.0, 4.0
 # The days that are left of fading wear are no fair sample. A run needs the share of valid days that a
 # window does or, from someone who never wore the device much, most of the best share they ever kept up.
 _ENOUGH_SHARE, _OF_BEST_SHARE, _KEPT_UP_DAYS = 0.7, 0.8, 42
+# The rows of `tables`, and of `limits`. A collapse is looked for only on a day that is itself poor.
+SYMMETRIC, POOR_DAYS, NORMAL = range(3)
+LASTING, COLLAPSE = range(2)
+_POOR_SCORE = -1.0
 
 
 @kernel
@@ -54,25 +58,38 @@ def first_fall(
         if day < since or count <= least_baseline or values[day] != values[day]:
             continue
         start, end = int(first), day + 1
-        score_days(values, order, start, end, tables[_has_poor_days(logs, start, end)], scores)
+        score_days(
+            values,
+            order,
+            start,
+            end,
+            tables[POOR_DAYS if _has_poor_days(logs, start, end) else SYMMETRIC],
+            scores,
+        )
         estimate, pairs = learn_habits(scores, start, end, weekday, pattern, residuals)
         assumed = _ASSUMED_PAIRS * np.exp(-((pairs / _FADING_PAIRS) ** 2)) + _LASTING_PAIRS
         correlation = (pairs * estimate + assumed * (cautious - 0.1)) / (pairs + assumed)
+        # Near 1 a small underestimate costs many false alarms, so err upward there.
+        correlation += 0.3 * (correlation - 0.65) if correlation > 0.65 else 0.0
         correlation = -0.05 if correlation < -0.05 else 0.95 if correlation > 0.95 else correlation
-        for earlier in range(start, end):
-            residuals[earlier] = scores[earlier] - pattern[(weekday + earlier) % 7]
         share = _OF_BEST_SHARE * best_share if _OF_BEST_SHARE * best_share < _ENOUGH_SHARE else _ENOUGH_SHARE
-        back, z, alarming = _scan(
-            residuals[start:end], end - since, correlation, least_baseline, share, limits
-        )
-        if alarming:
-            return day, day - back, start, z, correlation
+        for look in range(2):
+            if look == COLLAPSE:
+                if scores[day] > _POOR_SCORE:
+                    break
+                score_days(values, order, start, end, tables[NORMAL], scores)
+            for earlier in range(start, end):
+                residuals[earlier] = scores[earlier] - pattern[(weekday + earlier) % 7]
+            days = residuals[start:end]
+            back, z, alarming = _scan(days, end - since, correlation, least_baseline, share, limits[look])
+            if alarming:
+                return day, day - back, start, z, correlation
     return -1, -1, -1, 0.0, 0.0
 
 
 @kernel
-def _has_poor_days(logs: Floats, first: int, end: int) -> int:
-    """1 if the logarithms are skewed to the left. The days' order plays no part, so no fall is favoured."""
+def _has_poor_days(logs: Floats, first: int, end: int) -> bool:
+    """Whether the logarithms are skewed to the left. The days' order plays no part in that."""
     n = total = squares = cubes = 0.0
     for day in range(first, end):
         log = logs[day]
@@ -81,7 +98,7 @@ def _has_poor_days(logs: Floats, first: int, end: int) -> int:
     mean = total / (n + 1e-12)
     spread = squares - total * mean
     lean = cubes - 3 * mean * squares + 2 * mean * mean * total
-    return int(spread > 1e-6 and lean * np.sqrt(n / spread) < -0.5 * spread)
+    return bool(spread > 1e-6 and lean * np.sqrt(n / spread) < -0.5 * spread)
 
 
 @kernel

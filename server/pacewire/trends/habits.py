@@ -27,29 +27,28 @@ def cautious_correlation(measure: str) -> float:
 
 def rank_order(values: Floats) -> Integers:
     """The days that have a value, from the lowest value to the highest."""
-    return np.argsort(values, kind="stable")[: np.count_nonzero(~np.isnan(values))]
+    return np.argsort(values)[: np.count_nonzero(~np.isnan(values))]
 
 
 @kernel
-def score_days(values: Floats, order: Integers, first: int, end: int, table: Floats, scores: Floats) -> int:
-    """Rank the days in [first, end) among themselves, write their scores from `table`, and count them."""
-    chosen = np.empty(len(order) + 1, np.int64)
-    count = 0
+def score_days(values: Floats, order: Integers, first: int, end: int, table: Floats, scores: Floats) -> None:
+    """Rank the days in [first, end) among themselves and write their scores. Ties share their mean score."""
+    # Unsigned places spare each access a check for counting from the end.
+    chosen, count, one = np.empty(len(order) + 1, np.uint64), np.uint64(0), np.uint64(1)
     for day in order:
         chosen[count] = day
-        count += (day >= first) & (day < end)
-    low = 0
+        count += np.uint64((day >= first) & (day < end))
+    cells = len(table) / (count + 1e-9)
+    low = np.uint64(0)
     while low < count:
-        high = low + 1
+        high, score = low + one, table[np.uint64((low + 0.5) * cells)]
         while high < count and values[chosen[high]] == values[chosen[low]]:
-            high += 1
-        score = 0.0
-        for rank in range(low, high):
-            score += table[int((rank + 0.5) * (len(table) / count))]
-        for rank in range(low, high):
-            scores[chosen[rank]] = score / (high - low)
-        low = high
-    return count
+            high, score = high + one, score + table[np.uint64((high + 0.5) * cells)]
+        if high > low + one:
+            score /= high - low
+        while low < high:
+            scores[chosen[low]] = score
+            low += one
 
 
 @kernel
@@ -61,18 +60,19 @@ def _detrend_blocks(scores: Floats, first: int, end: int, residuals: Floats) -> 
         block = BLOCK_DAYS // 2 if end - stop < BLOCK_DAYS else BLOCK_DAYS
         start = stop - block if stop - block - first >= BLOCK_DAYS // 2 else first
         n = sum_t = sum_tt = sum_y = sum_ty = 0.0
-        for day in range(start, stop):
-            if scores[day] == scores[day]:
-                t = day - start
+        block_scores, block_residuals = scores[start:stop], residuals[start:stop]
+        for t in range(len(block_scores)):
+            score = block_scores[t]
+            if score == score:
                 n, sum_t, sum_tt = n + 1, sum_t + t, sum_tt + t * t
-                sum_y, sum_ty = sum_y + scores[day], sum_ty + t * scores[day]
+                sum_y, sum_ty = sum_y + score, sum_ty + t * score
         slope, level = 0.0, np.nan
         if n >= 7:
             slope = (n * sum_ty - sum_t * sum_y) / (n * sum_tt - sum_t * sum_t)
             level = (sum_y - slope * sum_t) / n
             lines += 1
-        for day in range(start, stop):
-            residuals[day] = scores[day] - level - slope * (day - start)
+        for t in range(len(block_scores)):
+            block_residuals[t] = block_scores[t] - level - slope * t
         stop = start
     return lines
 
@@ -85,8 +85,9 @@ def _weekday_pattern(residuals: Floats, first: int, end: int, weekday: int, patt
     for day_of_week in range(7):
         count = total = 0.0
         for day in range(first + (day_of_week - weekday - first) % 7, end, 7):
-            if residuals[day] == residuals[day]:
-                count, total, squares = count + 1, total + residuals[day], squares + residuals[day] ** 2
+            residual = residuals[np.uint64(day)]
+            if residual == residual:
+                count, total, squares = count + 1, total + residual, squares + residual * residual
         counts[day_of_week] = count
         pattern[day_of_week] = total / count if count else 0.0
         squares -= total * pattern[day_of_week]
@@ -120,7 +121,7 @@ def learn_habits(
     previous = np.nan
     day_of_week = (weekday + first) % 7
     for day in range(first, end):
-        residual = residuals[day] - pattern[day_of_week]
+        residual = residuals[np.uint64(day)] - pattern[np.uint64(day_of_week)]
         if residual == residual:
             days, squares = days + 1, squares + residual * residual
             if previous == previous:
@@ -134,5 +135,5 @@ def learn_habits(
     loss = lines / days
     correlation = (products / pair_squares + 2 * loss) / (1 - 3.1 * loss)
     if correlation > 0.6:
-        correlation += 5 * loss * (correlation - 0.6)
+        correlation += 11 * loss * (correlation - 0.6)
     return correlation, pairs

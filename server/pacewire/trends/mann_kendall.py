@@ -11,6 +11,9 @@ from pacewire_agent.jit import kernel
 # The rows of what `measure_windows` writes.
 VALID_DAYS, S, TIE_VARIANCE, FACTOR, SLOPE, SLOPE_LOW, SLOPE_HIGH = range(7)
 ROWS = 7
+# With fewer, no order of the days is rare enough for a two-sided test at 0.05.
+FEWEST_DAYS = 5
+TOO_FEW_DAYS, CONSTANT, NO_VARIANCE = "too few valid days", "constant series", "non-positive variance"
 
 
 @kernel

@@ -40,8 +40,8 @@ def in_session(dates: Dates, settings: PatxSettings) -> Flags:
 def compliant_values(series: DailySeries, settings: PatxSettings) -> Floats:
     """The values on compliant days in session. With no wear time, every day with a value is compliant."""
     counted = in_session(series.dates, settings)
-    if series.wear_minutes is not None and settings.compliant_minutes:
-        counted &= series.wear_minutes >= settings.compliant_minutes
+    if series.wear_minutes is not None and settings.least_wear_minutes:
+        counted &= series.wear_minutes >= settings.least_wear_minutes
     return np.where(counted, as_days(series.normal_values), np.nan)
 
 

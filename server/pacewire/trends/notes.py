@@ -2,10 +2,12 @@
 
 # The share of trendless 28-day windows called a trend at 0.05, with lag-1 correlation 0 and 0.5.
 FALSE_TREND_PERCENT = {"plain": (5, 22), "yue-wang": (42, 51), "lingg": (42, 51)}
+# The share of people labelled in two trendless years of 9 months, by classical decomposition and by STL.
+PAPER_FALSE_LABEL_PERCENT = (50, 100)
 PATX_WARNING = (
     "Measured false-alarm rate of the paper's test (paper_direction): on 18 simulated months with no trend "
-    "it labels 50% of people, and 100% with STL. Rely on direction."
-)
+    "it labels {}% of people, and {}% with STL. Rely on direction."
+).format(*PAPER_FALSE_LABEL_PERCENT)
 
 
 def method_warning(method: str) -> str | None:

@@ -15,10 +15,12 @@ import msgspec
 import numpy as np
 from numpy.typing import ArrayLike
 
+from pacewire.trends.mann_kendall import CONSTANT
 from pacewire.trends.months import Months, compliant_values, least_term_days, monthly_series, seasons_of
 from pacewire.trends.series import DailySeries, Floats, Integers, as_days, checked
 from pacewire.trends.settings import PatxSettings, TrendSettings
-from pacewire.trends.windows import CONSTANT, p_values, series_trend
+from pacewire.trends.single import trend_test
+from pacewire.trends.windows import p_values, series_trend
 
 # A month of one or two days is too often a plain zero, which would turn fading wear into a fall.
 FULL_MONTH_DAYS = 7
@@ -28,6 +30,7 @@ _FEWEST_DAYS = 28
 _FEWEST_SEASONAL_PAIRS = 8
 _DAYS_IN_MONTH = 365.25 / 12
 _LOESS_SPAN = 2 / 3
+_RESULT = ("z", "p", "slope", "direction", "reason")
 _DEFAULTS = PatxSettings()
 
 
@@ -85,7 +88,7 @@ def steps_if_too_few(people: Mapping[str, DailySeries], settings: PatxSettings) 
     enough = [np.sum(~np.isnan(compliant_values(each, settings))) >= _FEWEST_DAYS for each in people.values()]
     if enough and 2 * sum(enough) >= len(enough):
         return None
-    return msgspec.structs.replace(settings, measure="steps", compliant_minutes=0)
+    return msgspec.structs.replace(settings, measure="steps")
 
 
 def _label(series: DailySeries, settings: PatxSettings, needed: int) -> Label:
@@ -105,13 +108,9 @@ def _label(series: DailySeries, settings: PatxSettings, needed: int) -> Label:
     return Label(**fields, **valid, **_paper_test(months, settings))
 
 
-def _whole(values: Floats, settings: TrendSettings, first_date: dt.date, measure: str) -> dict[str, Any]:
-    row = series_trend(first_date, values, settings, measure)
-    return {name: row[name] for name in ("z", "p", "slope", "direction", "reason")}
-
-
 def _plain(values: Floats, alpha: float) -> dict[str, Any]:
-    return _whole(values, TrendSettings(method="plain", alpha=alpha, min_valid_share=1e-9), dt.date.min, "")
+    result = trend_test(values, alpha=alpha)
+    return {name: getattr(result, name) for name in _RESULT}
 
 
 def _monthly_test(months: Months, settings: PatxSettings) -> dict[str, Any] | None:
@@ -127,7 +126,9 @@ def _monthly_test(months: Months, settings: PatxSettings) -> dict[str, Any] | No
 def _daily_test(first_date: dt.date, values: Floats, settings: PatxSettings) -> dict[str, Any]:
     first, last = np.flatnonzero(~np.isnan(values))[[0, -1]]
     test = TrendSettings(alpha=settings.alpha, min_valid_share=1e-9)
-    result = _whole(values[first : last + 1], test, first_date + dt.timedelta(int(first)), settings.measure)
+    start = first_date + dt.timedelta(int(first))
+    row = series_trend(start, values[first : last + 1], test, settings.measure)
+    result = {name: row[name] for name in _RESULT}
     return {**result, "test": "daily", "slope": result["slope"] and result["slope"] * _DAYS_IN_MONTH}
 
 

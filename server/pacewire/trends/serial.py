@@ -13,7 +13,7 @@ _LONGEST_EXACT_DAYS = 42
 
 def table_rows(correlations: Floats) -> Integers:
     rows = np.rint((correlations - CORRELATIONS[0]) * 100).astype(np.int64)
-    return np.minimum(np.maximum(rows, 0), len(CORRELATIONS) - 1)
+    return np.asarray(np.minimum(np.maximum(rows, 0), len(CORRELATIONS) - 1))
 
 
 def exact_variance(days: int, correlation: float) -> float:
@@ -40,11 +40,11 @@ def lag_weights(days: int) -> Floats:
     S is nearly a weighted sum of ranks, which gives that form for any pattern of missing days. Each row is
     then scaled to equal the exact variance when no day is missing.
     """
-    n, knots = min(days, _LONGEST_EXACT_DAYS), CORRELATIONS[::5]
+    n, knots = max(min(days, _LONGEST_EXACT_DAYS), 3), CORRELATIONS[::5]
     places = np.arange(n) - (n - 1) / 2
     products = np.correlate(places, places, "full")[n - 1 :] / (places @ places)
     approximate = 2 * _rank_correlations(n, knots) @ products - 1
     exact = np.array([exact_variance(n, knot) for knot in knots]) / (n * (n - 1) * (2 * n + 5) / 18)
     # The gap between the two closes in proportion to the window's length.
-    scale = 1 + (np.interp(CORRELATIONS, knots, exact / approximate) - 1) * n / days
+    scale = 1 + (np.interp(CORRELATIONS, knots, exact / approximate) - 1) * n / max(days, n)
     return np.asarray(_rank_correlations(days, CORRELATIONS) * scale[:, None])

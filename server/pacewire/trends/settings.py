@@ -29,6 +29,7 @@ WORSE_WHEN_HIGHER = frozenset({"resting_hr", "sedentary_minutes"})
 
 SHORTEST_WINDOW_DAYS, LONGEST_WINDOW_DAYS = 7, 730
 LEAST_BUDGET, MOST_BUDGET = 0.02, 4.0
+PAPER_COMPLIANT_MINUTES = 1152
 
 Alpha = Annotated[float, Meta(gt=0, lt=1, description="The significance level.")]
 
@@ -122,7 +123,18 @@ class PatxSettings(Struct, frozen=True, kw_only=True, omit_defaults=True, forbid
         tuple[Period, ...], about("The study's terms. Days outside them are left out; none means every day.")
     ] = ()
     breaks: Annotated[tuple[Period, ...], about("Holidays and other spans that are left out.")] = ()
-    compliant_minutes: Annotated[int, whole(0, 1440, "Worn minutes that make a compliant day.")] = 1152
+    compliant_minutes: (
+        Annotated[
+            int,
+            whole(
+                0,
+                1440,
+                "Worn minutes that make a valid day compliant. By default the paper's 1152 for target "
+                "minutes, and 0 for any other measure.",
+            ),
+        ]
+        | None
+    ) = None
     min_compliant_days: (
         Annotated[
             int,
@@ -152,3 +164,9 @@ class PatxSettings(Struct, frozen=True, kw_only=True, omit_defaults=True, forbid
         about("How the paper's test smooths two or more cycles. With fewer, or no season, it uses Loess."),
     ] = "classical"
     alpha: Alpha = 0.05
+
+    @property
+    def least_wear_minutes(self) -> int:
+        if self.compliant_minutes is not None:
+            return self.compliant_minutes
+        return PAPER_COMPLIANT_MINUTES if self.measure == "target_minutes" else 0

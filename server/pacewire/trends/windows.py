@@ -17,11 +17,8 @@ from pacewire.trends.settings import Sided, TrendSettings
 
 Texts = NDArray[np.object_]
 
-# With fewer, no order of the days is rare enough for a two-sided test at 0.05.
-FEWEST_DAYS = 5
 _DIRECTIONS = np.array(["none", "rising", "falling", "untested"], dtype=object)
-TOO_FEW_DAYS, CONSTANT, NO_VARIANCE = "too few valid days", "constant series", "non-positive variance"
-_REASONS = np.array([None, TOO_FEW_DAYS, CONSTANT, NO_VARIANCE], dtype=object)
+_REASONS = np.array([None, mk.TOO_FEW_DAYS, mk.CONSTANT, mk.NO_VARIANCE], dtype=object)
 _DEFAULTS = TrendSettings()
 
 
@@ -109,8 +106,8 @@ class _Measured:
 def _measure(
     series: Floats, starts: Integers, days: int, history: calibrated.History | None, settings: TrendSettings
 ) -> _Measured:
-    least = max(FEWEST_DAYS, math.ceil(settings.min_valid_share * days - 1e-9))
-    critical_z = float(ndtri(1 - settings.alpha / 2))
+    least = max(mk.FEWEST_DAYS, math.ceil(settings.min_valid_share * days - 1e-9))
+    critical_z = float(-ndtri(settings.alpha / 2))
     figures = np.full((mk.ROWS, len(starts)), np.nan)
     correlation, model = np.full(len(starts), np.nan), np.full(len(starts), None)
     if history is not None:
