@@ -40,24 +40,29 @@ _WESTERN = re.compile("[À-ÖØ-öø-ÿŒœŠšŽžµºª\xa0°€£§©®«»\u
 class Allowance:
     """How much one file may unpack to, all archives inside it included."""
 
-    def __init__(self, name: str, packed_bytes: int) -> None:
-        self._name = name
-        grown = max(packed_bytes * limits.MAX_GROWTH, limits.FREELY_UNPACKED_BYTES)
-        self._most_bytes = min(grown, limits.MAX_UNPACKED_BYTES)
-        self._spent = 0
+    def __init__(self, name: str, packed_bytes: int, file: IO[bytes] | None = None) -> None:
+        """With the `file`, growth is judged by the part read so far, which refuses much sooner."""
+        self._name, self._packed_bytes = name, packed_bytes
+        self._file = file if file and file.seekable() else None
+        self._spent = self._packed_read = 0
 
     def expect(self, size: int) -> None:
-        if self._spent + size > self._most_bytes:
-            raise InputError.at(
-                self._name,
-                None,
-                f"it unpacks to more than {self._most_bytes // limits.MB:,} MB, the limit at its size.",
-                "If it is real data, unpack it yourself and give the parts you need.",
-            )
+        self._check(self._spent + size, self._packed_bytes)
 
     def spend(self, size: int) -> None:
-        self.expect(size)
         self._spent += size
+        self._packed_read = max(self._packed_read, self._file.tell()) if self._file else self._packed_bytes
+        self._check(self._spent, self._packed_read)
+
+    def _check(self, unpacked: int, packed: int) -> None:
+        if unpacked > limits.MAX_UNPACKED_BYTES:
+            most = f"{limits.MAX_UNPACKED_BYTES >> 30} GB"
+        elif unpacked > max(packed * limits.MAX_GROWTH, limits.FREELY_UNPACKED_BYTES):
+            most = f"{limits.MAX_GROWTH} times its size"
+        else:
+            return
+        fix = "If it is real data, unpack it yourself and give the parts you need."
+        raise InputError.at(self._name, None, f"it unpacks to more than {most}, which is the limit.", fix)
 
 
 class _Guarded(io.RawIOBase):
@@ -115,7 +120,7 @@ def open_file(path: Path | str) -> Iterator[Stream]:
         yield decompressed(guarded(sys.stdin.buffer, name), name, Allowance(name, limits.MB))
         return
     with open_binary(path) as file:
-        yield decompressed(guarded(file, name), name, Allowance(name, Path(path).stat().st_size))
+        yield decompressed(guarded(file, name), name, Allowance(name, Path(path).stat().st_size, file))
 
 
 @contextmanager

@@ -71,11 +71,7 @@ class _Assembly:
     def recording(self) -> Recording | None:
         calendar = self._calendar()
         reducer = Reducer(self._intake, self._report, calendar, self._low, self._high)
-        channels = {
-            channel: series
-            for channel, values in self._channel_values(reducer, calendar)
-            if (series := self._trimmed(channel, values))
-        }
+        channels = {channel: series for channel, series in self._series(reducer, calendar) if series}
         if Measure.CALORIES in self._wearer.pieces and Channel.METS in channels:
             _cut_padding(channels)
         if not channels:
@@ -92,32 +88,33 @@ class _Assembly:
         )
         return replace(recording, age=self._age(calendar.date_of(recording.first_minute)))
 
-    def _channel_values(self, reducer: Reducer, calendar: Calendar) -> Iterator[tuple[Channel, Numbers]]:
+    def _series(self, reducer: Reducer, calendar: Calendar) -> Iterator[tuple[Channel, Series | None]]:
         pieces = self._wearer.pieces
 
         def minutes(measure: Measure) -> Numbers:
             return reducer.minutes(measure, pieces.get(measure, []))
 
-        for measure in (Measure.STEPS, Measure.HEART_RATE, Measure.INTENSITY):
-            if measure in pieces:
-                yield CHANNELS[measure], minutes(measure)
-        if Measure.METS in pieces:
-            yield Channel.METS, minutes(Measure.METS)
-        elif Measure.CALORIES in pieces:
+        if Measure.METS not in pieces and Measure.CALORIES in pieces:
             self._report.remark("METs were derived from calories.", self._participant)
-            yield Channel.METS, derive_mets_x10(minutes(Measure.CALORIES), self._low, calendar)
+            yield self._whole(Measure.METS, derive_mets_x10(minutes(Measure.CALORIES), self._low, calendar))
+        for measure in (Measure.STEPS, Measure.HEART_RATE, Measure.METS, Measure.INTENSITY):
+            if measure in pieces:
+                yield self._whole(measure, minutes(measure))
         if pieces.keys() & {Measure.COUNTS, Measure.VECTOR_MAGNITUDE}:
-            yield Channel.COUNTS, (counts := minutes(Measure.COUNTS))
-            of_axes = np.sqrt(counts**2 + minutes(Measure.AXIS_2) ** 2 + minutes(Measure.AXIS_3) ** 2)
-            yield (
-                Channel.VECTOR_MAGNITUDE,
-                np.where(np.isnan(of_axes), minutes(Measure.VECTOR_MAGNITUDE), of_axes),
-            )
+            yield self._whole(Measure.COUNTS, counts := minutes(Measure.COUNTS))
+            of_axes = np.hypot(counts, minutes(Measure.AXIS_2), dtype=np.float64)
+            np.hypot(of_axes, minutes(Measure.AXIS_3), out=of_axes)
+            np.copyto(of_axes, minutes(Measure.VECTOR_MAGNITUDE), where=np.isnan(of_axes))
+            yield self._whole(Measure.VECTOR_MAGNITUDE, of_axes)
 
-    def _trimmed(self, channel: Channel, measured: Numbers) -> Series | None:
-        values, impossible = whole_values(channel, measured)
-        self._report.impossible[Measure[channel.name]] += impossible
-        return _trim(Series(self._low, values))
+    def _whole(self, measure: Measure, measured: Numbers) -> tuple[Channel, Series | None]:
+        """Rounded a month at a time, as a recording can span many years."""
+        values = np.empty(len(measured), np.int32)
+        for start in range(0, len(measured), 30 * DAY):
+            month = slice(start, start + 30 * DAY)
+            values[month], impossible = whole_values(CHANNELS[measure], measured[month])
+            self._report.impossible[measure] += impossible
+        return CHANNELS[measure], _trim(Series(self._low, values))
 
     def _age(self, first_date: dt.date) -> int | None:
         if not (born := self._wearer.birth_date):
@@ -186,10 +183,11 @@ class _Assembly:
 
 
 def _trim(series: Series) -> Series | None:
-    present = np.flatnonzero(series.values != MISSING)
-    if not len(present):
+    present = series.values != MISSING
+    if not present.any():
         return None
-    return Series(series.first_minute + int(present[0]), series.values[present[0] : present[-1] + 1].copy())
+    first, end = int(present.argmax()), len(present) - int(present[::-1].argmax())
+    return Series(series.first_minute + first, series.values[first:end])
 
 
 def _cut_padding(channels: dict[Channel, Series]) -> None:

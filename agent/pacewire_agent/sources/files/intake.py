@@ -21,7 +21,7 @@ if TYPE_CHECKING:
     from pacewire_agent.sources.google_health.replies import Readings
 
 Seconds = NDArray[np.int64]  # since 1970, on the clock of their origin
-Numbers = NDArray[np.float64]  # NaN where there is no value
+Numbers = NDArray[Any]  # floats, NaN where there is no value
 
 # No wearable recorded outside these years. A reset clock says 1970.
 _FIRST_SECOND, _END_SECOND = (

@@ -75,7 +75,7 @@ class ValueColumns:
             for measure in file.layout.values
         }
 
-    def read(self, block: Block, wanted: NDArray[np.bool_]) -> dict[Measure, NotMinutes, Numbers]:
+    def read(self, block: Block, wanted: NDArray[np.bool_]) -> dict[Measure, Numbers]:
         """For each measure, a row for each of the block's, with a value for each minute it covers."""
         found = {}
         for measure, columns in self._layout.values.items():

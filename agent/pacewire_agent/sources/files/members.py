@@ -62,7 +62,7 @@ def members(path: Path) -> Iterator[Member]:
         parts = Path(os.path.normpath(file_path.absolute())).parts[1:]
         place = Place(str(file_path), parts, given=file_path == path)
         with open_binary(file_path) as file:
-            allowance = Allowance(place.name, os.fstat(file.fileno()).st_size)
+            allowance = Allowance(place.name, os.fstat(file.fileno()).st_size, file)
             stream = guarded(file, place.name)
             if stream.peek().startswith(_ZIP) and file.seekable():
                 yield from _zip_members(place, file, allowance, 0)

@@ -54,11 +54,8 @@ def open_recordings(
                     read_member(place, stream, intake)
             _check_mapping(intake, paths)
             for participant, wearer in _chosen(_by_participant(intake), options.participant).items():
-                if recording := assemble(participant, wearer, intake):
-                    positions[participant] = spool.put(recording)
-                    report.people.append(_described(recording))
-                else:
-                    report.remark("no minute has a value.", participant)
+                if (position := _put_aside(participant, wearer, intake, spool)) is not None:
+                    positions[participant] = position
         if not positions:
             raise _nothing_found(paths, report)
         yield Recordings(spool, positions, report)
@@ -69,6 +66,14 @@ def read_recordings(
 ) -> Iterator[Recording]:
     with open_recordings(paths, options, report) as recordings:
         yield from recordings
+
+
+def _put_aside(participant: str, wearer: Wearer, intake: Intake, spool: Spool) -> int | None:
+    if recording := assemble(participant, wearer, intake):
+        intake.report.people.append(_described(recording))
+        return spool.put(recording)
+    intake.report.remark("no minute has a value.", participant)
+    return None
 
 
 def _by_participant(intake: Intake) -> dict[str, Wearer]:

@@ -54,7 +54,10 @@ def _count(flags: NDArray[np.bool_]) -> int:
 
 
 class Reducer:
-    """Gives arrays over the UTC minutes from `first_minute` to `end_minute`, NaN where there is no value."""
+    """Gives arrays over the UTC minutes from `first_minute` to `end_minute`, NaN where there is no value.
+
+    They are single precision, which holds every possible sum exactly.
+    """
 
     def __init__(
         self, intake: Intake, report: Report, calendar: Calendar, first_minute: int, end_minute: int
@@ -71,16 +74,17 @@ class Reducer:
             epoch = origin.epoch_seconds if measure.adds_up else 0
             return (origin.rank, origin.epoch_seconds == 60), epoch, origin.device
 
-        merged = np.full(self._length, np.nan)
+        merged = np.full(self._length, np.nan, np.float32)
         settled, last_standing = np.zeros(self._length, bool), None
         for (standing, _, _), own in sorted(grouped(self._without_phones(pieces), stream).items()):
             if standing != last_standing:
                 settled, last_standing = ~np.isnan(merged), standing
             values = self._stream_minutes(measure, own)
-            difference = np.abs(merged - values)
-            self._report.repeats += _count(difference < 1)
-            self._report.conflicts += _count(difference >= 1)
-            merged = np.where(settled, merged, np.fmax(merged, values))
+            both = np.flatnonzero(~np.isnan(merged) & ~np.isnan(values))
+            differing = _count(np.abs(merged[both] - values[both]) >= 1)
+            self._report.repeats += len(both) - differing
+            self._report.conflicts += differing
+            np.fmax(merged, values, out=merged, where=~settled)
         return merged
 
     def _without_phones(self, pieces: list[Piece]) -> list[Piece]:
@@ -93,7 +97,7 @@ class Reducer:
         return tracked or pieces
 
     def _stream_minutes(self, measure: Measure, pieces: list[Piece]) -> Numbers:
-        sums, counts = np.zeros(self._length), np.zeros(self._length)
+        sums, counts = np.zeros(self._length, np.float32), np.zeros(self._length, np.float32)
         files = grouped(pieces, lambda piece: (piece.origin.place, piece.origin.utc))
         first, last = min(p.first_second for p in pieces), max(p.last_second for p in pieces)
         conflicts = active = 0
@@ -108,10 +112,12 @@ class Reducer:
                 self._add_up(seconds, values, sums, counts)
         if conflicts > max(_MOST_CONFLICTS, _MOST_CONFLICT_SHARE * active):
             _refuse_mixture(measure, pieces, conflicts)
-        minutes = np.where(counts > 0, sums if measure.adds_up else sums / np.maximum(counts, 1), np.nan)
-        too_high = minutes >= _POSSIBLE[measure][1] + 0.5
-        self._report.impossible[measure] += _count(too_high & np.isfinite(minutes))
-        return np.where(too_high, np.nan, minutes)
+        if not measure.adds_up:
+            np.divide(sums, counts, out=sums, where=counts > 0)
+        too_high = sums >= _POSSIBLE[measure][1] + 0.5
+        self._report.impossible[measure] += _count(np.isfinite(sums[too_high]))
+        sums[too_high | (counts == 0)] = np.nan
+        return sums
 
     def _utc_samples(self, pieces: list[Piece], start: int) -> tuple[Seconds, Numbers]:
         seconds, values = self._intake.samples(pieces, start, start + _WINDOW_SECONDS)

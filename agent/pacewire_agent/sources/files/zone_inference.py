@@ -32,8 +32,8 @@ def offsets_from_calories(first_minute: int, utc_steps: Numbers, wall_calories: 
     padded = np.pad(np.nan_to_num(utc_steps), DAY)
     windows = np.lib.stride_tricks.sliding_window_view(padded, DAY)
     for start in range(0, len(wall_calories) - DAY + 1, DAY):
-        calories = wall_calories[start : start + DAY]
-        if np.isnan(calories).all():
+        calories = wall_calories[start : start + DAY].astype(np.float64)
+        if np.isnan(calories).all() or np.nanmin(calories) == np.nanmax(calories):
             continue
         effort = np.nan_to_num(calories - np.nanmean(calories))
         steps = windows[DAY + start - _OFFSETS]
