@@ -94,7 +94,7 @@ def _limits(budget: float) -> Floats:
     most people. The constants are for a budget of 0.5 and come from simulation; they leave part unspent.
     """
     days = np.arange(1, cusum.RECENT_SPAN_DAYS + 1)
-    lasting = 2.55 * (1 + 0.45 * np.maximum(cusum.RECENT_DAYS / days - 1, 0))
+    lasting = 2.58 * (1 + 0.45 * np.maximum(cusum.RECENT_DAYS / days - 1, 0))
     collapse = np.where(days <= 14, 3.9, np.inf)
     return np.asarray(np.sqrt(np.array([lasting, collapse]) ** 2 - 2 * math.log(budget / 0.5)))
 

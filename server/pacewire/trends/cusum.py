@@ -69,8 +69,10 @@ def first_fall(
         estimate, pairs = learn_habits(scores, start, end, weekday, pattern, residuals)
         assumed = _ASSUMED_PAIRS * np.exp(-((pairs / _FADING_PAIRS) ** 2)) + _LASTING_PAIRS
         correlation = (pairs * estimate + assumed * (cautious - 0.1)) / (pairs + assumed)
-        # Near 1 a small underestimate costs many false alarms, so err upward there.
-        correlation += 0.3 * (correlation - 0.65) if correlation > 0.65 else 0.0
+        # Near 1 a small underestimate costs many false alarms, so err upward there, and sooner
+        # for a measure that is likely to be smooth.
+        knee = 1.25 - cautious
+        correlation += 0.45 * (correlation - knee) if correlation > knee else 0.0
         correlation = -0.05 if correlation < -0.05 else 0.95 if correlation > 0.95 else correlation
         share = _OF_BEST_SHARE * best_share if _OF_BEST_SHARE * best_share < _ENOUGH_SHARE else _ENOUGH_SHARE
         for look in range(2):
@@ -84,7 +86,33 @@ def first_fall(
             back, z, alarming = _scan(days, end - since, correlation, least_baseline, share, limits[look])
             if alarming:
                 return day, day - back, start, z, correlation
+        onset = _fell_clear(values, start, since, day) if scores[day] <= _POOR_SCORE else -1
+        if onset >= 0:
+            return day, onset, start, z, correlation
     return -1, -1, -1, 0.0, 0.0
+
+
+@kernel
+def _fell_clear(values: Floats, first: int, since: int, day: int) -> int:
+    """Where the last week of valid days began, if it lies below the earlier days by more than their range.
+
+    Ranks cannot see how far a series has fallen, which matters in one that is very smooth. -1 otherwise.
+    """
+    count, onset = 0, -1
+    best_recent, lowest, highest = -np.inf, np.inf, -np.inf
+    for earlier in range(day, first - 1, -1):
+        value = values[earlier]
+        if value == value:
+            count += 1
+            if count <= 7:
+                onset, best_recent = earlier, value if value > best_recent else best_recent
+            else:
+                lowest, highest = value if value < lowest else lowest, value if value > highest else highest
+    return (
+        onset
+        if count >= 7 + RECENT_DAYS and onset >= since and lowest - best_recent > highest - lowest
+        else -1
+    )
 
 
 @kernel
@@ -144,7 +172,10 @@ def first_recovery(scores: Floats, alarm: int, long_run: float) -> int | None:
     days = np.flatnonzero(~np.isnan(scores))
     depth = np.clip(-np.cumsum(scores[days]) / np.arange(1, len(days) + 1), 0.5, 1.0)
     days, depth = days[days > alarm], depth[days > alarm]
+    long_run, seen = min(long_run, 3.0), np.arange(1, len(days) + 1)
     evidence = np.cumsum(depth * (scores[days] + 0.35 * depth) / long_run)
     evidence -= np.minimum.accumulate(np.minimum(evidence, 0))
-    over = days[evidence > 1.8 + 1.5 * np.log1p(np.arange(len(days)) / 7)]
+    # The days that raised the alarm were chosen for being low. Those since are a fair measure of its depth.
+    never_deep = (seen >= 21) & (np.cumsum(scores[days]) / seen > np.sqrt(long_run / seen) - 0.47)
+    over = days[never_deep | (evidence > 1.8 + 1.5 * np.log1p((seen - 1) / 7))]
     return int(over[0]) if len(over) else None

@@ -2,7 +2,6 @@
 
 import numpy as np
 
-from pacewire.trends.mann_kendall import yue_wang_factor
 from pacewire.trends.series import Floats
 
 MODELS = ("line", "sqrt", "log", "power")
@@ -14,6 +13,12 @@ def _least_squares(x: Floats, y: Floats) -> Floats:
     x -= np.nanmean(x, axis=1, keepdims=True)
     slope = np.nansum(x * y, axis=1, keepdims=True) / np.nansum(x * x, axis=1, keepdims=True)
     return np.asarray(np.nanmean(y, axis=1, keepdims=True) + slope * x)
+
+
+def _medians(rows: Floats) -> Floats:
+    """Many times faster than `numpy.nanmedian` on short rows."""
+    ordered, n, each = np.sort(rows, axis=1), np.sum(~np.isnan(rows), axis=1), np.arange(len(rows))
+    return np.asarray(ordered[each, (n - 1) // 2] + ordered[each, n // 2]) / 2
 
 
 def best_models(windows: Floats, slopes: Floats) -> tuple[list[str], Floats]:
@@ -28,7 +33,7 @@ def best_models(windows: Floats, slopes: Floats) -> tuple[list[str], Floats]:
     logs = np.log(np.where(windows <= 0, 1, windows))
     residuals = windows - np.stack(
         [
-            line + np.nanmedian(windows - line, axis=1, keepdims=True),
+            line + _medians(windows - line)[:, None],
             _least_squares(np.sqrt(t), windows),
             _least_squares(np.log(t), windows),
             np.exp(_least_squares(np.log(t), logs)),
@@ -43,9 +48,8 @@ def best_models(windows: Floats, slopes: Floats) -> tuple[list[str], Floats]:
 def lingg_factors(windows: Floats, slopes: Floats) -> tuple[list[str], Floats]:
     """Each row's best model, and the Yue-Wang factor of its residuals."""
     names, residuals = best_models(windows, slopes)
-    factors = np.zeros(len(windows))
-    for index, row in enumerate(residuals):
-        times = np.flatnonzero(~np.isnan(row))
-        if np.ptp(row[times]) > 1e-11 * np.nanmax(np.abs(windows[index])):
-            factors[index] = yue_wang_factor(times.astype(np.float64), row[times], len(times), len(row), 0.0)
-    return names, factors
+    # The same sum by parts as in `mann_kendall.yue_wang_factor`, for all rows at once.
+    centred = np.nan_to_num(residuals - np.nanmean(residuals, axis=1, keepdims=True))
+    squares = np.sum(centred**2, axis=1)
+    squares[squares <= 1e-24 * np.nansum(windows**2, axis=1)] = np.inf
+    return names, 2 * np.sum(np.cumsum(centred, axis=1) ** 2, axis=1) / (windows.shape[1] * squares)

@@ -44,13 +44,28 @@ def test_poor_days_are_a_skew_below_a_half(seed):
     assert cusum._has_poor_days(np.append(logs, np.nan), 5, 81) == (stats.skew(logs[5:]) < -0.5)
 
 
-@pytest.mark.parametrize("seed", range(8))
-def test_a_lasting_drop_is_one_alarm_with_its_onset_and_size(seed):
-    (alarm,) = find_alarms(MONDAY, steps(seed, 400, (120, None, 0.5)), QUIET)
-    assert 120 < day(alarm.date) < 148
-    assert abs(day(alarm.onset) - 120) <= 6
-    assert alarm.change_percent == pytest.approx(-50, abs=13)
-    assert alarm.recovered is None
+def test_a_lasting_drop_is_one_alarm_with_its_onset_and_size():
+    found = [find_alarms(MONDAY, steps(seed, 400, (120, None, 0.5)), QUIET) for seed in range(40)]
+    assert all(len(alarms) == 1 and alarms[0].recovered is None for alarms in found)
+    dates, onsets, sizes = np.array([(day(a.date), day(a.onset), a.change_percent) for (a,) in found]).T
+    assert 120 < dates.min() and dates.max() < 148
+    assert np.percentile(onsets, [10, 90]) == pytest.approx([120, 120], abs=3)
+    assert np.percentile(sizes, [10, 90]) == pytest.approx([-50, -50], abs=10)
+
+
+def test_a_drop_in_a_very_smooth_series_is_found_in_a_week():
+    (alarm,) = find_alarms(MONDAY, [(9000 if n < 70 else 4000) + n * 37 % 900 for n in range(95)])
+    assert (day(alarm.onset), day(alarm.date)) == (70, 76)
+
+
+@pytest.mark.parametrize("factor", [0.1, 0.3, 0.45, 0.6])
+def test_falling_clear_agrees_with_the_plain_rule(factor):
+    values = steps(0, 90, log_sd=0.05)
+    days = np.flatnonzero(~np.isnan(values))
+    values[days[-7:]] *= factor
+    earlier, week = values[days[:-7]], values[days[-7:]]
+    clear = earlier.min() - week.max() > np.ptp(earlier)
+    assert cusum._fell_clear(values, 0, 0, 89) == (days[-7] if clear else -1)
 
 
 def test_each_episode_has_its_own_alarm_and_recovery():

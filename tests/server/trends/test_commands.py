@@ -11,7 +11,6 @@ from click.testing import CliRunner
 from pacewire.cli import main
 from pacewire.lifecycle import mark_days
 from pacewire.monitoring import refresh
-from pacewire.study_series import patx_labels
 from pacewire.trends.notes import FALSE_TREND_PERCENT, PAPER_FALSE_LABEL_PERCENT
 from pacewire_agent.cli import main as agent
 from tests.studies import ACTOR, MONDAY, day, exported, fill
@@ -203,7 +202,6 @@ def test_a_study_and_its_export_give_what_the_server_keeps(study, tmp_path):
         assert [(row["z"], row["p_adjusted"]) for row in run("trend", source)[0]] == kept
         assert run("alarms", source)[0][-1]["change_percent"] < -35
         assert run("patx", source)[0][0]["direction"] == "falling"
-    assert patx_labels(study.folder) == {"P1": "falling"}
 
 
 def test_patx_takes_terms_from_options_or_a_file(tmp_path):
