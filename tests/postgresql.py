@@ -1,11 +1,13 @@
 """A throwaway PostgreSQL server on loopback."""
 
+import atexit
 import os
 import secrets
 import shutil
 import subprocess
 import tempfile
-from contextlib import contextmanager
+from contextlib import ExitStack, contextmanager
+from functools import cache
 from pathlib import Path
 
 import pytest
@@ -37,9 +39,16 @@ def postgresql_server():
             run(pg_ctl, "-D", "data", "-m", "immediate", "-w", "stop")
 
 
-def empty_database(server_url):
-    """The URL of a new database on that server."""
-    url, name = sa.make_url(server_url), f"study_{secrets.token_hex(6)}"
+@cache
+def _own_server():
+    stack = ExitStack()
+    atexit.register(stack.close)
+    return stack.enter_context(postgresql_server())
+
+
+def new_database():
+    """The URL of an empty database, on a server that lasts as long as this process."""
+    url, name = sa.make_url(_own_server()), f"study_{secrets.token_hex(6)}"
     engine = sa.create_engine(url.set(drivername="postgresql+psycopg"), isolation_level="AUTOCOMMIT")
     with engine.connect() as db:
         db.exec_driver_sql(f"CREATE DATABASE {name}")

@@ -1,6 +1,7 @@
 """Studies to test with, and a Pi that talks to ingest with no socket in between."""
 
 import datetime as dt
+import os
 import sqlite3
 import time
 import tomllib
@@ -14,6 +15,7 @@ from pacewire.enrolment import enroll
 from pacewire.exports import find_table
 from pacewire.imports import ImportedPerson, import_days
 from pacewire.ingest.messages import Arrival, ingest
+from pacewire.settings import settings_text
 from pacewire.study import Study, create_study
 from pacewire_agent.protocol.control import Instructions, Receipt, Status
 from pacewire_agent.protocol.day_codec import encode_day
@@ -30,20 +32,32 @@ from pacewire_agent.protocol.messages import (
 )
 from pacewire_agent.protocol.records import DayRecord
 from pacewire_agent.protocol.settings import Person
+from tests.postgresql import new_database
 from tests.support import free_port
 
 MONDAY = dt.date(2024, 1, 1)
 ACTOR = "tester"
 
 
-def make_study(folder, **options):
-    """An open study on free ports, with the administrator's password as `.password`."""
+def make_study(folder, *, database=None, broker=None, **options):
+    """An open study on free ports, with the administrator's password as `.password`.
+
+    `database` is "sqlite" or "postgresql", and `broker` is "embedded" or "mosquitto". Left out, they come
+    from PACEWIRE_TEST_DATABASE and PACEWIRE_TEST_BROKER, so that CI can run the same tests on both.
+    """
+    if (database or os.environ.get("PACEWIRE_TEST_DATABASE")) == "postgresql":
+        options["database"] = new_database()
     mqtt_port = free_port()
     web_port = next(port for port in iter(free_port, None) if port != mqtt_port)
     quick = PasswordHasher(time_cost=1, memory_cost=8, parallelism=1)
     with mock.patch("pacewire.users.PasswordHasher", return_value=quick):
         password = create_study(folder, **{"mqtt_port": mqtt_port, "web_port": web_port, **options})
     study = Study.open(folder)
+    if (broker or os.environ.get("PACEWIRE_TEST_BROKER")) == "mosquitto":
+        external = msgspec.structs.replace(study.settings.broker, kind="external")
+        study.settings_path.write_text(
+            settings_text(msgspec.structs.replace(study.settings, broker=external))
+        )
     study.password = password
     return study
 

@@ -17,6 +17,7 @@ from cryptography.hazmat.primitives import hashes, serialization
 from cryptography.hazmat.primitives.asymmetric import ec
 from cryptography.x509.oid import ExtendedKeyUsageOID, NameOID
 
+from pacewire.tls import following_context
 from pacewire_agent.errors import InputError
 from pacewire_agent.private_files import write_private
 
@@ -88,19 +89,15 @@ class Certificates:
 
     def server_context(self) -> ssl.SSLContext:
         # The authority is not loaded, or OpenSSL would send it along with every handshake.
-        context = ssl.SSLContext(ssl.PROTOCOL_TLS_SERVER)
-        context.minimum_version = ssl.TLSVersion.TLSv1_2
-        context.num_tickets = 1
+        fix = "Delete both files, and `pacewire serve` makes new ones."
+        return following_context(self.server, self.server_key, fix)
+
+    def server_is_usable(self) -> bool:
         try:
-            context.load_cert_chain(self.server, self.server_key)
-        except OSError:
-            raise InputError.at(
-                self.server,
-                None,
-                "it cannot be used with server.key.",
-                "Delete both files, and `pacewire serve` makes new ones.",
-            ) from None
-        return context
+            self.server_context()
+        except InputError:
+            return False
+        return True
 
     def _names(self) -> Iterable[x509.GeneralName]:
         if not self.server.exists():

@@ -16,8 +16,8 @@ import sqlalchemy as sa
 from pacewire.store.schema import utc_now
 from pacewire.store.tables import devices, erasures
 
-# Longer than any Pi's login, so it can be nobody's.
-SERVER_LOGIN = "pacewireserver"
+# Mosquitto allows each login one connection, so ingest workers draw theirs from many. No Pi's is as long.
+WORKER_LOGINS = tuple(f"pacewireworker{number}" for number in range(256))
 _LOGIN_LENGTH = 8
 # Passwords have 144 random bits, which nobody can guess however fast the hash is.
 _ROUNDS = 101
@@ -53,12 +53,21 @@ def password_matches(password: str, stored: str) -> bool:
 
 def live_credentials(db: sa.Connection, logins: list[str] | None = None) -> dict[str, str]:
     """The password hash of each Pi that may connect now, or of those among `logins`."""
-    enrolled = sa.select(devices.c.login, devices.c.password_hash).where(devices.c.revoked_at.is_(None))
-    to_wipe = sa.select(erasures.c.login, erasures.c.password_hash).where(
-        erasures.c.login.is_not(None),
-        sa.or_(erasures.c.wiped_at.is_(None), erasures.c.wiped_at > utc_now() - _AFTER_WIPE),
+    enrolled, to_wipe = (
+        sa.select(table.c.login, table.c.password_hash).where(
+            live, sa.true() if logins is None else table.c.login.in_(logins)
+        )
+        for table, live in _live()
     )
-    if logins is not None:
-        enrolled = enrolled.where(devices.c.login.in_(logins))
-        to_wipe = to_wipe.where(erasures.c.login.in_(logins))
     return {row.login: row.password_hash for row in db.execute(enrolled.union_all(to_wipe))}
+
+
+def credentials_stamp(db: sa.Connection) -> tuple[object, ...]:
+    """Changes whenever the live credentials do, and is far cheaper to read."""
+    sums = (sa.select(sa.func.count(), sa.func.sum(table.c.id)).where(live) for table, live in _live())
+    return tuple(tuple(db.execute(query).one()) for query in sums)
+
+
+def _live() -> list[tuple[sa.Table, sa.ColumnElement[bool]]]:
+    to_wipe = sa.or_(erasures.c.wiped_at.is_(None), erasures.c.wiped_at > utc_now() - _AFTER_WIPE)
+    return [(devices, devices.c.revoked_at.is_(None)), (erasures, erasures.c.login.is_not(None) & to_wipe)]

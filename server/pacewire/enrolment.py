@@ -10,9 +10,9 @@ from urllib.parse import quote
 import msgspec
 import sqlalchemy as sa
 
-from pacewire import audit
+from pacewire import audit, journal
 from pacewire.agent_settings import filled, latest_version, version_to_offer, wanted_content
-from pacewire.credentials import broker_password, hash_broker_password, new_login
+from pacewire.credentials import broker_password, hash_broker_password, id_digest, new_login
 from pacewire.store.people import Row, current_device, find_participant, look_up, person_of
 from pacewire.store.schema import utc_now
 from pacewire.store.tables import commands, devices, participants
@@ -62,16 +62,16 @@ def add_participant(db: sa.Connection, participant: str, person: Person) -> Row:
 
 def enroll(study: Study, participant: str, person: Person, *, actor: str, out: Path | None = None) -> str:
     """Enrol one person and return their Pi's file, which is also written to `out` if that is given."""
-    with _files() as write, study.store.writing() as db:
-        return write(out, _enroll(study, db, participant, person, actor))
+    with journal.noting(study) as note, _files() as write, study.store.writing() as db:
+        return write(out, _enroll(study, db, note, participant, person, actor))
 
 
 def enroll_many(
     study: Study, people: Mapping[str, Person], *, actor: str, folder: Path | None = None
 ) -> dict[str, str]:
     """Enrol all of them or none. Their files are also written to `folder` if that is given."""
-    with _files() as write, study.store.writing() as db:
-        texts = {name: _enroll(study, db, name, person, actor) for name, person in people.items()}
+    with journal.noting(study) as note, _files() as write, study.store.writing() as db:
+        texts = {name: _enroll(study, db, note, name, person, actor) for name, person in people.items()}
         if folder:
             folder.mkdir(mode=0o700, parents=True, exist_ok=True)
             for name, text in texts.items():
@@ -95,15 +95,16 @@ def enrolment_text(study: Study, participant: str, *, actor: str, out: Path | No
 
 def replace_pi(study: Study, participant: str, *, actor: str, out: Path | None = None) -> str:
     """Revoke this person's Pi and return the file for a new one. Their days stay."""
-    with _files() as write, study.store.writing() as db:
+    with journal.noting(study) as note, _files() as write, study.store.writing() as db:
         person = find_participant(db, participant, lock=True)
         if old := current_device(db, person.id):
-            db.execute(sa.update(devices).where(devices.c.id == old.id).values(revoked_at=utc_now()))
+            note(entry := journal.Revoked(utc_now(), old.login))
+            db.execute(sa.update(devices).where(devices.c.id == old.id).values(revoked_at=entry.at))
             db.execute(
                 sa.delete(commands).where(commands.c.device_id == old.id, commands.c.done_at.is_(None))
             )
         audit.record(db, actor, "replace-pi", person.id)
-        return write(out, _file_text(study, db, person, _add_device(study, db, person)))
+        return write(out, _file_text(study, db, person, _add_device(study, db, note, person)))
 
 
 def read_people(table: "Table") -> dict[str, Person]:
@@ -137,7 +138,9 @@ def read_people(table: "Table") -> dict[str, Person]:
     return people
 
 
-def _enroll(study: Study, db: sa.Connection, participant: str, person: Person, actor: str) -> str:
+def _enroll(
+    study: Study, db: sa.Connection, note: journal.Note, participant: str, person: Person, actor: str
+) -> str:
     row = look_up(db, participant, lock=True)
     if row is None:
         row = add_participant(db, participant, person)
@@ -153,14 +156,16 @@ def _enroll(study: Study, db: sa.Connection, participant: str, person: Person, a
         db.execute(sa.update(participants).where(participants.c.id == row.id).values(changes))
         row = find_participant(db, participant)
     audit.record(db, actor, "enroll", row.id)
-    return _file_text(study, db, row, _add_device(study, db, row))
+    return _file_text(study, db, row, _add_device(study, db, note, row))
 
 
-def _add_device(study: Study, db: sa.Connection, person: Row) -> Row:
+def _add_device(study: Study, db: sa.Connection, note: journal.Note, person: Row) -> Row:
     login = new_login()
     stored = hash_broker_password(broker_password(study.secret, login))
     row = {"participant_id": person.id, "login": login, "password_hash": stored, "enrolled_at": utc_now()}
-    return db.execute(sa.insert(devices).returning(devices), row).one()
+    device = db.execute(sa.insert(devices).returning(devices), row).one()
+    note(journal.Issued(id_digest(study.secret, person.study_id), device.enrolled_at, login))
+    return device
 
 
 def _file_text(study: Study, db: sa.Connection, person: Row, device: Row) -> str:

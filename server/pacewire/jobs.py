@@ -37,7 +37,7 @@ class Job:
 
 def _renew_certificate(study: Study, _: threading.Event) -> None:
     if study.certificates.renew_if_due(study.settings.host, utc_now()):
-        log.info("The server's certificate was renewed. The broker takes it up when it is next started.")
+        log.info("The server's certificate was renewed.")
 
 
 JOBS = [

@@ -7,7 +7,7 @@ from typing import Any
 import msgspec
 import sqlalchemy as sa
 
-from pacewire import audit
+from pacewire import audit, journal
 from pacewire.credentials import id_digest
 from pacewire.enrolment import checked_person
 from pacewire.store import tables
@@ -46,7 +46,7 @@ def update_person(study: Study, participant: str, changes: Mapping[str, Any], *,
 
 def withdraw(study: Study, participant: str, *, actor: str, last_date: dt.date | None = None) -> None:
     """Take no more of this person's data, and keep what has arrived up to `last_date` (today by default)."""
-    with study.store.writing() as db:
+    with journal.noting(study) as note, study.store.writing() as db:
         row = find_participant(db, participant, lock=True)
         if row.withdrawn_at:
             raise InputError(f"{participant} withdrew on {row.withdrawn_at.date()} already.")
@@ -55,31 +55,35 @@ def withdraw(study: Study, participant: str, *, actor: str, last_date: dt.date |
             last_date = max(min(today, row.end_date or today), row.start_date or dt.date.min)
         # The end date is how the Pi learns to stop collecting.
         _change_person(db, row, {"end_date": last_date})
-        db.execute(sa.update(participants).where(participants.c.id == row.id).values(withdrawn_at=utc_now()))
+        entry = journal.Withdrawn(id_digest(study.secret, participant), utc_now(), last_date)
+        db.execute(sa.update(participants).where(participants.c.id == row.id).values(withdrawn_at=entry.at))
+        note(entry)
         audit.record(db, actor, "withdraw", row.id, f"last day {last_date}")
 
 
 def reinstate(study: Study, participant: str, *, actor: str) -> None:
     """Undo a withdrawal. The end date is cleared, so the Pi sends what was declined meanwhile."""
-    with study.store.writing() as db:
+    with journal.noting(study) as note, study.store.writing() as db:
         row = find_participant(db, participant, lock=True)
         if not row.withdrawn_at:
             raise InputError(f"{participant} has not withdrawn.")
         _change_person(db, row, {"end_date": None})
         db.execute(sa.update(participants).where(participants.c.id == row.id).values(withdrawn_at=None))
+        note(journal.Reinstated(id_digest(study.secret, participant), row.withdrawn_at))
         audit.record(db, actor, "reinstate", row.id)
 
 
 def erase(study: Study, participant: str, *, actor: str) -> None:
     """Remove the person and all their data. Their Pi is told to wipe itself at its next contact."""
-    with study.store.writing() as db:
+    with journal.noting(study) as note, study.store.writing() as db:
         row = find_participant(db, participant, lock=True)
-        tombstone = {
-            "id_digest": id_digest(study.secret, participant),
-            "erased_at": utc_now(),
-            "actor": actor,
-        }
-        if device := current_device(db, row.id):
+        device = current_device(db, row.id)
+        entry = journal.Erased(
+            id_digest(study.secret, participant), utc_now(), actor, device.login if device else None
+        )
+        note(entry)
+        tombstone = {"id_digest": entry.person, "erased_at": entry.at, "actor": actor}
+        if device:
             tombstone |= {"login": device.login, "password_hash": device.password_hash}
         db.execute(sa.insert(tables.erasures), tombstone)
         db.execute(sa.update(tables.audit).where(tables.audit.c.participant_id == row.id).values(detail=""))

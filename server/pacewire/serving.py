@@ -3,18 +3,21 @@
 import errno
 import os
 import socket
+import ssl
 import threading
 import time
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import ExitStack, contextmanager
 from dataclasses import dataclass, field
 
+from pacewire.folder_lock import folder_lock
 from pacewire.ingest.inbox import Inbox
 from pacewire.ingest.worker import ingesting
 from pacewire.jobs import running_jobs
 from pacewire.settings import LOOPBACK, StudySettings
 from pacewire.store.schema import utc_now
 from pacewire.study import Study
+from pacewire.tls import following_context
 from pacewire_agent.errors import InputError, PacewireError
 
 _EVERY_INTERFACE = ("0.0.0.0", "::")
@@ -26,6 +29,11 @@ _JOIN_SECONDS = 5
 class Server:
     web_url: str | None = None
     threads: list[threading.Thread] = field(default_factory=list)
+    failing: threading.Event = field(default_factory=threading.Event)  # set while batches cannot be stored
+    hears_broker: Callable[[], bool] = field(default=lambda: True)
+
+    def ingest_up(self) -> bool:
+        return self.hears_broker() and not self.failing.is_set()
 
     def check(self) -> None:
         """Raise if a part has died, so that whatever supervises the process can start it again."""
@@ -38,14 +46,14 @@ class Server:
 def serving(study: Study, *, web: bool = True, jobs: bool = True) -> Iterator[Server]:
     """Everything listens by the time the block begins, and has stopped when it ends."""
     settings, server, inbox = study.settings, Server(), Inbox()
-    with ExitStack() as stack:
+    with folder_lock(study.folder), ExitStack() as stack:
         pages = _listen(stack, study, "web", settings.web.address, settings.web.port) if web else None
         if settings.broker.kind == "embedded":
             _start_embedded(stack, study, inbox, server)
         else:
             _join_external(stack, study, inbox, server)
         if pages:
-            server.threads.append(stack.enter_context(_showing_pages(study, pages)))
+            server.threads.append(stack.enter_context(_showing_pages(study, pages, server)))
             server.web_url = web_url(settings)
         if jobs:
             stack.enter_context(running_jobs(study))
@@ -54,7 +62,8 @@ def serving(study: Study, *, web: bool = True, jobs: bool = True) -> Iterator[Se
 
 def web_url(settings: StudySettings) -> str:
     host = settings.host if settings.web.address in _EVERY_INTERFACE else settings.web.address
-    return f"http://{f'[{host}]' if ':' in host else host}:{settings.web.port}/"
+    scheme = "https" if settings.web.https else "http"
+    return f"{scheme}://{f'[{host}]' if ':' in host else host}:{settings.web.port}/"
 
 
 def broker_address(settings: StudySettings) -> str:
@@ -74,7 +83,7 @@ def _start_embedded(stack: ExitStack, study: Study, inbox: Inbox, server: Server
     study.certificates.renew_if_due(settings.host, utc_now())
     broker = EmbeddedBroker(study, inbox)
     server.threads.append(stack.enter_context(broker.running(listener)))
-    server.threads.append(stack.enter_context(ingesting(study, inbox, broker.send)))
+    server.threads.append(stack.enter_context(ingesting(study, inbox, broker.send, server.failing)))
 
 
 def _join_external(stack: ExitStack, study: Study, inbox: Inbox, server: Server) -> None:
@@ -82,7 +91,8 @@ def _join_external(stack: ExitStack, study: Study, inbox: Inbox, server: Server)
 
     broker = ExternalBroker(study, inbox)
     stack.enter_context(broker.running())
-    server.threads.append(stack.enter_context(ingesting(study, inbox, broker.send)))
+    server.threads.append(stack.enter_context(ingesting(study, inbox, broker.send, server.failing)))
+    server.hears_broker = broker.subscribed.is_set
     broker.subscribed.wait(_JOIN_SECONDS)
 
 
@@ -107,16 +117,30 @@ def _listen(stack: ExitStack, study: Study, section: str, address: str, port: in
     return stack.enter_context(listener)
 
 
+def _pages_tls(study: Study) -> ssl.SSLContext | None:
+    web = study.settings.web
+    if not web.https:
+        return None
+    if not web.certificate:
+        return study.certificates.server_context()
+    fix = "Check `certificate` and `key` under [web] in study.toml."
+    return following_context(study.folder / web.certificate, study.folder / web.key, fix)
+
+
 @contextmanager
-def _showing_pages(study: Study, listener: socket.socket) -> Iterator[threading.Thread]:
+def _showing_pages(study: Study, listener: socket.socket, server: Server) -> Iterator[threading.Thread]:
     import uvicorn
 
     from pacewire.web.app import create_app
 
+    app = create_app(study)
+    app.state.ingest_up = server.ingest_up
     # No access log: addresses hold study IDs and sign-in links.
     config = uvicorn.Config(
-        create_app(study), log_config=None, access_log=False, server_header=False, timeout_graceful_shutdown=5
+        app, log_config=None, access_log=False, server_header=False, timeout_graceful_shutdown=5
     )
+    config.load()
+    config.ssl = _pages_tls(study)
     pages = uvicorn.Server(config)
     thread = threading.Thread(target=pages.run, args=([listener],), name="web", daemon=True)
     thread.start()

@@ -44,6 +44,21 @@ class WebSettings(Struct, frozen=True, kw_only=True, omit_defaults=True):
 
     port: Annotated[int, whole(1, 65535, "The pages' port.")] = 8000
     address: Annotated[str, Meta(min_length=1, description="Where the pages listen.")] = LOOPBACK
+    https: Annotated[
+        bool, about("Serve the pages over TLS. Browsers warn unless `certificate` is one that they trust.")
+    ] = False
+    certificate: Annotated[
+        str,
+        about(
+            "A PEM certificate with its chain, relative to this folder. It is taken up whenever it changes. "
+            "Left empty, the pages show the study's own."
+        ),
+    ] = ""
+    key: Annotated[str, about("That certificate's key, with no passphrase.")] = ""
+
+    def __post_init__(self) -> None:
+        if bool(self.certificate) != bool(self.key) or (self.key and not self.https):
+            raise ValueError("certificate and key go together, and need https = true")
 
 
 class AdherenceRule(Struct, frozen=True, kw_only=True, omit_defaults=True):
@@ -89,8 +104,12 @@ class StudySettings(Struct, frozen=True, kw_only=True, omit_defaults=True):
 
     @property
     def local_only(self) -> bool:
-        address = _address(self.host)
-        return self.host.lower() == "localhost" if address is None else address.is_loopback
+        return is_loopback(self.host)
+
+
+def is_loopback(host: str) -> bool:
+    address = _address(host)
+    return host.lower() == "localhost" if address is None else address.is_loopback
 
 
 def _address(host: str) -> ipaddress.IPv4Address | ipaddress.IPv6Address | None:

@@ -23,7 +23,7 @@ SETTINGS_FILE = "study.toml"
 DATABASE_FILE = "study.db"
 REPORT_FILE = "report.html"
 KEYS_FOLDER = "keys"
-_SECRET_FILE = "study.secret"
+SECRET_FILE = "study.secret"
 
 log = logging.getLogger(__name__)
 
@@ -38,7 +38,7 @@ class Study:
         self.settings_problem: str | None = None
         self._stamp = self._file_stamp()
         self._settings = read_settings(self.settings_path, StudySettings)
-        self.store = Store(self._database_url())
+        self.store = Store(database_url(folder, self._settings))
 
     @classmethod
     def open(cls, folder: Path | str) -> Self:
@@ -79,10 +79,7 @@ class Study:
     @cached_property
     def secret(self) -> bytes:
         """The key from which the Pis' passwords are derived."""
-        path = self.folder / KEYS_FOLDER / _SECRET_FILE
-        if len(secret := path.read_bytes().strip()) < 64:
-            raise InputError.at(path, None, "the study's secret is damaged.", "Restore it from a backup.")
-        return secret
+        return read_secret(self.folder)
 
     @property
     def certificates(self) -> "Certificates":
@@ -106,21 +103,29 @@ class Study:
             return None
         return status.st_ino, status.st_mtime_ns, status.st_size
 
-    def _database_url(self) -> sa.URL:
-        if not self._settings.database:
-            return sa.URL.create("sqlite", database=str(self.folder.absolute() / DATABASE_FILE))
-        try:
-            url = sa.make_url(self._settings.database)
-        except (sa.exc.ArgumentError, ValueError):
-            raise InputError.at(
-                self.settings_path,
-                "database",
-                "this is not a database URL.",
-                "Write it as postgresql://USER:PASSWORD@HOST/NAME.",
-            ) from None
-        if url.get_backend_name() == "sqlite":
-            return url.set(database=str(self.folder.absolute() / str(url.database)))
-        return url
+
+def read_secret(folder: Path) -> bytes:
+    path = folder / KEYS_FOLDER / SECRET_FILE
+    if len(secret := path.read_bytes().strip()) < 64:
+        raise InputError.at(path, None, "the study's secret is damaged.", "Restore it from a backup.")
+    return secret
+
+
+def database_url(folder: Path, settings: StudySettings) -> sa.URL:
+    if not settings.database:
+        return sa.URL.create("sqlite", database=str(folder.absolute() / DATABASE_FILE))
+    try:
+        url = sa.make_url(settings.database)
+    except (sa.exc.ArgumentError, ValueError):
+        raise InputError.at(
+            folder / SETTINGS_FILE,
+            "database",
+            "this is not a database URL.",
+            "Write it as postgresql://USER:PASSWORD@HOST/NAME.",
+        ) from None
+    if url.get_backend_name() == "sqlite":
+        return url.set(database=str(folder.absolute() / str(url.database)))
+    return url
 
 
 def create_study(
@@ -160,7 +165,7 @@ def _furnish(study: Study) -> str:
     from pacewire.users import FIRST_USER, Role, add_user
 
     study.certificates.create(study.settings.host)
-    write_private(study.folder / KEYS_FOLDER / _SECRET_FILE, secrets.token_hex(32).encode())
+    write_private(study.folder / KEYS_FOLDER / SECRET_FILE, secrets.token_hex(32).encode())
     if study.store.is_sqlite:
         Path(study.store.name).touch(mode=0o600)
     study.store.migrate()

@@ -12,13 +12,11 @@ import paho.mqtt.client as mqtt
 from paho.mqtt.enums import CallbackAPIVersion
 from paho.mqtt.reasoncodes import ReasonCode
 
-from pacewire.credentials import SERVER_LOGIN, broker_password
+from pacewire.credentials import WORKER_LOGINS, broker_password
 from pacewire.ingest.inbox import Inbox
 from pacewire.ingest.messages import Answer, Arrival
 from pacewire.study import Study
 from pacewire_agent.protocol.messages import ALL_UP_TOPICS, down_topic, topic_login
-
-SHARED_SUBSCRIPTION = f"$share/pacewire/{ALL_UP_TOPICS}"
 
 log = logging.getLogger(__name__)
 
@@ -29,7 +27,10 @@ class ExternalBroker:
     def __init__(self, study: Study, inbox: Inbox) -> None:
         settings = study.settings
         self._address = settings.broker.address or settings.host, settings.broker.port
-        self._inbox = inbox
+        self._inbox, self._secret = inbox, study.secret
+        # Mosquitto lets any client join a group, and drops the messages that then fall to it. So the
+        # group's name is a secret too.
+        self._subscription = f"$share/{broker_password(study.secret, 'shared group')}/{ALL_UP_TOPICS}"
         self._complained = False
         self.subscribed = threading.Event()
         # The study's authority signs nothing but its server, whatever name that is reached by from here.
@@ -37,7 +38,7 @@ class ExternalBroker:
         tls.check_hostname = False
         client = self._client = mqtt.Client(CallbackAPIVersion.VERSION2, f"ingest-{secrets.token_hex(8)}")
         client.tls_set_context(tls)
-        client.username_pw_set(SERVER_LOGIN, broker_password(study.secret, SERVER_LOGIN))
+        client.on_pre_connect = self._draw_login
         client.reconnect_delay_set(1, 5)
         client.suppress_exceptions = True  # one in a callback would silently end the network thread
         client.on_connect = self._on_connect
@@ -60,15 +61,20 @@ class ExternalBroker:
         for answer in answers:
             self._client.publish(down_topic(answer.login), answer.payload)
 
+    def _draw_login(self, client: mqtt.Client, _: Any) -> None:
+        """Anew at each try, so that a worker displaced by another with the same login moves on."""
+        login = secrets.choice(WORKER_LOGINS)
+        client.username_pw_set(login, broker_password(self._secret, login))
+
     def _on_connect(self, client: mqtt.Client, _: Any, __: Any, reason: ReasonCode, ___: Any) -> None:
         if reason.is_failure:
             self._complain(f"refuses this server ({reason})")
         else:
-            client.subscribe(SHARED_SUBSCRIPTION)
+            client.subscribe(self._subscription)
 
     def _on_subscribe(self, _: Any, __: Any, ___: int, reasons: list[ReasonCode], ____: Any) -> None:
         if reasons[0].is_failure:
-            self._complain(f"refuses the subscription to {SHARED_SUBSCRIPTION}")
+            self._complain("refuses the shared subscription")
         else:
             log.info("Joined the broker at %s:%d.", *self._address)
             self._complained = False

@@ -22,7 +22,7 @@ FIRST_PACKET_SECONDS = 60
 _MAX_IDLE_SECONDS = 3600
 # A full message on a 2G link.
 _BODY_SECONDS = 300
-_MAX_PUBLISH_BYTES = MAX_MESSAGE_BYTES + 256
+MAX_PUBLISH_BYTES = MAX_MESSAGE_BYTES + 256
 _MAX_OTHER_BYTES = 1024
 # A client that does not read its answers is cut off once this much is waiting for it.
 _MAX_UNSENT_BYTES = 4_000_000
@@ -78,13 +78,13 @@ class Gate(ReaderAdapter, WriterAdapter):  # type: ignore[misc]
                 header, size = await self._header()
             publishing = header[0] >> 4 == PUBLISH and self._on_oversized is not None
             async with asyncio.timeout(_BODY_SECONDS):
-                if size <= (_MAX_PUBLISH_BYTES if publishing else _MAX_OTHER_BYTES):
+                if size <= (MAX_PUBLISH_BYTES if publishing else _MAX_OTHER_BYTES):
                     return header + await self._reader.readexactly(size)
                 if not publishing or self._on_oversized is None:
                     raise ConnectionAbortedError("the packet is too large")
                 self._on_oversized(size)
-                for start in range(0, size, _MAX_PUBLISH_BYTES):
-                    await self._reader.readexactly(min(size - start, _MAX_PUBLISH_BYTES))
+                for start in range(0, size, MAX_PUBLISH_BYTES):
+                    await self._reader.readexactly(min(size - start, MAX_PUBLISH_BYTES))
 
     async def _header(self) -> tuple[bytes, int]:
         header = await self._reader.readexactly(2)

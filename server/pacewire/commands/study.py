@@ -1,15 +1,16 @@
-"""`init` and `serve`."""
+"""`init`, `serve`, `broker` and `renew-certificate`."""
 
 import signal
 import threading
 import time
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
 
 import click
 
 from pacewire.commands.options import opened, study_argument
+from pacewire_agent import watchdog
 from pacewire_agent.console import say, start_logging
 
 _PORT = click.IntRange(1, 65535)
@@ -60,6 +61,7 @@ def init(
 def serve(folder: Path, web: bool) -> None:
     """Run the broker, ingest, the trend tests and the pages until stopped."""
     from pacewire.serving import broker_address, serving
+    from pacewire.settings import is_loopback
 
     with opened(folder) as (study, _), _until_signalled() as stop, serving(study, web=web) as server:
         settings = study.settings
@@ -68,11 +70,61 @@ def serve(folder: Path, web: bool) -> None:
             say(f"Pis connect to {settings.host}:{port} (listening on {broker_address(settings)}).")
         if server.web_url:
             say(f"The pages are at {server.web_url}")
+            if not settings.web.https and not is_loopback(settings.web.address):
+                say("Passwords cross the network in the clear. Set https = true under [web] in study.toml.")
         say(f"Serving {settings.name}. Press Ctrl+C to stop.")
-        while not stop.is_set():
-            time.sleep(0.2)  # not `stop.wait`, whose lock the signal's handler would need
-            server.check()
+        _watch(stop, server.check, 0.2)
     say("Stopped.")
+
+
+@click.command()
+@study_argument
+@click.option(
+    "--listen",
+    metavar="ADDRESS",
+    help="Where it listens. By default every interface, or loopback if the study's `host` is.",
+)
+def broker(folder: Path, listen: str | None) -> None:
+    """Run Mosquitto for the study until stopped, for `serve` to join.
+
+    Its configuration is written to DIR/mosquitto/, and follows enrolment, revocation and the certificate.
+    """
+    from pacewire.broker.mosquitto import FOLLOW_SECONDS, Mosquitto
+
+    with opened(folder) as (study, _), _until_signalled() as stop:
+        settings = study.settings
+        address = listen or (settings.host if settings.local_only else "")
+        mosquitto = Mosquitto(study, address)
+        with mosquitto.running():
+            place = f"{address or 'every interface'}, port {settings.broker.port}"
+            say(f"Mosquitto listens on {place}. Press Ctrl+C to stop.")
+            _watch(stop, mosquitto.follow, FOLLOW_SECONDS)
+    say("Stopped.")
+
+
+@click.command("renew-certificate")
+@study_argument
+def renew_certificate(folder: Path) -> None:
+    """Sign a new certificate for the server, with `host` among its names. No Pi needs touching.
+
+    A running broker takes it up at once. A running study also does this by itself, two years before expiry.
+    """
+    from pacewire import audit
+
+    with opened(folder) as (study, actor):
+        study.certificates.renew(study.settings.host)
+        with study.store.writing() as db:
+            audit.record(db, actor, "renew-certificate")
+        say(f"The new certificate is valid until {study.certificates.expires_at().date()}.")
+
+
+def _watch(stop: threading.Event, check: Callable[[], None], every_seconds: float) -> None:
+    """Until a signal comes or `check` raises. systemd hears that all is well for as long."""
+    watchdog.notify("READY=1")
+    while not stop.is_set():
+        time.sleep(every_seconds)  # not `stop.wait`, whose lock the signal's handler would need
+        check()
+        watchdog.notify("WATCHDOG=1")
 
 
 @contextmanager
@@ -98,4 +150,4 @@ def _allow_many_connections() -> None:
         resource.setrlimit(resource.RLIMIT_NOFILE, (most, most))
 
 
-COMMANDS = [init, serve]
+COMMANDS = [init, serve, broker, renew_certificate]

@@ -15,6 +15,7 @@ BURST_BYTES = 16_000_000
 BYTES_PER_SECOND = 4_000
 LEAST_CHARGE_BYTES = 2_000
 MAX_WAITING_BYTES = 256_000_000
+TOO_FAST = "The Pi sends faster than the rate limit allows; its messages are dropped until it slows."
 _BATCH_BYTES = 200_000
 _COMPLAINT_SECONDS = 600
 
@@ -82,8 +83,7 @@ class Inbox:
         if now - allowance.complained_at < _COMPLAINT_SECONDS:
             return None
         allowance.complained_at = now
-        reason = "The Pi sends faster than the rate limit allows; its messages are dropped until it slows."
-        return Arrival(arrival.login, b"", reason, len(arrival.payload))
+        return Arrival(arrival.login, b"", TOO_FAST, len(arrival.payload))
 
 
 def _cost(arrival: Arrival) -> int:

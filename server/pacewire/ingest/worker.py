@@ -10,12 +10,15 @@ from pacewire.ingest.messages import Answer, ingest
 from pacewire.study import Study
 from pacewire_agent.errors import StoreError
 
+Send = Callable[[list[Answer]], None]
+
 log = logging.getLogger(__name__)
 
 
 @contextmanager
-def ingesting(study: Study, inbox: Inbox, send: Callable[[list[Answer]], None]) -> Iterator[threading.Thread]:
-    thread = threading.Thread(target=_work, args=(study, inbox, send), name="ingest", daemon=True)
+def ingesting(study: Study, inbox: Inbox, send: Send, failing: threading.Event) -> Iterator[threading.Thread]:
+    """`failing` is set while the database takes nothing."""
+    thread = threading.Thread(target=_work, args=(study, inbox, send, failing), name="ingest", daemon=True)
     thread.start()
     try:
         yield thread
@@ -24,18 +27,17 @@ def ingesting(study: Study, inbox: Inbox, send: Callable[[list[Answer]], None]) 
         thread.join()
 
 
-def _work(study: Study, inbox: Inbox, send: Callable[[list[Answer]], None]) -> None:
-    failing = False
+def _work(study: Study, inbox: Inbox, send: Send, failing: threading.Event) -> None:
     while batch := inbox.take():
         try:
             send(ingest(study, batch))
         except StoreError as error:
-            if not failing:
+            if not failing.is_set():
                 log.error("%s Until then there are no receipts, and the Pis keep their records.", error)
-            failing = True
+            failing.set()
         except Exception:
             log.exception("A batch of messages went unanswered.")
         else:
-            if failing:
+            if failing.is_set():
                 log.info("The database takes records again.")
-            failing = False
+            failing.clear()

@@ -16,6 +16,10 @@ _BUSY_SECONDS = 60
 _MIGRATION_LOCK = 0x70616365  # any number that all of a study's servers agree on
 
 
+class NewerDatabase(StoreError):
+    """A later release has written it."""
+
+
 class Store:
     def __init__(self, url: sa.URL) -> None:
         self.url = url
@@ -52,7 +56,7 @@ class Store:
         known = sorted(path.name.split("_")[0] for path in MIGRATIONS.glob("versions/[0-9]*.py"))
         revision = self.revision()
         if revision is not None and revision not in known:
-            raise StoreError(
+            raise NewerDatabase(
                 f"{self.name}: the database is at version {revision}, newer than this program's {known[-1]}.",
                 "Upgrade Pacewire; nothing was changed.",
             )

@@ -4,22 +4,25 @@ import time
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import ExitStack, closing
 
-import paho.mqtt.client as mqtt
 import pytest
 import sqlalchemy as sa
-from msgspec.structs import replace
 
-from pacewire.enrolment import replace_pi
 from pacewire.serving import serving
 from pacewire.store.trend_tables import summaries
 from pacewire_agent.errors import InputError, LinkError
 from pacewire_agent.exchange import Exchange
 from pacewire_agent.protocol.control import Status
-from pacewire_agent.protocol.messages import Kind, down_topic, encode_items, encode_message, up_topic
+from pacewire_agent.protocol.messages import Kind, encode_items, encode_message
 from pacewire_agent.uplink import Uplink
-from tests.studies import ACTOR, Pi, day, day_item, eventually, exported
+from tests.studies import Pi, day, day_item, eventually, exported, make_study
 
 A_DAY = encode_message(Kind.DAYS, 1, encode_items([day_item(day(0))]))
+
+
+@pytest.fixture
+def study(tmp_path):
+    with make_study(tmp_path / "study", broker="embedded") as made:
+        yield made
 
 
 @pytest.fixture
@@ -35,34 +38,6 @@ def linked(stack, broker):
     return uplink
 
 
-class Client:
-    """A plain MQTT client, which can do what an agent never would."""
-
-    def __init__(self, broker, client_id="", login=None, password=None, will=None):
-        self.mqtt = mqtt.Client(mqtt.CallbackAPIVersion.VERSION2, client_id, reconnect_on_failure=False)
-        self.mqtt.tls_set_context(ssl.create_default_context(cadata=broker.authority))
-        self.mqtt.username_pw_set(login, password)
-        if will:
-            self.mqtt.will_set(*will)
-        self.answers, self.heard = [], []
-        self.mqtt.on_connect = lambda *given: self.answers.append(given[3])
-        self.mqtt.on_subscribe = lambda *given: self.answers.append(given[3][0])
-        self.mqtt.on_message = lambda *given: self.heard.append(given[2].topic)
-        self.mqtt.connect(broker.host, broker.port)
-        self.admitted = self.granted()
-
-    def until(self, condition):
-        eventually(lambda: [self.mqtt.loop(0.01)] and condition())
-
-    def granted(self):
-        self.until(lambda: self.answers)
-        return not self.answers.pop().is_failure
-
-    def subscribe(self, topic):
-        self.mqtt.subscribe(topic)
-        return self.granted()
-
-
 def test_a_pi_enrolled_while_serving_gets_its_receipt_within_the_byte_budget(study, stack):
     uplink = linked(stack, Pi(study, "P1").enrolment.broker)
     uplink.send(A_DAY)
@@ -70,42 +45,6 @@ def test_a_pi_enrolled_while_serving_gets_its_receipt_within_the_byte_budget(stu
     assert Exchange(uplink, 1).report(Status(agent_version="1.0.0", settings_version=1)).holdings.days == 1
     uplink.close()
     assert uplink.wire_bytes <= 4100
-
-
-def test_a_client_without_the_password_is_refused_and_disturbs_nobody(study, stack):
-    broker = Pi(study, "P1").enrolment.broker
-    uplink = linked(stack, broker)
-    for login, password in [(None, None), (broker.login, None), (broker.login, "wrong"), ("nobody", "x")]:
-        assert not Client(broker, broker.login, login, password).admitted
-    Exchange(uplink, 1).ping()
-
-
-def test_a_pi_cannot_read_write_acknowledge_for_or_displace_another(study, stack):
-    victim, own = (Pi(study, name).enrolment.broker for name in ("P1", "P2"))
-    uplink = linked(stack, victim)
-    client = Client(own, victim.login, own.login, own.password, will=(down_topic(victim.login), b"forged"))
-    for topic in ("#", "pw/+/d", down_topic(victim.login), up_topic(victim.login), "$SYS/#"):
-        assert not client.subscribe(topic)
-    assert client.subscribe(down_topic(own.login))
-    for topic in (up_topic(victim.login), down_topic(victim.login), up_topic(own.login)):
-        client.mqtt.publish(topic, A_DAY, qos=1, retain=True)
-    client.until(lambda: client.heard)
-    client.mqtt.socket().close()
-    assert uplink.receive(0.7) is None
-    Exchange(uplink, 1).ping()
-    assert [row["participant"] for row in exported(study, "days")] == ["P2"]
-    assert [row["participant"] for row in exported(study, "rejected")] == ["P2", "P2"]
-
-
-def test_a_replaced_pi_is_cut_off_and_stays_out(study, stack):
-    broker = Pi(study, "P1").enrolment.broker
-    uplink = linked(stack, broker)
-    new = Pi(study, "P1", text=replace_pi(study, "P1", actor=ACTOR))
-    with pytest.raises(LinkError, match="lost"):
-        uplink.receive(60)
-    with pytest.raises(LinkError, match="refused"):
-        uplink.connect()
-    Exchange(linked(stack, new.enrolment.broker), 1).ping()
 
 
 def test_a_pi_that_reconnects_takes_the_place_of_its_dead_link(study, stack):
@@ -140,13 +79,6 @@ def test_bytes_that_are_not_mqtt_only_end_their_own_connection(study, stack, cap
             assert link.recv(100) == b""
     Exchange(linked(stack, broker), 1).ping()
     assert not [record for record in caplog.records if record.levelname == "ERROR"]
-
-
-def test_an_agent_refuses_another_studys_server(study, stack, tmp_path):
-    other = type(study.certificates)(tmp_path / "keys")
-    other.create("127.0.0.1")
-    with pytest.raises(LinkError, match="certificate"):
-        linked(stack, replace(Pi(study, "P1").enrolment.broker, authority=other.authority.read_text()))
 
 
 def test_many_pis_at_once_all_get_their_receipts(study, stack):

@@ -1,0 +1,72 @@
+"""Copying a whole database, as it stood at one moment."""
+
+import importlib
+import pkgutil
+from collections.abc import Iterable, Iterator
+from contextlib import closing, contextmanager
+from pathlib import Path
+
+import sqlalchemy as sa
+
+import pacewire.store
+from pacewire.store.database import Store
+from pacewire.store.schema import metadata
+from pacewire_agent.errors import StoreError
+
+_ROWS_AT_ONCE = 2000
+
+
+@contextmanager
+def sqlite_store(path: Path) -> Iterator[Store]:
+    """At this program's version. Afterwards the one file holds everything."""
+    with closing(Store(sa.URL.create("sqlite", database=str(path.absolute())))) as store:
+        store.migrate()
+        yield store
+        store.scrub()
+
+
+def snapshot(store: Store, path: Path) -> None:
+    """Write a new SQLite file, while others go on writing to the store."""
+    path.touch(mode=0o600)
+    with store.reading() as source:
+        if store.is_sqlite:
+            source.exec_driver_sql("VACUUM INTO ?", (str(path.absolute()),))
+            return
+        source.execution_options(isolation_level="REPEATABLE READ")
+        with sqlite_store(path) as copy, copy.writing() as target:
+            _copy_rows(source, target)
+
+
+def check_whole(store: Store) -> None:
+    with store.reading() as db:
+        if db.exec_driver_sql("PRAGMA quick_check(1)").scalar() != "ok":
+            raise StoreError("The database in the backup is damaged.", "Use an earlier backup.")
+
+
+def fill_postgresql(source: Store, target: Store) -> None:
+    """Replace all that `target` holds, in one transaction."""
+    with source.reading() as rows, target.writing() as db:
+        quoted = db.dialect.identifier_preparer.format_table
+        db.exec_driver_sql(f"TRUNCATE {', '.join(map(quoted, _tables()))}")
+        _copy_rows(rows, db)
+        for table in _tables():
+            if (column := table.autoincrement_column) is not None:
+                sequence = sa.func.pg_get_serial_sequence(quoted(table), column.name)
+                after = sa.func.coalesce(sa.func.max(column), 0) + 1
+                db.execute(sa.select(sa.func.setval(sequence, after, False)))
+        db.exec_driver_sql("ANALYZE")
+
+
+def _tables() -> Iterable[sa.Table]:
+    """Parents first."""
+    for module in pkgutil.iter_modules(pacewire.store.__path__, "pacewire.store."):
+        if module.name.endswith("tables"):
+            importlib.import_module(module.name)
+    return metadata.sorted_tables
+
+
+def _copy_rows(source: sa.Connection, target: sa.Connection) -> None:
+    for table in _tables():
+        rows = source.execute(sa.select(table).execution_options(yield_per=_ROWS_AT_ONCE))
+        for part in rows.mappings().partitions():
+            target.execute(sa.insert(table), [dict(row) for row in part])

@@ -1,0 +1,126 @@
+"""Doing again, in a restored database, what was done after its backup and must not be undone."""
+
+from collections import Counter
+from dataclasses import dataclass, field
+from typing import Any
+
+import sqlalchemy as sa
+
+from pacewire import journal
+from pacewire.credentials import broker_password, hash_broker_password, id_digest
+from pacewire.journal import Entry, Erased, Issued, Reinstated, Revoked, Wiped, Withdrawn
+from pacewire.store.people import current_device, mark_changed
+from pacewire.store.tables import audit, commands, devices, erasures, leases, participants, users
+from pacewire.store.web_tables import api_tokens, sessions
+
+Rows = list[dict[str, Any]]
+
+
+@dataclass
+class Since:
+    """What is known of the time after the backup. All but the entries need the replaced database."""
+
+    entries: set[Entry] = field(default_factory=set)
+    people: dict[str, dict[str, Any]] = field(default_factory=dict)  # by the hash of their study ID
+    users: Rows = field(default_factory=list)
+    api_tokens: Rows = field(default_factory=list)
+
+
+def read_since(db: sa.Connection, secret: bytes) -> Since:
+    def rows(table: sa.Table) -> Rows:
+        return [dict(row) for row in db.execute(sa.select(table)).mappings()]
+
+    people = {id_digest(secret, row["study_id"]): row for row in rows(participants)}
+    return Since(journal.shown_by(db, secret), people, rows(users), rows(api_tokens))
+
+
+def replay(db: sa.Connection, secret: bytes, since: Since) -> Counter[str]:
+    """Counts what it did: erased, revoked, admitted, unknown (a Pi with no participant), withdrawn."""
+    done: Counter[str] = Counter()
+    rows = db.execute(sa.select(participants.c.study_id, participants.c.id))
+    ids = {id_digest(secret, participant): number for participant, number in rows}
+    shown = journal.shown_by(db, secret)
+    later = since.entries - shown
+    for entry in later:
+        if isinstance(entry, Erased):
+            done["erased"] += _erase(db, secret, entry, ids.pop(entry.person, None))
+    for entry in later:
+        if isinstance(entry, Revoked):
+            done["revoked"] += _revoke(db, entry)
+        elif isinstance(entry, Wiped):
+            db.execute(sa.update(erasures).filter_by(login=entry.login).values(wiped_at=entry.at))
+    for entry in sorted(in_force(since.entries | shown) - shown, key=lambda entry: entry.at):
+        if entry.person not in ids and entry.person in since.people:
+            ids[entry.person] = _add_person(db, since.people[entry.person])
+        if entry.person not in ids:
+            done["unknown"] += isinstance(entry, Issued)
+        else:
+            done["admitted" if isinstance(entry, Issued) else "withdrawn"] += 1
+            apply(db, secret, entry, ids[entry.person])
+    _replace_accounts(db, since)
+    db.execute(sa.delete(leases))
+    return done
+
+
+def in_force(entries: set[Entry]) -> set[Issued | Withdrawn]:
+    """The Pis and withdrawals that nothing has ended. An erased ID may have been given to someone again."""
+    erased = sorted((entry for entry in entries if isinstance(entry, Erased)), key=lambda entry: entry.at)
+    erased_at = {entry.person: entry.at for entry in erased}
+    ended = {entry.login for entry in entries if isinstance(entry, Revoked | Erased)}
+
+    def holds(entry: Issued | Withdrawn) -> bool:
+        if entry.person in erased_at and entry.at <= erased_at[entry.person]:
+            return False
+        if isinstance(entry, Issued):
+            return entry.login not in ended
+        return Reinstated(entry.person, entry.at) not in entries
+
+    return {entry for entry in entries if isinstance(entry, Issued | Withdrawn) and holds(entry)}
+
+
+def apply(db: sa.Connection, secret: bytes, entry: Issued | Withdrawn, participant_id: int) -> None:
+    if isinstance(entry, Withdrawn):
+        change = sa.update(participants).filter_by(id=participant_id)
+        db.execute(change.values(withdrawn_at=entry.at, end_date=entry.last_date))
+        mark_changed(db, [participant_id])
+        return
+    if earlier := current_device(db, participant_id):
+        _revoke(db, Revoked(entry.at, earlier.login))
+    row = {"participant_id": participant_id, "enrolled_at": entry.at, **_credential(secret, entry.login)}
+    db.execute(sa.insert(devices), row)
+
+
+def _erase(db: sa.Connection, secret: bytes, entry: Erased, participant_id: int | None) -> bool:
+    tombstone = {"id_digest": entry.person, "erased_at": entry.at, "actor": entry.actor}
+    db.execute(sa.insert(erasures), tombstone | (_credential(secret, entry.login) if entry.login else {}))
+    if participant_id is not None:
+        db.execute(sa.update(audit).filter_by(participant_id=participant_id).values(detail=""))
+        db.execute(sa.delete(participants).filter_by(id=participant_id))
+    return participant_id is not None
+
+
+def _revoke(db: sa.Connection, entry: Revoked) -> bool:
+    change = sa.update(devices).filter_by(login=entry.login, revoked_at=None).values(revoked_at=entry.at)
+    if (device_id := db.scalar(change.returning(devices.c.id))) is not None:
+        db.execute(sa.delete(commands).filter_by(device_id=device_id, done_at=None))
+    return device_id is not None
+
+
+def _credential(secret: bytes, login: str) -> dict[str, Any]:
+    return {"login": login, "password_hash": hash_broker_password(broker_password(secret, login))}
+
+
+def _add_person(db: sa.Connection, row: dict[str, Any]) -> int:
+    values = {name: value for name, value in row.items() if name not in ("id", "changes", "analysed")}
+    return int(db.execute(sa.insert(participants).returning(participants.c.id), values).scalar_one())
+
+
+def _replace_accounts(db: sa.Connection, since: Since) -> None:
+    """With nothing newer to go by, users stay so that somebody can sign in, and every token goes."""
+    db.execute(sa.delete(sessions))
+    db.execute(sa.delete(api_tokens))
+    if since.users:
+        db.execute(sa.delete(users))
+        db.execute(sa.insert(users), since.users)
+    if since.api_tokens:
+        db.execute(sa.insert(api_tokens), since.api_tokens)
