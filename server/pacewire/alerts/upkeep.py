@@ -42,9 +42,9 @@ def update(study: Study, now: dt.datetime | None = None) -> None:
 
 def keep_up(study: Study, stop: threading.Event) -> None:
     """The server's job. The trends have one of their own."""
-    began = time.monotonic()
+    began = time.thread_time()
     review(study, stop=stop)
-    stop.wait(min((time.monotonic() - began) * _REST_RATIO, _LONGEST_REST_SECONDS))
+    stop.wait(min((time.thread_time() - began) * _REST_RATIO, _LONGEST_REST_SECONDS))
 
 
 def review(study: Study, now: dt.datetime | None = None, stop: threading.Event | None = None) -> None:

@@ -15,7 +15,7 @@ import sqlalchemy as sa
 from pacewire import audit
 from pacewire.alerts.call_list import state_at
 from pacewire.alerts.causes import CAUSES, URGENCIES
-from pacewire.alerts.upkeep import update
+from pacewire.alerts.upkeep import review
 from pacewire.notifications import wording
 from pacewire.notifications.settings import NotificationSettings
 from pacewire.notifications.targets import Target, targets_of
@@ -44,13 +44,9 @@ def send_due(study: Study, stop: threading.Event | None = None, now: dt.datetime
             return
         moment = now or utc_now()
         if _is_due(study, target, moment) and _claim(study, target, moment):
-            update(study, now)  # after a restart, the alerts are those of before it
-            _finish(
-                study,
-                target,
-                _send_news(study, target, moment) or _send_digest(study, target, moment),
-                moment,
-            )
+            review(study, now, stop)  # after a restart, the alerts are those of before it
+            problem = _send_news(study, target, moment) or _send_digest(study, target, moment)
+            _finish(study, target, problem, moment)
 
 
 def _state(db: sa.Connection, target: Target) -> "Row | None":
