@@ -9,10 +9,10 @@ from playwright.sync_api import expect, sync_playwright
 
 from pacewire.alerts.upkeep import update
 from pacewire.lifecycle import add_note
-from pacewire.serving import serving
 from pacewire.web import sign_in_link
 from pacewire_agent.protocol.control import Cause
 from pacewire_agent.protocol.records import Bout, BoutKind, Segment
+from tests.servers import served
 from tests.studies import ACTOR, Pi, day, make_study
 from tests.support import program
 
@@ -43,7 +43,7 @@ def study(tmp_path):
 
 @pytest.fixture
 def site(study):
-    with serving(study, jobs=False) as server:
+    with served(study, web=True) as server:
         yield server.web_url
 
 

@@ -31,7 +31,7 @@ class Update(msgspec.Struct, omit_defaults=True):
 
 @dataclass
 class Run:
-    last_erasure: int | None
+    last_erasure: int
     started_at: dt.datetime = field(default_factory=utc_now)
     titles: dict[str, str] = field(default_factory=dict)
     sections: dict[str, Update] = field(default_factory=dict)
@@ -79,9 +79,9 @@ class AnalysisRunner:
                 self._worker.kill()
             self._run = self._worker = None
 
-    def _last_erasure(self) -> int | None:
+    def _last_erasure(self) -> int:
         with self._study.store.reading() as db:
-            return db.scalar(sa.select(sa.func.max(erasures.c.id)))
+            return int(db.scalar(sa.select(sa.func.max(erasures.c.id))) or 0)
 
 
 def _follow(worker: "subprocess.Popen[bytes]", run: Run) -> None:

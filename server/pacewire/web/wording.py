@@ -30,6 +30,7 @@ _ON_A_PAGE = {
     r"Give --date-order .*": "Say which under “Dates are written”, and choose the file again.",
     r"--date-order": "“Dates are written”",
     r"with --decimal .*": "under “Decimal mark”, and choose the file again.",
+    r'such as \["([^"]+)"\]': r"such as `\1`",
     r"--sheet": "“Sheet”",
     r"(, or name its code page with|;) --encoding.*": ".",
     r"(, or|\. If it does,) name it with --column.*": ".",
@@ -80,6 +81,11 @@ def day(date: dt.date | None, year: bool = True) -> str:
     return NO_VALUE if date is None else f"{date.day} {date:%b}" + f" {date.year}" * year
 
 
+def spelled_dates(text: str) -> str:
+    """The server's own sentence, with its ISO dates written as `day` writes them."""
+    return re.sub(r"\b\d{4}-\d\d-\d\d\b", lambda found: day(dt.date.fromisoformat(found[0])), text)
+
+
 def moment(when: dt.datetime | None) -> str:
     """In UTC, until the page's script puts it on the reader's own clock."""
     if when is None:
@@ -121,6 +127,7 @@ def phrase(name: str) -> str:
         ("urls", "Addresses"),
         ("url", "address"),
         ("id", "ID"),
+        ("timezone", "Time zone"),
         ("enroll", "Enrol"),
     ):
         text = re.sub(rf"\b{word}\b", spelling, text, flags=re.IGNORECASE)
@@ -129,5 +136,18 @@ def phrase(name: str) -> str:
 
 FILTERS: dict[str, Callable[..., Any]] = {
     function.__name__: function
-    for function in (number, counted, percent, size, duration, clock, day, moment, ago, prose, phrase)
+    for function in (
+        number,
+        counted,
+        percent,
+        size,
+        duration,
+        clock,
+        day,
+        spelled_dates,
+        moment,
+        ago,
+        prose,
+        phrase,
+    )
 } | {"measure_title": MEASURE_TITLES.__getitem__}

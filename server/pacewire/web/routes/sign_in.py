@@ -22,7 +22,7 @@ def own_address(wanted: str, otherwise: str = "/") -> str:
 def sign_in_page(visit: Anyone) -> Response:
     if visit.user and not visit.error:
         return RedirectResponse(own_address(visit.asked("next")), 303)
-    visit.key = visit.key or new_key()
+    visit.user, visit.key = None, visit.key or new_key()
     response = visit.page("sign_in.html", next=own_address(visit.text("next") or visit.asked("next")))
     visit.set_cookie(response, "form", visit.key)
     return response

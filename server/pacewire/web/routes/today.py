@@ -9,7 +9,7 @@ from pacewire.alerts import call_list
 from pacewire.alerts.causes import CAUSES
 from pacewire.web import wording
 from pacewire.web.routes.sign_in import own_address
-from pacewire.web.views.cohort import cohort_totals
+from pacewire.web.views.cohort import cohort_totals, members_named, shown_measure
 from pacewire.web.views.paging import Paging
 from pacewire.web.visits import Coordinator, Reader, Visit
 
@@ -28,6 +28,7 @@ def today_page(visit: Reader) -> Response:
     cause = visit.asked("cause") if visit.asked("cause") in counts[tab] else None
     total = counts[tab][cause] if cause else sum(counts[tab].values())
     paging = Paging(total, PAGE_SIZE, visit.page_number)
+    alerts = call_list.read_alerts(study, states=(tab,), cause=cause, limit=PAGE_SIZE, offset=paging.offset)
     return visit.page(
         "today.html",
         today=dt.date.today(),
@@ -38,9 +39,9 @@ def today_page(visit: Reader) -> Response:
         causes=CAUSES,
         paging=paging,
         totals=cohort_totals(study),
-        alerts=call_list.read_alerts(
-            study, states=(tab,), cause=cause, limit=PAGE_SIZE, offset=paging.offset
-        ),
+        alerts=alerts,
+        members=members_named(study, {alert["participant"] for alert in alerts}),
+        measure=shown_measure(study),
     )
 
 

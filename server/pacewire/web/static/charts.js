@@ -20,6 +20,7 @@ function draw(element, traces, layout) {
   const shared = {
     font: { family: pageStyle.fontFamily, size: 12, color: colour("quiet") },
     margin: { l: 8, r: 8, t: 22, b: 8 },
+    plot_bgcolor: "rgba(0,0,0,0)",
     barmode: "overlay",
     showlegend: false,
     hovermode: "closest",
@@ -109,7 +110,7 @@ async function timeline(element, data) {
       tickformatstops: [{ dtickrange: [null, "M1"], value: "%-d %b\n%Y" }, { dtickrange: ["M1", null], value: "%b\n%Y" }] }),
     yaxis: axis({ domain: [floor + 0.17, 1], range: extent, tickformat: ",~f", nticks: 6 }),
     yaxis2: axis({ domain: [floor + 0.02, floor + 0.12], range: [0, 25], tickvals: [12], ticktext: ["Worn"], showgrid: false }),
-    yaxis3: axis({ domain: [0, 0.18], range: [lengths.length - 0.4, -0.6], tickvals: lengths.map((_, lane) => lane), ticktext: lengths.map((days) => `${days} days`), visible: lengths.length > 0 }),
+    yaxis3: axis({ domain: [0, lengths.length ? 0.18 : 0.01], range: [lengths.length - 0.4, -0.6], tickvals: lengths.map((_, lane) => lane), ticktext: lengths.map((days) => `${days} days`), visible: lengths.length > 0 }),
     shapes: data.alarms.flatMap((alarm) => alarmShapes(alarm, last)),
     annotations: data.alarms.map(label),
   });
@@ -121,7 +122,7 @@ async function timeline(element, data) {
   buttons.forEach((button) => button.addEventListener("click", () => show(button)));
   buttons[0].parentElement.hidden = data.days.length <= 28;
   // Start with bars that are wide enough to tell apart.
-  await show(element.clientWidth / data.days.length >= 2.5 ? buttons[2] : buttons[1]);
+  await show(data.days.length <= 91 || element.clientWidth / data.days.length >= 2.5 ? buttons[2] : buttons[1]);
 }
 
 function rhythm(element, { unit, lines }) {

@@ -28,9 +28,14 @@ function enableButtons() {
   for (const panel of all(".respond")) {
     panel.addEventListener("toggle", () => panel.open && panel.querySelector("[name=note]").focus());
   }
-  for (const current of all(".side [aria-current]")) {
+}
+
+// On a phone these scroll sideways.
+function scrollToWhatMatters() {
+  for (const current of all(":is(.side, .chips) [aria-current]")) {
     current.parentElement.scrollLeft = current.offsetLeft - 60;
   }
+  for (const map of all(".heatmap")) map.scrollLeft = map.scrollWidth;
 }
 
 // A redirect means that the session has ended, and the answer is the sign-in page.
@@ -87,6 +92,7 @@ async function tryOperation(event) {
 
 showLocalTimes();
 enableButtons();
+scrollToWhatMatters();
 all("[data-part]").forEach(fillPart);
 all("[data-progress]").forEach(followProgress);
 all("[data-try]").forEach((form) => form.addEventListener("submit", tryOperation));

@@ -79,13 +79,13 @@ def read_days(
         if date not in held:
             return Day(date, DayState.MISSING, mark=reasons.get(date))
         finished, valid, wear_minutes, value = held[date]
-        state = day_state(finished, valid, wear_minutes)
+        state = _day_state(bool(finished), bool(valid), wear_minutes)
         return Day(date, state, value if wear_minutes else None, wear_minutes, reasons.get(date))
 
     return [day(date) for date in dates_between(*span)]
 
 
-def day_state(finished: bool, valid: bool, wear_minutes: int) -> DayState:
+def _day_state(finished: bool, valid: bool, wear_minutes: int) -> DayState:
     if not finished:
         return DayState.UNFINISHED
     return DayState.VALID if valid else DayState.SHORT if wear_minutes else DayState.UNWORN

@@ -1,6 +1,7 @@
 """The list of people. It reads their summaries, and the days of those on the page alone."""
 
 import datetime as dt
+from collections.abc import Collection
 from dataclasses import dataclass
 from typing import Any
 
@@ -19,7 +20,7 @@ LINK_DAYS = 30
 
 _IN_USE = sa.and_(devices.c.participant_id == participants.c.id, devices.c.revoked_at.is_(None))
 PEOPLE = participants.outerjoin(summaries).outerjoin(devices, _IN_USE)
-PERSON_COLUMNS = (
+PERSON_COLUMNS: tuple[Any, ...] = (
     participants,
     *(column for column in summaries.c if column.name not in ("participant_id", "recent_values")),
     devices.c.login.label("pi"),
@@ -100,7 +101,7 @@ def list_cohort(
     }
     query = sa.select(*PERSON_COLUMNS).select_from(PEOPLE).where(*chosen)
     query = query.order_by(*([keys[order]] if order in keys else []), participants.c.study_id)
-    measure = next(iter(study.settings.trends.measures), "steps")
+    measure = shown_measure(study)
     with study.store.reading() as db:
         total = db.scalar(
             sa.select(sa.func.count()).select_from(participants.outerjoin(summaries)).where(*chosen)
@@ -110,6 +111,17 @@ def list_cohort(
         people = db.execute(query.limit(PAGE_SIZE).offset(paging.offset)).all()
         members = [_member(db, person, measure, last if aligned else None, newest) for person in people]
     return Listing(members, paging, measure, last, newest)
+
+
+def members_named(study: Study, names: Collection[str]) -> dict[str, Member]:
+    query = sa.select(*PERSON_COLUMNS).select_from(PEOPLE).where(participants.c.study_id.in_(names))
+    with study.store.reading() as db:
+        measure, newest = shown_measure(study), _newest_date(db)
+        return {row.study_id: _member(db, row, measure, None, newest) for row in db.execute(query).all()}
+
+
+def shown_measure(study: Study) -> str:
+    return next(iter(study.settings.trends.measures), "steps")
 
 
 def _newest_date(db: sa.Connection) -> dt.date:
