@@ -88,20 +88,23 @@ def _event_rates(name: str, recordings: Sequence[Recording]) -> list[Row]:
             ]
             if len(history) >= MIN_HISTORY_DAYS:
                 days += 1
-                checks = list(_through_the_day(recording.day(record.date)))
-                for rate in RATES:
-                    events[rate] += any(
-                        behind_event(
-                            history, so_far, rate, wall_minute=so_far.received_minutes, idle_minutes=idle
-                        )
-                        for so_far, idle in checks
-                    )
+                for rate in _rates_with_an_event(history, recording.day(record.date)):
+                    events[rate] += 1
     return [
         Row(
             f"`behind` events a week, {days} days of {name}", f"{7 * count / days:.2f}", f"{rate:g} asked for"
         )
         for rate, count in events.items()
     ]
+
+
+def _rates_with_an_event(history: Sequence[DayRecord], day: DayMinutes) -> Iterator[float]:
+    """A lower rate never raises its event sooner, so only the highest that is still silent need be tried."""
+    silent = sorted(RATES)
+    for so_far, idle in _through_the_day(day):
+        now = so_far.received_minutes
+        while silent and behind_event(history, so_far, silent[-1], wall_minute=now, idle_minutes=idle):
+            yield silent.pop()
 
 
 def _through_the_day(day: DayMinutes) -> Iterator[tuple[DayRecord, int]]:

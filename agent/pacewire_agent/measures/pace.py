@@ -9,13 +9,14 @@ The resident process calls this, so it must not import numba.
 
 import datetime as dt
 from collections.abc import Sequence
+from functools import lru_cache
 
 import numpy as np
 from numpy.typing import NDArray
 
 from pacewire_agent.day_rows import wall_end_minute
 from pacewire_agent.protocol.control import BehindEvent
-from pacewire_agent.protocol.records import ORDINARY_DAY_MINUTES, DayRecord
+from pacewire_agent.protocol.records import ORDINARY_DAY_MINUTES, DayClock, DayRecord
 
 HISTORY_DAYS = 84
 MIN_HISTORY_DAYS = 14
@@ -54,7 +55,7 @@ def behind_event(
     if wall_minute - reached > _MAX_SYNC_LAG_MINUTES or not _is_worn(today, days, idle_minutes):
         return None
 
-    curves = np.array([_cumulative_steps(day) for day in days])
+    curves = np.array([_cumulative_steps(day.steps, day.quantile_minutes, day.clock) for day in days])
     weekends = np.array([_is_weekend(day.date) for day in days])
     usual = _usual_curve(curves, weekends, _is_weekend(today.date))
     usual_steps = float(np.interp(reached, _TIMES, usual))
@@ -89,11 +90,12 @@ def _is_worn(today: DayRecord, days: Sequence[DayRecord], idle_minutes: int) -> 
     )
 
 
-def _cumulative_steps(day: DayRecord) -> Floats:
+@lru_cache(HISTORY_DAYS)  # the same days come back every minute
+def _cumulative_steps(steps: int, quantile_minutes: tuple[int, ...], clock: DayClock) -> Floats:
     # A clock that was set back can put wall times out of order.
-    reached = sorted(wall_end_minute(day.clock, q) for q in day.quantile_minutes or ())
+    reached = sorted(wall_end_minute(clock, minute) for minute in quantile_minutes)
     knots = np.clip([0, *reached, ORDINARY_DAY_MINUTES], 0, ORDINARY_DAY_MINUTES)
-    return np.interp(_TIMES, knots, np.linspace(0, day.steps or 0, len(knots)))
+    return np.interp(_TIMES, knots, np.linspace(0, steps, len(knots)))
 
 
 def _usual_curve(curves: Floats, weekends: NDArray[np.bool_], weekend: bool) -> Floats:

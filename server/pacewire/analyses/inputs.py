@@ -4,7 +4,7 @@ Saving adds to what is there and overwrites the same cell, unless `replace` clea
 """
 
 import datetime as dt
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from typing import NamedTuple
 
 import sqlalchemy as sa
@@ -63,9 +63,9 @@ def save_characteristics(
     study: Study, values: Mapping[str, Mapping[str, float | str]], *, actor: str, replace: bool = False
 ) -> None:
     with study.store.writing() as db:
-        keys = _Keys(db)
+        keys, spelled = _Keys(db), _speller(db, tables.characteristics.c.name, replace)
         rows = [
-            {"participant_id": keys[participant], "name": name, "number": None, "category": None}
+            {"participant_id": keys[participant], "name": spelled(name), "number": None, "category": None}
             | {"category" if isinstance(value, str) else "number": value}
             for name, by_person in values.items()
             for participant, value in by_person.items()
@@ -92,11 +92,11 @@ def save_surveys(
 ) -> list[str]:
     """Returns the study's waves, earliest first. `order` says which that is where their names do not."""
     with study.store.writing() as db:
-        keys = _Keys(db)
+        keys, spelled = _Keys(db), _speller(db, tables.survey_answers.c.question, replace)
         earlier = [] if replace else read_fact(db, _WAVES_FACT) or []
         waves = order_waves(earlier, [answer.wave for answer in answers], order)
         rows = [
-            {"participant_id": keys[participant], "wave": wave, "question": question, "value": value}
+            {"participant_id": keys[participant], "wave": wave, "question": spelled(question), "value": value}
             for participant, wave, question, value in answers
         ]
         _save(db, tables.survey_answers, rows, replace)
@@ -142,6 +142,12 @@ def save_contacts(
         pairs = len({row[:2] for row in dated} | listed.keys())
         audit.record(db, actor, "import-contacts", detail=f"{pairs} pairs")
     return pairs
+
+
+def _speller(db: sa.Connection, column: sa.ColumnElement[str], replace: bool) -> Callable[[str], str]:
+    """Gives a name the letter case it was first stored in, so that "Mood" in a later file is still "mood"."""
+    stored = {} if replace else {name.casefold(): name for name in db.scalars(sa.select(column).distinct())}
+    return lambda name: stored.get(name.casefold(), name)
 
 
 def _save(db: sa.Connection, table: sa.Table, rows: Sequence[Mapping[str, object]], replace: bool) -> None:

@@ -78,11 +78,12 @@ def test_imported_characteristics_reach_the_associations(run, study):
 def test_waves_arrive_one_file_at_a_time(run, study):
     run("import-surveys", "--wave", "spring", file="id,mood\nP0,3\n")
     assert "--waves" in run("import-surveys", "--wave", "autumn", file="id,mood\nP0,4\n")
-    run("import-surveys", "--wave", "autumn", "--waves", "spring, autumn", file="id,mood\nP0,4\n")
+    run("import-surveys", "--wave", "autumn", "--waves", "spring, autumn", file="id,Mood\nP0,4\n")
     assert [(row["wave"], row["value"]) for row in exported(study, "surveys")] == [
         ("spring", 3),
         ("autumn", 4),
     ]
+    assert {answer.question for answer in inputs.survey_answers(study)} == {"mood"}
     assert "None of the 9 participants" in run("outcomes")
 
 
