@@ -1,7 +1,8 @@
 """Storing days, minutes and events, so that the newest wins in any order of arrival."""
 
 import datetime as dt
-from collections.abc import Callable
+from collections import defaultdict
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass
 from functools import cache
 from typing import Any, NamedTuple
@@ -13,6 +14,7 @@ from pacewire.store import tables
 from pacewire.store.days import day_columns
 from pacewire.store.people import Query, Row, mark_changed, within_dates
 from pacewire.store.schema import upsert
+from pacewire_agent.coverage import covers_less
 from pacewire_agent.errors import MessageError
 from pacewire_agent.protocol.control import BehindEvent, Outcome, Receipt, ReceiptLine
 from pacewire_agent.protocol.day_codec import decode_day
@@ -35,19 +37,31 @@ class Sender:
 
 
 class Held(NamedTuple):
+    """One store's newest item for a date."""
+
     store_rank: int
     revision: int
     body: bytes
+    received_at: dt.datetime
     declined: bool = False
 
 
-def judge(held: Held | None, store_rank: int, item: Item) -> Outcome:
-    if held is None or held.store_rank < store_rank:
-        return Outcome.STORED
-    if held.store_rank > store_rank:
-        return Outcome.DECLINED
-    newest = item.revision > held.revision or (item.revision, item.body) == (held.revision, held.body)
-    return Outcome.STORED if newest else Outcome.OUTDATED
+# A person's ID and a date.
+_Key = tuple[int, dt.date]
+
+
+def is_outdated(item: Item, held: Held) -> bool:
+    """Against what is held from the same store. A repeat is not."""
+    return item.revision <= held.revision and (item.revision, item.body) != (held.revision, held.body)
+
+
+def standing(kind: Kind, date: dt.date, rivals: Iterable[Held]) -> Held:
+    """The latest store's item, unless it covers less of the day than the one it would displace."""
+    winner, *later_ones = sorted(rivals)
+    for later in later_ones:
+        if not covers_less(kind, date, later.body, winner.body):
+            winner = later
+    return winner
 
 
 class Ledger:
@@ -56,9 +70,9 @@ class Ledger:
     def __init__(self, db: sa.Connection, kind: Kind) -> None:
         self._db, self._kind = db, kind
         self._table, self._read_columns = _KINDS[kind]
-        self._held: dict[tuple[int, dt.date], Held] = {}
-        self._rows: dict[tuple[int, dt.date], dict[str, Any]] = {}
-        self._declined: list[dict[str, Any]] = []
+        self._held: dict[_Key, dict[int, Held]] = defaultdict(dict)  # by store rank
+        # The dates to write, each with the plain columns of the body last read for it.
+        self._changed: dict[_Key, dict[bytes, dict[str, Any]]] = {}
 
     def enter(self, sender: Sender, items: list[Item]) -> Receipt:
         self._look_up(sender.person.id, [date for item in items if (date := _date_or_none(item.key))])
@@ -74,51 +88,65 @@ class Ledger:
         return Receipt(self._kind, tuple(lines))
 
     def save(self) -> None:
-        table = self._table
-        upsert(self._db, table, list(self._rows.values()))
-        if self._declined:
-            key = table.c.participant_id == sa.bindparam("person"), table.c.date == sa.bindparam("day")
-            self._db.execute(sa.update(table).where(*key).values(declined=True), self._declined)
-        if self._rows and self._kind == Kind.DAYS:
-            mark_changed(self._db, {person for person, _ in self._rows})
-        self._rows, self._declined = {}, []
+        rows, losers, contested = [], [], []
+        for (person, date), columns in self._changed.items():
+            rivals, key = self._held[person, date].values(), {"participant_id": person, "date": date}
+            winner = standing(self._kind, date, rivals)
+            plain = columns.get(winner.body) or self._read_columns(date, winner.body)
+            rows.append(key | winner._asdict() | plain)
+            if len(rivals) > 1:
+                contested.append({"person": person, "day": date, "of_kind": self._kind.value})
+                key["kind"] = self._kind.value
+                losers += [key | rival._asdict() for rival in rivals if rival is not winner]
+        upsert(self._db, self._table, rows)
+        if contested:
+            self._db.execute(_FORGET_OUTRANKED, contested)
+            self._db.execute(sa.insert(tables.outranked), losers)
+        if rows and self._kind == Kind.DAYS:
+            mark_changed(self._db, {person for person, _ in self._changed})
+        self._changed = {}
 
     def _look_up(self, person: int, dates: list[dt.date]) -> None:
         if dates:
             span = {"person": person, "first": min(dates), "last": max(dates)}
-            for date, *entry in self._db.execute(_held_query(self._table), span).all():
-                self._held.setdefault((person, date), Held(*entry))
+            for date, *entry in self._db.execute(_held_query(self._kind), span).all():
+                held = Held(*entry)
+                self._held[person, date].setdefault(held.store_rank, held)
 
     def _enter(self, sender: Sender, item: Item) -> ReceiptLine:
         person, rank, date = sender.person, sender.store.rank, key_date(item.key)
-        held = self._held.get(key := (person.id, date))
+        rivals = self._held[key := (person.id, date)]
+        held = rivals.get(rank)
         if person.withdrawn_at or not within_dates(person, date):
-            if held and held.store_rank == rank:
-                self._declined.append({"person": person.id, "day": date})
+            if held and not held.declined:
+                rivals[rank] = held._replace(declined=True)
+                self._changed.setdefault(key, {})
             return ReceiptLine(item.key, item.revision, Outcome.DECLINED)
         if (date - sender.now.date()).days > MAX_DAYS_AHEAD:
             raise MessageError("It is dated in the future.", "Check the clocks of the Pi and the server.")
-        outcome = judge(held, rank, item)
-        if held and outcome == Outcome.OUTDATED:
-            return ReceiptLine(item.key, item.revision, outcome, held.revision)
-        if outcome == Outcome.STORED and held != (entry := Held(rank, item.revision, item.body)):
-            self._rows[key] = {
-                "participant_id": person.id,
-                "date": date,
-                "received_at": sender.now,
-                **entry._asdict(),
-                **self._read_columns(date, item.body),
-            }
-            self._held[key] = entry
-        return ReceiptLine(item.key, item.revision, outcome)
+        if held and is_outdated(item, held):
+            return ReceiptLine(item.key, item.revision, Outcome.OUTDATED, held.revision)
+        if held is None or held.declined or held.revision != item.revision:
+            self._changed[key] = {item.body: self._read_columns(date, item.body)}
+            rivals[rank] = Held(rank, item.revision, item.body, sender.now)
+        return ReceiptLine(item.key, item.revision)
 
 
 @cache
-def _held_query(table: sa.Table) -> Query:
-    return sa.select(table.c.date, *(table.c[name] for name in Held._fields)).where(
-        table.c.participant_id == sa.bindparam("person"),
-        table.c.date.between(sa.bindparam("first"), sa.bindparam("last")),
-    )
+def _held_query(kind: Kind) -> sa.Executable:
+    def within(table: sa.Table) -> Query:
+        return sa.select(table.c.date, *(table.c[name] for name in Held._fields)).where(
+            table.c.participant_id == sa.bindparam("person"),
+            table.c.date.between(sa.bindparam("first"), sa.bindparam("last")),
+        )
+
+    others = within(tables.outranked).where(tables.outranked.c.kind == kind.value)
+    return sa.union_all(within(_KINDS[kind][0]), others)
+
+
+_FORGET_OUTRANKED = sa.delete(tables.outranked).filter_by(
+    participant_id=sa.bindparam("person"), kind=sa.bindparam("of_kind"), date=sa.bindparam("day")
+)
 
 
 def _date_or_none(key: int) -> dt.date | None:

@@ -1,15 +1,19 @@
 """The end of a contact: a Pi's status comes in, and its instructions go out."""
 
+from collections import Counter
+
 import sqlalchemy as sa
 
 from pacewire.agent_settings import filled, version_to_offer, wanted_content
 from pacewire.ingest.items import Sender
 from pacewire.settings import StudySettings
+from pacewire.store.people import Query
 from pacewire.store.schema import upsert
-from pacewire.store.tables import commands, days, devices, events, link_use, minutes, stores
+from pacewire.store.tables import commands, days, devices, events, link_use, minutes, outranked, stores
 from pacewire_agent.calendars import utc_datetime, utc_minute
 from pacewire_agent.output import printable
 from pacewire_agent.protocol.control import Command, Holdings, Instructions, Status
+from pacewire_agent.protocol.messages import Kind
 
 # The rest follow at later contacts, so that instructions always fit in a message.
 _COMMANDS_PER_ANSWER = 10
@@ -75,8 +79,21 @@ def _count_link_use(db: sa.Connection, sender: Sender, status: Status) -> None:
 
 def _holdings(db: sa.Connection, sender: Sender) -> Holdings:
     key = {"person": sender.person.id, "store": sender.store.rank}
-    held = {name: (count, revision_sum) for name, count, revision_sum in db.execute(_HOLDINGS, key)}
-    return Holdings(*held["days"], *held["minutes"], held["events"][0])
+    counts, sums = Counter[int](), Counter[int]()
+    for kind, count, revision_sum in db.execute(_HOLDINGS, key):
+        counts[kind] += count
+        sums[kind] += revision_sum
+    return Holdings(
+        counts[Kind.DAYS], sums[Kind.DAYS], counts[Kind.MINUTES], sums[Kind.MINUTES], counts[Kind.EVENTS]
+    )
+
+
+def _tally(table: sa.Table, kind: sa.ColumnElement[int]) -> Query:
+    return sa.select(kind, sa.func.count(), sa.func.coalesce(sa.func.sum(table.c.revision), 0)).where(
+        table.c.participant_id == sa.bindparam("person"),
+        table.c.store_rank == sa.bindparam("store"),
+        ~table.c.declined,
+    )
 
 
 def _pending_commands(db: sa.Connection, sender: Sender, last_command: int) -> tuple[Command, ...]:
@@ -106,16 +123,10 @@ _LINK_USE = sa.select(link_use.c.contacts, link_use.c.uplink_bytes, link_use.c.s
     link_use.c.participant_id == sa.bindparam("participant_id"), link_use.c.date == sa.bindparam("date")
 )
 _HOLDINGS = sa.union_all(
-    *(
-        sa.select(
-            sa.literal(table.name), sa.func.count(), sa.func.coalesce(sa.func.sum(table.c.revision), 0)
-        ).where(
-            table.c.participant_id == sa.bindparam("person"),
-            table.c.store_rank == sa.bindparam("store"),
-            ~table.c.declined,
-        )
-        for table in (days, minutes, events)
-    )
+    _tally(days, sa.literal(Kind.DAYS.value)),
+    _tally(minutes, sa.literal(Kind.MINUTES.value)),
+    _tally(events, sa.literal(Kind.EVENTS.value)),
+    _tally(outranked, outranked.c.kind).group_by(outranked.c.kind),
 )
 _PENDING = (
     sa.select(commands)

@@ -157,6 +157,20 @@ events = Table(
     Column("usual_steps", BigInteger, nullable=False),
 )
 
+# Where several stores have an item for one date, one stands in its table above and the others are kept here.
+outranked = Table(
+    "outranked",
+    metadata,
+    owner(primary_key=True),
+    Column("kind", Integer, primary_key=True),  # as in a message
+    Column("date", Date, primary_key=True),
+    Column("store_rank", Integer, primary_key=True),
+    Column("revision", Integer, nullable=False),
+    Column("declined", Boolean, nullable=False),
+    Column("received_at", UtcTime, nullable=False),
+    Column("body", LargeBinary, nullable=False),
+)
+
 # Days that stay out of tests and models.
 marks = Table(
     "marks",

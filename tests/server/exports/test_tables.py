@@ -41,6 +41,9 @@ def full_study(tmp_path_factory):
     """With a row in every table."""
     with make_study(tmp_path_factory.mktemp("exports") / "study") as study:
         pi, key, random = Pi(study, "P1"), date_key(MONDAY), Random(0)
+        earlier = Pi(study, "P1", text=pi.text, store_id=2)
+        earlier.send_days([day(0, 5, **FULL)])
+        earlier.send_items(Kind.MINUTES, [Item(key, 1, encode_minutes({"steps": [5]}))])
         pi.send_days([day(n, (9000 if n < 70 else 4000) + random.randrange(900), **FULL) for n in range(95)])
         pi.send_items(Kind.MINUTES, [Item(key, 1, encode_minutes({"steps": [0, -1, 7]}))])
         pi.send_items(Kind.EVENTS, [Item(key, 1, encode_control(BehindEvent(MONDAY, 900, 10, 5000)))])

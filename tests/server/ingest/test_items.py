@@ -69,7 +69,7 @@ def test_a_later_store_and_a_later_pi_win_whatever_their_revisions(study, pi):
     pi.send_days([day(0, 1), day(1, 1), day(2, 1)], 9)
     reset = Pi(study, "P1", text=pi.text, store_id=2)
     reset.send_days([day(1, 2), day(2, 2)])
-    assert outcomes(pi.send_days([day(0, 7), day(1, 7)], 10)) == [STORED, DECLINED]
+    assert outcomes(pi.send_days([day(0, 7), day(1, 7)], 10)) == [STORED, STORED]
     Pi(study, "P1", text=replace_pi(study, "P1", actor=ACTOR)).send_days([day(2, 3)])
     assert reset.send_days([day(2, 4), day(3, 4)], 20) == []
     assert steps(study) == [7, 2, 3]
@@ -178,11 +178,11 @@ def test_mangled_bodies_never_reach_a_fault(study, pi):
 
 
 def test_a_fault_on_one_message_costs_the_others_nothing(study, pi, monkeypatch):
-    judge = item_rules.judge
-    monkeypatch.setattr(item_rules, "judge", lambda *given: judge(*given) if given[2].revision < 9 else 1 / 0)
-    arrivals = [
-        Arrival(pi.login, days_message(day_item(day(n), revision))) for n, revision in enumerate([1, 9, 1])
-    ]
+    columns = item_rules.day_columns
+    monkeypatch.setattr(
+        item_rules, "day_columns", lambda record: columns(record) if record.steps < 9 else 1 / 0
+    )
+    arrivals = [Arrival(pi.login, days_message(day_item(day(n, count)))) for n, count in enumerate([1, 9, 1])]
     assert len(ingest(study, arrivals)) == len(steps(study)) == 2
     assert "ZeroDivisionError" in exported(study, "rejected")[0]["reason"]
 

@@ -1,17 +1,20 @@
 """What the Pis sent: days, bouts, raw minutes and events."""
 
+import datetime as dt
 from itertools import zip_longest
 
 import sqlalchemy as sa
 
 from pacewire.exports import Export, Rows
 from pacewire.store.days import in_study, read_minutes, read_records, rows_by_person
-from pacewire.store.tables import days, events, marks, participants
+from pacewire.store.people import Query
+from pacewire.store.tables import days, events, marks, minutes, outranked, participants
 from pacewire.study import Study
 from pacewire_agent.day_rows import BOUT_COLUMNS, DAY_COLUMNS, bout_rows, day_row, wall_time
 from pacewire_agent.protocol.day_codec import decode_day
-from pacewire_agent.protocol.minute_codec import CHANNELS
-from pacewire_agent.protocol.records import DayRecord
+from pacewire_agent.protocol.messages import Kind
+from pacewire_agent.protocol.minute_codec import CHANNELS, decode_minutes
+from pacewire_agent.protocol.records import DayClock, DayRecord
 
 _WHO_AND_WHEN = {name: DAY_COLUMNS[name] for name in ("participant", "date")}
 
@@ -30,6 +33,7 @@ _MINUTES = {
     "counts": "Accelerometer counts on the vertical axis.",
     "vector_magnitude": "The vector magnitude of the three axes' counts.",
 }
+_ARRIVED = {"received_at": "When this account of the day arrived."}
 _EVENTS = {
     **_WHO_AND_WHEN,
     "event": "behind: the day so far was far behind the person's usual day.",
@@ -59,11 +63,39 @@ def _bouts(study: Study, participant: str | None) -> Rows:
 
 def _minutes(study: Study, participant: str | None) -> Rows:
     for study_id, date, clock, channels in read_minutes(study, participant):
-        day = DayRecord(date=date, clock=clock) if clock else None
-        for minute, values in enumerate(zip_longest(*(channels.get(name, ()) for name in CHANNELS))):
-            time = wall_time(day, minute) if day else None
-            measured = {name: None if v == -1 else v for name, v in zip(CHANNELS, values, strict=True)}
-            yield {"participant": study_id, "date": date, "minute": minute, "time": time, **measured}
+        yield from _minute_rows(study_id, date, clock, channels)
+
+
+def _minute_rows(
+    study_id: str, date: dt.date, clock: DayClock | None, channels: dict[str, list[int]]
+) -> Rows:
+    day = DayRecord(date=date, clock=clock) if clock else None
+    for minute, values in enumerate(zip_longest(*(channels.get(name, ()) for name in CHANNELS))):
+        time = wall_time(day, minute) if day else None
+        measured = {name: None if v == -1 else v for name, v in zip(CHANNELS, values, strict=True)}
+        yield {"participant": study_id, "date": date, "minute": minute, "time": time, **measured}
+
+
+def _outranked(kind: Kind, table: sa.Table) -> Query:
+    """Those that differ from the one that stands in `table`."""
+    same_day = sa.and_(table.c.participant_id == outranked.c.participant_id, table.c.date == outranked.c.date)
+    return (
+        sa.select(outranked.c.date, outranked.c.body, outranked.c.received_at)
+        .select_from(outranked.join(participants).join(table, same_day))
+        .where(outranked.c.kind == kind.value, outranked.c.body != table.c.body, in_study(outranked))
+        .order_by(outranked.c.date, outranked.c.store_rank)
+    )
+
+
+def _outranked_days(study: Study, participant: str | None) -> Rows:
+    for study_id, row in rows_by_person(study, _outranked(Kind.DAYS, days), participant):
+        yield day_row(study_id, decode_day(row.date, row.body)) | {"received_at": row.received_at}
+
+
+def _outranked_minutes(study: Study, participant: str | None) -> Rows:
+    for study_id, row in rows_by_person(study, _outranked(Kind.MINUTES, minutes), participant):
+        for minute in _minute_rows(study_id, row.date, None, decode_minutes(row.body)):
+            yield {**minute, "received_at": row.received_at}
 
 
 def _events(study: Study, participant: str | None) -> Rows:
@@ -78,4 +110,16 @@ EXPORTS = [
     Export("bouts", "One row for each bout, or for each day's part of it.", BOUT_COLUMNS, _bouts),
     Export("minutes", "Raw minutes, for the days they were asked for or imported.", _MINUTES, _minutes),
     Export("events", "What Pis in live mode noticed during the day.", _EVENTS, _events),
+    Export(
+        "outranked-days",
+        "Other accounts of a day, from a Pi or database that was replaced. They enter no analysis.",
+        {**DAY_COLUMNS, **_ARRIVED},
+        _outranked_days,
+    ),
+    Export(
+        "outranked-minutes",
+        "Other accounts of a day's raw minutes, from a Pi or database that was replaced.",
+        {name: meaning for name, meaning in (_MINUTES | _ARRIVED).items() if name != "time"},
+        _outranked_minutes,
+    ),
 ]
