@@ -1,5 +1,6 @@
 """The agent's round: collect, measure, and exchange with the server. `schedule` decides when."""
 
+import errno
 import logging
 import threading
 from collections.abc import Callable, Iterator, Sequence
@@ -10,9 +11,9 @@ from msgspec import structs
 from pacewire_agent import __version__, behind, clock, instructions
 from pacewire_agent.causes import now_minute, own_causes
 from pacewire_agent.collector import Collector
-from pacewire_agent.errors import PacewireError, StoreError
-from pacewire_agent.exchange import Exchange
-from pacewire_agent.protocol.control import Cause, Status
+from pacewire_agent.errors import PacewireError
+from pacewire_agent.exchange import Exchange, Offer
+from pacewire_agent.protocol.control import Cause, Instructions, Status
 from pacewire_agent.protocol.enrolment import Enrolment
 from pacewire_agent.protocol.settings import Settings
 from pacewire_agent.sources import google_health
@@ -22,12 +23,8 @@ from pacewire_agent.state import StateFolder
 from pacewire_agent.store import AgentStore
 from pacewire_agent.store.database import DATABASE_NAME, STORE_ID, StoreDamaged, StoreFull
 from pacewire_agent.store.facts import LAST_COMMAND, LINK_LOG, SETTINGS
-from pacewire_agent.store.upkeep import (
-    DAMAGED_FOLDER,
-    expire_minutes,
-    open_sound_store,
-    replace_damaged_store,
-)
+from pacewire_agent.store.salvage import DAMAGED_FOLDER, open_sound_store, set_aside
+from pacewire_agent.store.upkeep import RESERVE_NAME, expire_minutes, keep_reserve, spend_reserve
 from pacewire_agent.uplink import Uplink
 from pacewire_agent.worker_process import WorkerFailed, measure_in_worker
 
@@ -35,7 +32,9 @@ from pacewire_agent.worker_process import WorkerFailed, measure_in_worker
 _MAX_PASSES = 4
 # In live mode the status goes this often, or when a cause appears or clears.
 _LIVE_STATUS_SECONDS = 900
-_PERSONAL_FILES = (f"{DATABASE_NAME}*", DAMAGED_FOLDER, *STATE_FILES)
+# In live mode, what the server has deferred is offered again this often.
+_LIVE_DEFERRAL_SECONDS = 6 * 3600
+_OWN_FILES = (f"{DATABASE_NAME}*", DAMAGED_FOLDER, RESERVE_NAME, *STATE_FILES)
 
 log = logging.getLogger(__name__)
 
@@ -59,27 +58,32 @@ class Agent:
         self._event_hook = event_hook
         self._uplink = Uplink(enrolment.broker)
         self._syncing = threading.RLock()
-        self._mending = threading.Lock()
+        self._mending = threading.RLock()
         self.disk_full = False
         self._counted_bytes = (0, 0)
         self._last_status: tuple[float, int] | None = None
+        self._deferred: set[Offer] = set()
+        self._deferred_at = clock.uptime()
         folder.path.mkdir(mode=0o700, parents=True, exist_ok=True)
         folder.adopt(enrolment)
         if folder.wiped:
-            folder.wipe(_PERSONAL_FILES)
+            self._delete_own_files()
         else:
-            self._use(open_sound_store(folder.path, now_minute()))
+            self._open_store()
 
     def sync(self) -> None:
         """One round. Raises `LinkError` if the server was not reached; the records then keep waiting."""
         with self._syncing:
-            if not self.folder.wiped:
-                self.disk_full = False
-                self._gather()
-            self.contact()
-            if not self.folder.wiped:
-                with self._minding_store():
-                    expire_minutes(self.store, now_minute())
+            if self.folder.wiped:
+                self.contact()
+                return
+            with self._mending:
+                if self.store.db.closed:  # damaged, and no other could be started at the time
+                    self._open_store()
+            store = self.store
+            self._round()
+            if self.store is not store and not self.folder.wiped:
+                self._round()
 
     def collect(self, source: Source) -> None:
         if not self.folder.wiped:
@@ -145,19 +149,40 @@ class Agent:
 
     def close(self) -> None:
         """Store what the sources still hold. A round in progress is left to end with the process."""
-        with suppress(StoreError):
-            self.collector.close()
+        self.collector.close()
         if self._syncing.acquire(blocking=False):
             self._uplink.close()
-            if not self.folder.wiped:
+            if not self.folder.wiped and not self.store.db.closed:
                 self._log_link()
                 self.store.close()
             self._syncing.release()
 
+    def _open_store(self) -> None:
+        try:
+            self._use(open_sound_store(self.folder.path, now_minute()))
+        except StoreFull:
+            if not spend_reserve(self.folder.path):
+                raise
+            self._open_store()
+
     def _use(self, store: AgentStore) -> None:
         self.store = store
-        instructions.take_enrolment(store, self._enrolment)
-        self.settings = store.db.get(SETTINGS)
+        self._deferred.clear()
+        with self._minding_store():
+            instructions.take_enrolment(store, self._enrolment)
+            self.settings = store.db.get(SETTINGS)
+
+    def _round(self) -> None:
+        keep_reserve(self.folder.path)
+        self.disk_full = False
+        self._gather()
+        if self.disk_full and spend_reserve(self.folder.path):
+            self.disk_full = False
+            self._gather()
+        # Before the contact, so that the cap on disk use also holds through an outage.
+        with self._minding_store():
+            expire_minutes(self.store, now_minute())
+        self.contact()
 
     def _gather(self) -> None:
         self.refresh_sources()
@@ -166,31 +191,43 @@ class Agent:
         self.measure()
 
     def _exchange(self) -> None:
+        if not self.settings.link.live or clock.uptime() - self._deferred_at >= _LIVE_DEFERRAL_SECONDS:
+            self._deferred, self._deferred_at = set(), clock.uptime()
         seal_key = None
         for _ in range(_MAX_PASSES):
             status_due = self._status_due()
+            self._uplink.connect()
             with self._minding_store():
-                self._uplink.connect()
-                with self._minding_store():
-                    if self._talk().deliver(self.store.outbox):
-                        continue
-                if not status_due:
-                    return
+                if not self._talk().deliver(self.store.outbox, self._deferred):
+                    continue
+            if not status_due:
+                return
+            with self._minding_store():
                 status = structs.replace(self.status(), seal_key=seal_key)
                 answer = self._talk().report(status)
                 if instructions.asks_for_wipe(answer):
                     self._wipe()
                     return
-                self._log_link(last_contact_minute=now_minute(), last_error=None, last_status=status)
-                instructions.follow(answer, self.store, self.folder)
-                self.settings = self.store.db.get(SETTINGS)
+                self._last_status = (clock.uptime(), status.causes)
+                more_to_say = self._follow(answer, status)
                 if answer.wants_seal_key and seal_key is None:
                     seal_key = self.folder.public_seal_key()
-                elif not (answer.settings or answer.commands or self.store.outbox.backlog() > status.backlog):
-                    self._last_status = (clock.uptime(), status.causes)
+                elif not more_to_say:
                     return
-                if answer.settings or answer.commands:
-                    self._gather()
+                self._last_status = None
+            # The server has heard of it, and another pass could store no more than this one.
+            if self.disk_full and self._last_status and self._last_status[1] & Cause.DISK_FULL:
+                return
+
+    def _follow(self, answer: Instructions, status: Status) -> bool:
+        """Returns whether that leaves more to tell the server."""
+        instructions.follow(answer, self.store, self.folder)
+        self.settings = self.store.db.get(SETTINGS)
+        self._log_link(last_contact_minute=now_minute(), last_error=None, last_status=status)
+        if answer.settings or answer.commands:
+            self._gather()
+            return True
+        return self.store.outbox.backlog() > status.backlog
 
     def _talk(self) -> Exchange:
         return Exchange(self._uplink, self.store.db.get(STORE_ID))
@@ -205,16 +242,18 @@ class Agent:
 
     def _wipe(self) -> None:
         self.folder.wipe(())
-        with suppress(StoreError):
-            self.collector.close()
+        self.collector.close()
         self.store.close()
-        # The token is deleted whether or not Google can be told.
-        with suppress(PacewireError):
-            google_health.end_consent(self.folder.path)
-        self.folder.wipe(_PERSONAL_FILES)
+        self._delete_own_files()
         log.warning(
             "The study has erased this participant, so this Pi has wiped its data and collects no more."
         )
+
+    def _delete_own_files(self) -> None:
+        # The token is deleted whether or not Google can be told.
+        with suppress(PacewireError):
+            google_health.end_consent(self.folder.path)
+        self.folder.wipe(_OWN_FILES)
 
     def _report_wipe(self) -> None:
         self._uplink.connect()
@@ -242,12 +281,15 @@ class Agent:
         store = self.store
         try:
             yield
-        except StoreFull as error:
+        except (StoreFull, OSError) as error:
+            if isinstance(error, OSError) and error.errno not in (errno.ENOSPC, errno.EDQUOT):
+                raise
             if not self.disk_full:
                 log.error("%s", error)
             self.disk_full = True
         except StoreDamaged as damage:
             with self._mending:
-                if store is self.store:
+                if store is self.store and not self.folder.wiped:
                     store.close()
-                    self._use(replace_damaged_store(self.folder.path, now_minute(), damage))
+                    set_aside(self.folder.path, damage)
+                    self._open_store()

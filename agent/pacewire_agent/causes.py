@@ -6,8 +6,8 @@ from pacewire_agent import clock
 from pacewire_agent.protocol.control import Cause
 from pacewire_agent.store import AgentStore
 from pacewire_agent.store.facts import RESET_MINUTE
+from pacewire_agent.store.upkeep import LOW_DISK_BYTES
 
-LOW_DISK_BYTES = 50_000_000
 # A day with less wear than this was spent on the bedside table.
 _BARELY_WORN_MINUTES = 60
 _RESET_SHOWN_MINUTES = 3 * 1440

@@ -5,9 +5,10 @@ import logging
 import threading
 from collections import defaultdict
 from collections.abc import Callable, Sequence
+from contextlib import suppress
 
 from pacewire_agent import clock
-from pacewire_agent.errors import InputError, SourceUnavailable
+from pacewire_agent.errors import SourceUnavailable, StoreError
 from pacewire_agent.protocol.control import Cause
 from pacewire_agent.sources.base import Health, Source, SourceContext
 from pacewire_agent.sources.live import LiveSources
@@ -29,6 +30,7 @@ class Collector:
         self._troubles: dict[str, SourceUnavailable] = {}
         self._resting_until: dict[str, float] = {}
         self._retired_bytes = 0
+        self._closed = False
 
     @property
     def sources(self) -> list[Source]:
@@ -40,6 +42,8 @@ class Collector:
 
     def refresh(self, context: SourceContext) -> None:
         with self._refreshing:
+            if self._closed:
+                return
             self._live.refresh(context)
             self._store().minutes.set_active([source.name for source in self.sources])
 
@@ -54,7 +58,9 @@ class Collector:
                     minutes.add(source, batch)
             except SourceUnavailable as trouble:
                 self._note(source, trouble)
-            except (InputError, OSError, ValueError, LookupError, TypeError, ArithmeticError) as error:
+            except StoreError:
+                raise
+            except Exception as error:  # whatever is wrong with one source, the round goes on
                 log.debug("%s failed.", source.name, exc_info=True)
                 self._note(source, SourceUnavailable(f"{source.name} failed: {error}"))
             else:
@@ -77,6 +83,7 @@ class Collector:
 
     def close(self) -> None:
         with self._refreshing:
+            self._closed = True
             self._live.close()
             for source in self._extra:
                 source.close()
@@ -91,7 +98,9 @@ class Collector:
 
     def _retire(self, source: Source) -> None:
         if source.poll_seconds is not None:
-            self.collect(source)
+            # A closed source spools what the store does not take, and the next round meets the same failure.
+            with suppress(StoreError):
+                self.collect(source)
         self._retired_bytes += source.health().link_bytes
         self._troubles.pop(source.name, None)
         self._resting_until.pop(source.name, None)

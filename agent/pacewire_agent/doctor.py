@@ -9,7 +9,7 @@ from pathlib import Path
 
 from pacewire_agent import clock
 from pacewire_agent.calendars import utc_datetime
-from pacewire_agent.causes import LOW_DISK_BYTES, now_minute
+from pacewire_agent.causes import now_minute
 from pacewire_agent.errors import LinkError, PacewireError
 from pacewire_agent.exchange import Exchange
 from pacewire_agent.protocol.enrolment import Enrolment
@@ -19,6 +19,7 @@ from pacewire_agent.state import StateFolder
 from pacewire_agent.store import AgentStore
 from pacewire_agent.store.database import DATABASE_NAME, STORE_ID
 from pacewire_agent.store.facts import LINK_LOG, SETTINGS
+from pacewire_agent.store.upkeep import LOW_DISK_BYTES
 from pacewire_agent.uplink import Uplink
 
 _KERNEL_TRIAL = "import numba; assert numba.njit(lambda n: n + 1)(1) == 2"

@@ -25,6 +25,9 @@ _MESSAGE_ITEMS = 200
 # A message that brings no answer is sent again, with more patience each time.
 _WAITS_SECONDS = (10.0, 20.0, 30.0)
 
+# An item's kind, key and revision.
+Offer = tuple[Kind, int, int]
+
 log = logging.getLogger(__name__)
 
 
@@ -32,18 +35,24 @@ class Exchange:
     def __init__(self, uplink: Uplink, store_id: int) -> None:
         self._uplink = uplink
         self._store_id = store_id
+        self._repeated = False
 
-    def deliver(self, outbox: Outbox) -> bool:
-        """Offer each waiting item once. Returns whether some got a new number and should be offered again."""
-        renumbered = False
+    def deliver(self, outbox: Outbox, deferred: set[Offer]) -> bool:
+        """Offer each waiting item once, but for those in `deferred`, to which it adds.
+
+        Returns False if it stopped because the store has taken another ID.
+        """
         for kind in ITEM_KINDS:
             after_key = -1
-            while items := _fitting(outbox.waiting(kind, after_key, _MESSAGE_ITEMS)):
-                receipt = self._receipt_for(kind, items)
-                outbox.acknowledge(kind, receipt.lines)
-                renumbered |= any(line.outcome is Outcome.OUTDATED for line in receipt.lines)
-                after_key = items[-1].key
-        return renumbered
+            while page := _fitting(outbox.waiting(kind, after_key, _MESSAGE_ITEMS)):
+                after_key = page[-1].key
+                if items := [item for item in page if (kind, item.key, item.revision) not in deferred]:
+                    lines = self._receipt_for(kind, items).lines
+                    outbox.acknowledge(kind, lines)
+                    if any(line.outcome is Outcome.OUTDATED for line in lines):
+                        return False
+                    deferred.update((kind, n.key, n.revision) for n in lines if n.outcome is Outcome.DEFERRED)
+        return True
 
     def ping(self) -> None:
         """A message with no items, which the server answers with an empty receipt."""
@@ -51,6 +60,9 @@ class Exchange:
 
     def report(self, status: Status) -> Instructions:
         body = next(self._answers(Kind.STATUS, encode_control(status), Kind.INSTRUCTIONS))
+        if self._repeated:
+            # A second answer may be on its way, and nothing would tell it from the one to the next status.
+            self._uplink.close()
         return decode_control(body, Instructions)
 
     def _receipt_for(self, kind: Kind, items: list[Item]) -> Receipt:
@@ -75,6 +87,7 @@ class Exchange:
                     continue
                 if message.kind is wanted and message.store_id == self._store_id:
                     yield message.body
+            self._repeated |= kind is Kind.STATUS
         raise LinkError(
             "The broker took the message, but the server did not answer.",
             "Check that `pacewire serve` is running and has disk space. Nothing is lost.",

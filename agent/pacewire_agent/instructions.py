@@ -12,7 +12,7 @@ from pacewire_agent.sources import google_health
 from pacewire_agent.state import StateFolder
 from pacewire_agent.store import AgentStore
 from pacewire_agent.store.checkpoints import EVERYTHING
-from pacewire_agent.store.facts import LAST_COMMAND, LOGIN, REQUESTED_SPANS, SETTINGS
+from pacewire_agent.store.facts import LAST_COMMAND, LINK_LOG, LOGIN, REQUESTED_SPANS, SETTINGS
 
 log = logging.getLogger(__name__)
 
@@ -28,7 +28,7 @@ def take_enrolment(store: AgentStore, enrolment: Enrolment) -> None:
             take_settings(store, enrolment.settings)
 
 
-def take_settings(store: AgentStore, settings: Settings) -> None:
+def take_settings(store: AgentStore, settings: Settings, *, for_every_day: bool = False) -> None:
     """New thresholds and models apply from the open day on. New facts about the person apply to every day."""
     old = store.db.get(SETTINGS)
     if settings == old:
@@ -38,7 +38,7 @@ def take_settings(store: AgentStore, settings: Settings) -> None:
         if settings.person != old.person:
             store.outbox.offer_declined_again()
         if extent := store.minutes.extent():
-            whole = settings.person != old.person
+            whole = for_every_day or settings.person != old.person
             store.checkpoints.note_change("settings", EVERYTHING if whole else extent.received_through)
         if settings.link.send_minutes and not old.link.send_minutes:
             queue_held_minutes(store)
@@ -51,7 +51,9 @@ def asks_for_wipe(instructions: Instructions) -> bool:
 def follow(instructions: Instructions, store: AgentStore, folder: StateFolder) -> None:
     store.outbox.reconcile(instructions.holdings)
     if instructions.settings is not None:
-        take_settings(store, instructions.settings)
+        # Until its first contact a store goes by the enrolment file, which may be years old.
+        first_contact = store.db.get(LINK_LOG).last_contact_minute is None
+        take_settings(store, instructions.settings, for_every_day=first_contact)
     for command in sorted(instructions.commands, key=lambda command: command.number):
         if command.number > store.db.get(LAST_COMMAND):
             with store.db.transaction():

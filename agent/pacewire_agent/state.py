@@ -95,9 +95,10 @@ class StateFolder:
     def public_seal_key(self) -> bytes:
         from nacl.public import PrivateKey
 
-        if not (self.path / _SEAL_KEY).exists():
-            write_private(self.path / _SEAL_KEY, bytes(PrivateKey.generate()))
-        return bytes(PrivateKey((self.path / _SEAL_KEY).read_bytes()).public_key)
+        path = self.path / _SEAL_KEY
+        if not path.exists() or path.stat().st_size != PrivateKey.SIZE:
+            write_private(path, bytes(PrivateKey.generate()))
+        return bytes(PrivateKey(path.read_bytes()).public_key)
 
     def unseal(self, sealed: bytes) -> bytes:
         from nacl.exceptions import CryptoError

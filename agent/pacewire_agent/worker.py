@@ -4,6 +4,7 @@ numba costs 100 MB, and compiling must not stall Bluetooth, so the resident agen
 """
 
 import datetime as dt
+import pickle
 import sys
 import zlib
 from dataclasses import dataclass
@@ -116,6 +117,17 @@ def _warm_start(extent: Extent, first_revised: dt.date) -> _Start:
     return _Start(max(first_revised - _WARM_UP, extent.first_date), keep_before=first_revised)
 
 
+def _forget_compiled_kernels() -> None:
+    """numba does not sync its cache to the disk, so a power cut can leave files in it empty or cut short."""
+    from numba.core.dispatcher import Dispatcher
+
+    for name, module in list(sys.modules.items()):
+        if name.startswith(measures.__name__):
+            for member in vars(module).values():
+                if isinstance(member, Dispatcher):
+                    member.recompile()
+
+
 def main(state_dir: Path) -> int:
     # numba would load scipy's linear algebra wherever it is installed, and no kernel uses it.
     sys.modules.setdefault("scipy", None)  # type: ignore[arg-type]
@@ -124,6 +136,9 @@ def main(state_dir: Path) -> int:
         with StateFolder(state_dir).lock("worker", wait=True):
             store = AgentStore(state_dir)
             try:
+                measure_store(store)
+            except (pickle.UnpicklingError, EOFError):
+                _forget_compiled_kernels()
                 measure_store(store)
             finally:
                 store.close()

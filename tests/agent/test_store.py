@@ -15,7 +15,9 @@ from pacewire_agent.instructions import take_settings
 from pacewire_agent.measures import summarize
 from pacewire_agent.minutes import MISSING, Channel, Series
 from pacewire_agent.protocol.control import Holdings, Outcome, ReceiptLine
+from pacewire_agent.protocol.day_codec import encode_day
 from pacewire_agent.protocol.messages import Kind, date_key
+from pacewire_agent.protocol.records import DayRecord
 from pacewire_agent.protocol.settings import LinkSettings, MeasureSettings, Person, Settings
 from pacewire_agent.sources.base import Batch, Source
 from pacewire_agent.sources.replay import ReplaySource, load_recording, save_recording
@@ -24,7 +26,8 @@ from pacewire_agent.store import AgentStore
 from pacewire_agent.store.checkpoints import EVERYTHING
 from pacewire_agent.store.database import STORE_ID
 from pacewire_agent.store.facts import RESET_MINUTE
-from pacewire_agent.store.upkeep import expire_minutes, open_sound_store
+from pacewire_agent.store.salvage import open_sound_store
+from pacewire_agent.store.upkeep import expire_minutes
 from pacewire_agent.worker import measure_store
 
 FAST = MeasureSettings(segments="off")
@@ -207,13 +210,13 @@ def test_new_thresholds_apply_from_the_open_day_and_to_all_on_request(store):
 
 def test_only_a_receipt_for_the_newest_revision_ends_the_wait(store):
     outbox, key = store.outbox, date_key(FIRST)
-    outbox.put(Kind.DAYS, FIRST, b"morning")
-    outbox.put(Kind.DAYS, FIRST, b"evening")
-    assert [(item.revision, item.body) for item in outbox.waiting(Kind.DAYS, -1, 9)] == [(2, b"evening")]
+    morning, evening = (encode_day(DayRecord(date=FIRST, steps=count)) for count in (10, 20))
+    outbox.put(Kind.DAYS, FIRST, morning)
+    outbox.put(Kind.DAYS, FIRST, evening)
+    assert [(item.revision, item.body) for item in outbox.waiting(Kind.DAYS, -1, 9)] == [(2, evening)]
     outbox.acknowledge(Kind.DAYS, [ReceiptLine(key, 1), ReceiptLine(key, 2, Outcome.DEFERRED)])
     outbox.acknowledge(Kind.MINUTES, [ReceiptLine(key, 2)])
-    outbox.acknowledge(Kind.DAYS, [ReceiptLine(key, 2, Outcome.OUTDATED, 7)])
-    assert [item.revision for item in acknowledge_all(store)] == [8]
+    assert [item.revision for item in acknowledge_all(store)] == [2]
     assert outbox.backlog() == 0
 
 

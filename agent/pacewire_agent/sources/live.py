@@ -2,6 +2,7 @@
 
 import logging
 from collections.abc import Callable
+from pathlib import Path
 from types import ModuleType
 
 from pacewire_agent.errors import PacewireError
@@ -21,35 +22,32 @@ class LiveSources:
         self._retire = retire
         self._open: dict[ModuleType, list[Source]] = {}
         self._seen: dict[ModuleType, object] = {}
-        self.failures: dict[ModuleType, PacewireError] = {}
+        self.failures: dict[ModuleType, Exception] = {}
 
     @property
     def sources(self) -> list[Source]:
         return [source for sources in list(self._open.values()) for source in sources]
 
-    def refresh(self, context: SourceContext) -> bool:
-        """Returns whether any were opened anew."""
-        reopened = False
+    def refresh(self, context: SourceContext) -> None:
         for family in FAMILIES:
             paths = [context.state_dir / name for name in family.STATE_FILES]
             signature = (
                 context.settings.person,
                 context.settings.link.live,
-                [p.stat().st_mtime_ns if p.is_file() else 0 for p in paths],
+                [_changed_at(path) for path in paths],
             )
             if signature == self._seen.get(family):
                 continue
             self._close(family)
-            self._seen[family], reopened = signature, True
+            self._seen[family] = signature
             try:
                 self._open[family] = family.open_sources(context)
                 for source in self._open[family]:
                     source.start()
-            except PacewireError as error:
+            except (PacewireError, OSError) as error:
                 # One source's damaged file must not stop the others, nor the status that reports it.
                 log.error("%s", error)
                 self.failures[family] = error
-        return reopened
 
     def close(self) -> None:
         for family in FAMILIES:
@@ -61,3 +59,10 @@ class LiveSources:
         for source in self._open.pop(family, ()):
             source.close()
             self._retire(source)
+
+
+def _changed_at(path: Path) -> int:
+    try:
+        return path.stat().st_mtime_ns if path.is_file() else 0
+    except FileNotFoundError:  # removed between the two looks
+        return 0

@@ -49,6 +49,7 @@ class Database:
                 f"This Python has SQLite {sqlite3.sqlite_version}.", "The agent needs 3.35 or later."
             )
         self.path = path
+        self.closed = False
         self._lock = threading.RLock()
         with self._guard():
             if not path.exists():
@@ -85,6 +86,7 @@ class Database:
     def close(self) -> None:
         with self._lock:
             self._connection.close()
+            self.closed = True
 
     @contextmanager
     def transaction(self) -> Iterator[None]:

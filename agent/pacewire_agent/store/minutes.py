@@ -5,10 +5,13 @@ A row holds four hours of one channel, compressed: small enough that adding a mi
 
 import datetime as dt
 import json
+import logging
 import zlib
 from collections import defaultdict
+from collections.abc import Iterable
 from dataclasses import dataclass
 
+import msgspec
 import numpy as np
 import tzlocal
 
@@ -19,6 +22,7 @@ from pacewire_agent.sources.base import Batch, Source
 from pacewire_agent.store.checkpoints import EVERYTHING, Checkpoints
 from pacewire_agent.store.database import Database, Fact
 from pacewire_agent.store.facts import SETTINGS
+from pacewire_agent.store.leaps import LEAP_MINUTES, Leap, Leaps
 from pacewire_agent.timeline import Timeline, first_difference
 
 BLOCK_MINUTES = 240
@@ -32,6 +36,8 @@ SOURCE_AGE = Fact[int | None]("source_age", int | None, None)
 # Minutes before this one have expired, so their days can no longer be recomputed.
 HELD_FROM = Fact[int]("held_from", int, 0)
 _ACTIVE_SOURCES = Fact[tuple[str, ...]]("active_sources", tuple[str, ...], ())
+
+log = logging.getLogger(__name__)
 
 
 @dataclass(frozen=True)
@@ -53,13 +59,14 @@ class Extent:
 
 
 def unpack_block(packed: bytes) -> Values:
-    return np.frombuffer(zlib.decompress(packed), "<i4").astype(np.int32)
+    return np.frombuffer(zlib.decompress(packed), "<i4").astype(np.int32).reshape(BLOCK_MINUTES)
 
 
 class MinuteStore:
     def __init__(self, db: Database, checkpoints: Checkpoints) -> None:
         self._db = db
         self._checkpoints = checkpoints
+        self.leaps = Leaps(db)
 
     def active(self) -> tuple[str, ...]:
         return self._db.get(_ACTIVE_SOURCES)
@@ -153,21 +160,25 @@ class MinuteStore:
         sql = "SELECT block, source, channel, packed FROM minutes WHERE block >= ? AND block < ?"
         for block, source, channel, packed in self._db.run(sql, [first_block, end_block]):
             spans[channel, source][block - first_block] = self._unpack(packed)
-        ranks = {
-            name: json.loads(text) for name, text in self._db.run("SELECT name, precedence FROM sources")
-        }
         skipped = start - first_block * BLOCK_MINUTES
         channels: dict[Channel, dict[str, Values]] = defaultdict(dict)
-        for channel, source in sorted(spans, key=lambda k: (ranks[k[1]].get(k[0], _LAST_PRECEDENCE), k)):
-            channels[Channel(channel)][source] = spans[channel, source].ravel()[
-                skipped : skipped + end - start
-            ]
+        for channel, source in self._by_precedence(spans):
+            channels[channel][source] = spans[channel, source].ravel()[skipped : skipped + end - start]
         return dict(channels)
+
+    def _by_precedence(self, keys: Iterable[tuple[str, str]]) -> list[tuple[Channel, str]]:
+        rows = self._db.run("SELECT name, precedence FROM sources")
+        try:
+            ranks = {name: msgspec.json.decode(text, type=dict[str, int]) for name, text in rows}
+            ordered = sorted(keys, key=lambda key: (ranks[key[1]].get(key[0], _LAST_PRECEDENCE), key))
+            return [(Channel(channel), source) for channel, source in ordered]
+        except (msgspec.DecodeError, KeyError, TypeError, ValueError):
+            raise self._db.damaged("the sources of its minutes cannot be read") from None
 
     def _unpack(self, packed: bytes) -> Values:
         try:
             return unpack_block(packed)
-        except (zlib.error, TypeError):
+        except (zlib.error, TypeError, ValueError):
             raise self._db.damaged("a block of minutes fails its checksum") from None
 
     def _put_series(self, source: str, channel: Channel, series: Series) -> int | None:
@@ -249,15 +260,8 @@ class MinuteStore:
             first = int(min(measured if first is None else [first, *measured]))
             end = int(max(end or 0, max(measured) + 1))
         if batch.synced_through is not None:
-            if source.poll_seconds and end and batch.synced_through < min(end, synced or 0) - _DAY_MINUTES:
-                # This Pi's clock had run ahead, and stamped those minutes with times that have not come.
-                end = int(batch.synced_through)
-                self._db.run(
-                    "DELETE FROM minutes WHERE source = ? AND block > ?", [source.name, end // BLOCK_MINUTES]
-                )
-                self._db.run(
-                    "DELETE FROM unplaced_steps WHERE source = ? AND minute >= ?", [source.name, end]
-                )
+            if source.poll_seconds and end and synced:
+                end = self._follow_clock(source.name, end, synced, int(batch.synced_through), before[1] or 0)
             synced = int(batch.synced_through)
         precedence = json.dumps(dict(source.precedence))
         self._db.run(
@@ -266,3 +270,20 @@ class MinuteStore:
             [precedence, cursor if batch.cursor is None else batch.cursor, first, end, synced, source.name],
         )
         return bool([first, end, synced] != before)
+
+    def _follow_clock(self, source: str, end: int, was_synced: int, synced: int, old_end: int) -> int:
+        """Where the source's minutes end, now that this Pi's clock has taken it to `synced`.
+
+        A clock that goes back may be going wrong, so only the return from a doubtful leap removes anything.
+        """
+        if synced > max(was_synced, old_end) + LEAP_MINUTES:
+            self.leaps.note(source, Leap(max(was_synced, old_end), synced))
+        elif synced < was_synced - LEAP_MINUTES and (leap := self.leaps.undo(source, synced)):
+            log.warning("The clock had run ahead. The minutes that %s dated by it are dropped.", source)
+            real_end = max(synced, leap.from_minute)
+            self._db.run(
+                "DELETE FROM minutes WHERE source = ? AND block > ?", [source, real_end // BLOCK_MINUTES]
+            )
+            self._db.run("DELETE FROM unplaced_steps WHERE source = ? AND minute >= ?", [source, real_end])
+            return real_end
+        return end

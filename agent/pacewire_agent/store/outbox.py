@@ -5,22 +5,41 @@ to a server that was restored from a backup.
 """
 
 import datetime as dt
-from collections.abc import Iterable
+import secrets
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
 
+from msgspec import structs
+
+from pacewire_agent.coverage import covers_less
 from pacewire_agent.errors import MessageError
 from pacewire_agent.minutes import DayMinutes
-from pacewire_agent.protocol.control import Holdings, Outcome, ReceiptLine
+from pacewire_agent.protocol.control import BehindEvent, Holdings, Outcome, ReceiptLine
 from pacewire_agent.protocol.day_codec import decode_day
-from pacewire_agent.protocol.messages import Item, Kind, date_key, key_date
-from pacewire_agent.protocol.minute_codec import encode_minutes
+from pacewire_agent.protocol.messages import Item, Kind, date_key, decode_control, key_date
+from pacewire_agent.protocol.minute_codec import decode_minutes, encode_minutes
 from pacewire_agent.protocol.records import DayRecord
-from pacewire_agent.store.database import Database, Fact
+from pacewire_agent.store.database import STORE_ID, Database, Fact
+from pacewire_agent.store.facts import LINK_LOG
 
 # In the order they are sent: the urgent and small before the bulky.
 ITEM_KINDS = (Kind.EVENTS, Kind.DAYS, Kind.MINUTES)
 
 # For each kind, how much more (items, sum of revisions) the server held than we knew of at the last contact.
 _SURPLUS = Fact[dict[int, tuple[int, int]]]("surplus", dict[int, tuple[int, int]], {})
+# Items up to this date were saved from a damaged database, and may have lost the minutes they were made from.
+SALVAGED_THROUGH = Fact[dt.date]("salvaged_through", dt.date, dt.date.min)
+
+
+def check_body(kind: Kind, key: int, body: bytes) -> None:
+    """Raises `MessageError` for an item that no server could read."""
+    date = key_date(key)
+    if kind is Kind.DAYS:
+        decode_day(date, body)
+    elif kind is Kind.MINUTES:
+        decode_minutes(body)
+    else:
+        decode_control(body, BehindEvent)
 
 
 class Outbox:
@@ -29,6 +48,10 @@ class Outbox:
 
     def put(self, kind: Kind, date: dt.date, body: bytes) -> None:
         """Queue a new revision, unless nothing has changed."""
+        if date <= self._db.get(SALVAGED_THROUGH):
+            with self._reading_bodies():
+                if any(covers_less(kind, date, body, held) for held in self._bodies(kind, date_key(date))):
+                    return
         self._db.run(
             "INSERT INTO outbox VALUES (?, ?, 1, ?, 1, 0) ON CONFLICT DO UPDATE"
             " SET revision = revision + 1, body = excluded.body, waiting = 1 WHERE body != excluded.body",
@@ -40,7 +63,7 @@ class Outbox:
         self.put(Kind.MINUTES, day.date, encode_minutes(channels))
 
     def has(self, kind: Kind, date: dt.date) -> bool:
-        return bool(self._db.run("SELECT 1 FROM outbox WHERE kind = ? AND key = ?", [kind, date_key(date)]))
+        return bool(self._bodies(kind, date_key(date)))
 
     def waiting(self, kind: Kind, after_key: int, limit: int) -> list[Item]:
         sql = "SELECT key, revision, body FROM outbox WHERE kind = ? AND key > ? AND waiting ORDER BY key"
@@ -60,28 +83,25 @@ class Outbox:
     def latest_days(self, limit: int) -> list[DayRecord]:
         """Oldest first."""
         sql = "SELECT key, body FROM outbox WHERE kind = ? ORDER BY key DESC LIMIT ?"
-        try:
+        with self._reading_bodies():
             days = [decode_day(key_date(key), body) for key, body in self._db.run(sql, [Kind.DAYS, limit])]
-        except MessageError as error:
-            raise self._db.damaged(error.problem) from None
         return sorted(days, key=lambda record: record.date)
 
-    def acknowledge(self, kind: Kind, lines: Iterable[ReceiptLine]) -> None:
+    def acknowledge(self, kind: Kind, lines: Sequence[ReceiptLine]) -> None:
         """A receipt for an earlier revision leaves the newer one waiting."""
+        sql = "UPDATE outbox SET waiting = 0, stored_revision = ? WHERE kind = ? AND key = ? AND revision = ?"
         with self._db.transaction():
             for line in lines:
                 if line.outcome is Outcome.OUTDATED:
-                    # This database was put back from an older copy, and its numbers have been used before.
-                    change, values = "revision = ?", [line.held_revision + 1]
-                elif line.outcome is Outcome.DEFERRED:
-                    continue
+                    self._become_another_store()
+                    return
+                if line.outcome is Outcome.DEFERRED:
+                    with self._reading_bodies():
+                        for body in self._bodies(kind, line.key):
+                            check_body(kind, line.key, body)
                 else:
                     stored = line.revision if line.outcome is Outcome.STORED else 0
-                    change, values = "waiting = 0, stored_revision = ?", [stored]
-                self._db.run(
-                    f"UPDATE outbox SET {change} WHERE kind = ? AND key = ? AND revision = ?",
-                    [*values, kind, line.key, line.revision],
-                )
+                    self._db.run(sql, [stored, kind, line.key, line.revision])
 
     def reconcile(self, holdings: Holdings) -> None:
         """Send a kind again if the server has less of it than it has given receipts for."""
@@ -113,6 +133,7 @@ class Outbox:
 
     def drop_unsent_after(self, date: dt.date) -> None:
         """Take back the empty days that a clock running ahead had made."""
+        date = max(date, self._db.get(SALVAGED_THROUGH))
         sql = "SELECT kind, key FROM outbox WHERE key > ? AND stored_revision = 0"
         for kind, key in self._db.run(sql, [date_key(date)]):
             if key_date(key) > date:
@@ -121,3 +142,25 @@ class Outbox:
     def drop_sent_minutes_before(self, date: dt.date) -> None:
         sql = "DELETE FROM outbox WHERE kind = ? AND key < ? AND NOT waiting"
         self._db.run(sql, [Kind.MINUTES, date_key(date)])
+
+    def _become_another_store(self) -> None:
+        """This database was put back from an older copy, and has used revision numbers a second time.
+
+        As the same store it would overwrite the days that it has missed. As another, the server keeps both.
+        """
+        self._db.set(STORE_ID, secrets.randbits(31))
+        self._db.set(_SURPLUS, {})
+        self._db.set(LINK_LOG, structs.replace(self._db.get(LINK_LOG), uplink_bytes=0, source_bytes=0))
+        self._db.run("UPDATE outbox SET waiting = 1, stored_revision = 0")
+
+    def _bodies(self, kind: Kind, key: int) -> list[bytes]:
+        return [
+            row[0] for row in self._db.run("SELECT body FROM outbox WHERE kind = ? AND key = ?", [kind, key])
+        ]
+
+    @contextmanager
+    def _reading_bodies(self) -> Iterator[None]:
+        try:
+            yield
+        except (MessageError, TypeError):
+            raise self._db.damaged("a record in its outbox cannot be read") from None
