@@ -48,7 +48,7 @@ def test_a_lasting_drop_is_one_alarm_with_its_onset_and_size():
     found = [find_alarms(MONDAY, steps(seed, 400, (120, None, 0.5)), QUIET) for seed in range(40)]
     assert all(len(alarms) == 1 and alarms[0].recovered is None for alarms in found)
     dates, onsets, sizes = np.array([(day(a.date), day(a.onset), a.change_percent) for (a,) in found]).T
-    assert 120 < dates.min() and dates.max() < 148
+    assert dates.min() > 120 and dates.max() < 148
     assert np.percentile(onsets, [10, 90]) == pytest.approx([120, 120], abs=3)
     assert np.percentile(sizes, [10, 90]) == pytest.approx([-50, -50], abs=10)
 
