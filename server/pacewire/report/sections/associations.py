@@ -123,8 +123,7 @@ def _forest(axes: Axes, rows: Sequence[Association], alpha: float) -> None:
     axes.set_xscale("log")
     decades = np.ptp(np.log10(axes.get_xlim()))
     # A log scale's own ticks are too few in a narrow range.
-    ticks = (
-        MaxNLocator(4) if decades < 0.7 else LogLocator(subs=(1, 2, 5) if decades < 2 else (1,), numticks=6)
-    )
+    wide = LogLocator(subs=(1, 2, 5) if decades < 2 else (1,), numticks=6)
+    ticks = MaxNLocator(5, steps=(1, 2, 5, 10)) if decades < 0.7 else wide
     axes.xaxis.set(major_locator=ticks, minor_locator=NullLocator())
     axes.xaxis.set_major_formatter("{x:g}")
