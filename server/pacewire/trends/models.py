@@ -18,7 +18,7 @@ def _least_squares(x: Floats, y: Floats) -> Floats:
 def _medians(rows: Floats) -> Floats:
     """Many times faster than `numpy.nanmedian` on short rows."""
     ordered, n, each = np.sort(rows, axis=1), np.sum(~np.isnan(rows), axis=1), np.arange(len(rows))
-    return np.asarray(ordered[each, (n - 1) // 2] + ordered[each, n // 2]) / 2
+    return np.asarray(ordered[each, (n - 1) // 2] + ordered[each, n // 2], np.float64) / 2
 
 
 def best_models(windows: Floats, slopes: Floats) -> tuple[list[str], Floats]:
