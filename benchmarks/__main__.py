@@ -23,7 +23,9 @@ TOPICS = (
     "patterns",
     "server",
     "pages",
+    "alerts",
     "exports",
+    "deployment",
     "start_up",
 )
 PAGE = Path(__file__).parents[1] / "docs" / "performance.md"

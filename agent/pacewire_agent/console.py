@@ -1,6 +1,7 @@
 """What both command lines share: finding commands, the format option, and errors as one line."""
 
 import importlib
+import io
 import logging
 import os
 import pkgutil
@@ -42,6 +43,9 @@ class Program(click.Group):
                 self.add_command(command)
 
     def invoke(self, ctx: click.Context) -> Any:
+        # Results are UTF-8 whatever the locale, which under a service manager may be plain ASCII.
+        if isinstance(sys.stdout, io.TextIOWrapper):
+            sys.stdout.reconfigure(encoding="utf-8", errors="backslashreplace")
         try:
             return super().invoke(ctx)
         except PacewireError as error:

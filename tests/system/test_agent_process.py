@@ -14,8 +14,8 @@ import psutil
 import pytest
 
 from pacewire.enrolment import enroll
-from pacewire.serving import serving
 from pacewire_agent.protocol.settings import Person
+from tests.servers import served
 from tests.studies import ACTOR, exported, make_study
 
 AGENT = [sys.executable, "-m", "pacewire_agent"]
@@ -62,7 +62,7 @@ def test_once_exits_with_zero_only_when_every_record_has_its_receipt(study, tmp_
     assert offline.returncode == 1
     assert offline.stderr.splitlines()[-1].startswith("Error: Cannot reach the broker")
     assert status(tmp_path).items() >= {"participant": "007", "backlog": 3, "last_contact": None}.items()
-    with serving(study, web=False, jobs=False):
+    with served(study):
         assert agent(tmp_path, *run).returncode == 0
     assert status(tmp_path).items() >= {"backlog": 0, "last_error": None}.items()
     assert [(day["steps"], day["finished"]) for day in exported(study, "days")] == [(42480, True)] * 2 + [
@@ -80,7 +80,7 @@ def test_a_wrong_file_gets_one_line_and_stores_nothing(study, tmp_path):
 
 
 def test_with_no_source_it_stays_up_says_so_feeds_the_watchdog_and_stops_cleanly(study, tmp_path):
-    with socket.socket(socket.AF_UNIX, socket.SOCK_DGRAM) as systemd, serving(study, web=False, jobs=False):
+    with socket.socket(socket.AF_UNIX, socket.SOCK_DGRAM) as systemd, served(study):
         systemd.bind(f"\0pacewire-test-{os.getpid()}")
         systemd.settimeout(120)
         with resident(tmp_path, NOTIFY_SOCKET=f"@pacewire-test-{os.getpid()}") as process:
