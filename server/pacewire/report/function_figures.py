@@ -17,8 +17,14 @@ from pacewire.report.figures import COLOURS, GREY, drawing, rendered
 from pacewire_agent.protocol.records import Segment
 
 _PANELS_ACROSS = 4
-# A faulty sensor can put a segment far out, which would squeeze all others into a corner.
-_MOST_BINS = 10
+# A faulty sensor can put a segment far out, so the map reaches only as far as nearly all minutes do.
+_SHARE_SHOWN, _FEWEST_BINS, _MOST_BINS = 0.995, 10, 40
+_MOST_LABELLED_BINS = 14
+
+
+def _bins_shown(minutes: Mapping[PatternClass, float]) -> int:
+    covered = np.cumsum(np.bincount([max(own) for own in minutes], list(minutes.values())))
+    return int(np.clip(np.searchsorted(covered, _SHARE_SHOWN * covered[-1]) + 1, _FEWEST_BINS, _MOST_BINS))
 
 
 def map_figure(
@@ -29,35 +35,33 @@ def map_figure(
     modelled: Sequence[PatternClass] = (),
 ) -> Figure:
     """A sample of segments beside the cohort's mean profile. `modelled` classes are outlined."""
-    shown = {own: mean for own, mean in minutes.items() if max(own) < _MOST_BINS}
+    bins = _bins_shown(minutes)
+    shown = {own: mean for own, mean in minutes.items() if max(own) < bins}
     across, up = (max([1, *(own[axis] for own in shown)]) + 1 for axis in (0, 1))
     grid = np.full((up, across), np.nan)
     for own, mean in shown.items():
         grid[own.sd_bin, own.mean_bin] = mean
-    edges = [width * np.arange(bins + 1) for bins in (across, up)]
+    edges = [width * np.arange(count + 1) for count in (across, up)]
+    every = math.ceil(max(across, up) / _FEWEST_BINS)
     with drawing(9, 4.2) as figure:
         points, cells = figure.subplots(1, 2, sharex=True, sharey=True)
         lengths, means, sds = np.array([(s.minutes, s.mean, s.sd) for s in segments]).T
         points.scatter(means, sds, s=lengths / 15, color=COLOURS[0], alpha=0.3, linewidths=0, rasterized=True)
         points.grid(color=GREY, linewidth=0.3)
         points.set(title="Segments, sized by their length", ylabel=f"SD, {unit} a minute")
-        cells.pcolormesh(*edges, grid, cmap="Blues", norm=LogNorm(0.1, 1440, clip=True))
-        for own, mean in shown.items():
-            text = f"{mean:.0f}" if mean >= 10 else f"{mean:.1f}" if mean >= 0.05 else "<.1"
-            centre = [(index + 0.5) * width for index in own]
-            cells.text(
-                centre[0],
-                centre[1],
-                text,
-                ha="center",
-                va="center",
-                size=8,
-                color="white" if mean > 40 else "black",
-            )
+        mesh = cells.pcolormesh(*edges, grid, cmap="Blues", norm=LogNorm(0.1, 1440, clip=True))
+        if max(across, up) <= _MOST_LABELLED_BINS:
+            _label_cells(cells, shown, width)
+        else:
+            figure.colorbar(mesh, format="%g")
         for own in modelled:
             corner = (own.mean_bin * width, own.sd_bin * width)
             cells.add_patch(Rectangle(corner, width, width, fill=False, edgecolor=COLOURS[1], linewidth=1.2))
-        cells.set(title="Mean daily minutes in each pattern class", xticks=edges[0], yticks=edges[1])
+        cells.set(
+            title="Mean daily minutes in each pattern class",
+            xticks=edges[0][::every],
+            yticks=edges[1][::every],
+        )
         cells.set(xlim=(0, edges[0][-1]), ylim=(0, edges[1][-1]))
         for panel in (points, cells):
             panel.set_xlabel(f"Mean, {unit} a minute")
@@ -66,6 +70,13 @@ def map_figure(
         if beyond := len(minutes) - len(shown):
             caption += f" {beyond} rare classes lie beyond the axes."
         return rendered(figure, caption + (" Outlined classes have a term of their own." if modelled else ""))
+
+
+def _label_cells(panel: Axes, minutes: Mapping[PatternClass, float], width: float) -> None:
+    for own, mean in minutes.items():
+        text = f"{mean:.0f}" if mean >= 10 else f"{mean:.1f}" if mean >= 0.05 else "<.1"
+        x, y = ((index + 0.5) * width for index in own)
+        panel.text(x, y, text, ha="center", va="center", size=8, color="white" if mean > 40 else "black")
 
 
 def tuning_figure(fit: FunctionFit) -> Figure:
