@@ -1,9 +1,9 @@
 """What to tell someone who chooses a paper's test. `pacewire error-rates` measures these figures."""
 
 # The share of trendless 28-day windows called a trend at 0.05, with lag-1 correlation 0 and 0.5.
-FALSE_TREND_PERCENT = {"plain": (5, 22), "yue-wang": (42, 51), "lingg": (42, 51)}
+FALSE_TREND_PERCENT = {"plain": (5, 20), "yue-wang": (42, 50), "lingg": (45, 53)}
 # The share of people labelled in two trendless years of 9 months, by classical decomposition and by STL.
-PAPER_FALSE_LABEL_PERCENT = (50, 100)
+PAPER_FALSE_LABEL_PERCENT = (51, 100)
 PATX_WARNING = (
     "Measured false-alarm rate of the paper's test (paper_direction): on 18 simulated months with no trend "
     "it labels {}% of people, and {}% with STL. Rely on direction."
