@@ -38,6 +38,11 @@ PAGES = {
         "/analyses",  # last, as it starts a run that competes for the processor
     ],
 }
+_YEAR_OF_LINK_USE = f"""
+    WITH RECURSIVE back(days) AS (SELECT {YEAR_DAYS - 1} UNION ALL SELECT days - 1 FROM back WHERE days > 0)
+    INSERT INTO link_use (participant_id, date, contacts, uplink_bytes, source_bytes)
+    SELECT id, date('now', -days || ' days'), 4, id % 977, 9000 FROM participants CROSS JOIN back
+"""
 
 
 class Timing(NamedTuple):
@@ -60,11 +65,7 @@ def _add_a_years_use(study: Study) -> None:
     with study.store.writing() as db:
         login, heard_at = tables.participants.c.study_id, now - dt.timedelta(days=3)
         for_everybody(tables.devices, login=login, password_hash="", enrolled_at=long_ago, heard_at=heard_at)
-        for back in range(YEAR_DAYS):
-            date = now.date() - dt.timedelta(days=back)
-            for_everybody(
-                tables.link_use, date=date, contacts=4, uplink_bytes=person % 977, source_bytes=9000
-            )
+        db.exec_driver_sql(_YEAR_OF_LINK_USE)
         for _ in range(20):
             for_everybody(tables.audit, at=now, actor="admin", action="add-note", detail="")
         for back in range(10):

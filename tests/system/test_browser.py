@@ -75,7 +75,10 @@ def downloaded(page, button):
 
 def test_a_coordinator_enrols_follows_an_alert_to_its_close_exports_and_erases(study, page):
     page.goto("/")
-    page.keyboard.type(f"admin\t{study.password}\n")
+    expect(page.get_by_label("User name")).to_be_focused()
+    page.keyboard.type("admin")
+    page.keyboard.press("Tab")
+    page.keyboard.type(f"{study.password}\n")
     page.get_by_role("link", name="Enrol the first participant").click()
     page.get_by_label("Study ID").fill("P001")
     page.get_by_role("spinbutton", name="Age").fill("54")

@@ -81,6 +81,11 @@ def day(date: dt.date | None, year: bool = True) -> str:
     return NO_VALUE if date is None else f"{date.day} {date:%b}" + f" {date.year}" * year
 
 
+def recent_day(date: dt.date | None) -> str:
+    """With its year only when that is not this one."""
+    return day(date, year=date is not None and date.year != dt.date.today().year)
+
+
 def spelled_dates(text: str) -> str:
     """The server's own sentence, with its ISO dates written as `day` writes them."""
     return re.sub(r"\b\d{4}-\d\d-\d\d\b", lambda found: day(dt.date.fromisoformat(found[0])), text)
@@ -134,20 +139,8 @@ def phrase(name: str) -> str:
     return text
 
 
+_FIGURES = (number, counted, percent, size, duration, clock)
 FILTERS: dict[str, Callable[..., Any]] = {
     function.__name__: function
-    for function in (
-        number,
-        counted,
-        percent,
-        size,
-        duration,
-        clock,
-        day,
-        spelled_dates,
-        moment,
-        ago,
-        prose,
-        phrase,
-    )
+    for function in (*_FIGURES, day, recent_day, spelled_dates, moment, ago, prose, phrase)
 } | {"measure_title": MEASURE_TITLES.__getitem__}

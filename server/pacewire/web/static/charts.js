@@ -122,7 +122,7 @@ async function timeline(element, data) {
   buttons.forEach((button) => button.addEventListener("click", () => show(button)));
   buttons[0].parentElement.hidden = data.days.length <= 28;
   // Start with bars that are wide enough to tell apart.
-  await show(data.days.length <= 91 || element.clientWidth / data.days.length >= 2.5 ? buttons[2] : buttons[1]);
+  await show(data.days.length <= 91 || element.clientWidth / data.days.length >= 1.5 ? buttons[2] : buttons[1]);
 }
 
 function rhythm(element, { unit, lines }) {
@@ -157,7 +157,7 @@ function bouts(element, data) {
   return draw(element, [...traces, ...gaps], {
     showlegend: true,
     xaxis: axis({ range: [0, 24], showgrid: true, ...HOURS }),
-    yaxis: axis({ type: "date", range, tickformat: "%-d %b", tick0: data.days[0].date, dtick: 7 * DAY_MS, showgrid: false }),
+    yaxis: axis({ type: "date", range, tickformat: "%-d %b", tick0: data.days[0].date, dtick: (data.days.length > 10 ? 7 : 1) * DAY_MS, showgrid: false }),
   });
 }
 

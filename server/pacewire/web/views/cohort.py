@@ -50,6 +50,11 @@ class Member:
     link_bytes: int | None
 
     @property
+    def ended(self) -> dt.date | None:
+        """Where `days` end, if that is before yesterday."""
+        return last if (dt.date.today() - (last := self.days[-1].date)).days > 1 else None
+
+    @property
     def highest(self) -> int:
         return max((day.value or 0 for day in self.days), default=0)
 
@@ -106,7 +111,7 @@ def list_cohort(
         total = db.scalar(
             sa.select(sa.func.count()).select_from(participants.outerjoin(summaries)).where(*chosen)
         )
-        paging, newest = Paging(total or 0, PAGE_SIZE, page), _newest_date(db)
+        paging, newest = Paging(total or 0, PAGE_SIZE, page), _newest_date(db, *chosen)
         last = max(min(until or newest, newest), dt.date(1970, 1, 1))
         people = db.execute(query.limit(PAGE_SIZE).offset(paging.offset)).all()
         members = [_member(db, person, measure, last if aligned else None, newest) for person in people]
@@ -124,10 +129,11 @@ def shown_measure(study: Study) -> str:
     return next(iter(study.settings.trends.measures), "steps")
 
 
-def _newest_date(db: sa.Connection) -> dt.date:
-    """Yesterday, unless the study's days all lie further back than the page reaches."""
+def _newest_date(db: sa.Connection, *chosen: sa.ColumnElement[bool]) -> dt.date:
+    """Yesterday, unless these people's days all lie further back than the page reaches."""
     yesterday = dt.date.today() - dt.timedelta(days=1)
-    latest: dt.date = db.scalar(sa.select(sa.func.max(summaries.c.last_date))) or yesterday
+    query = sa.select(sa.func.max(summaries.c.last_date)).join(participants).where(*chosen)
+    latest: dt.date = db.scalar(query) or yesterday
     return latest if (yesterday - latest).days >= SHOWN_DAYS else max(latest, yesterday)
 
 
