@@ -57,7 +57,13 @@ class FakeFitbit(OAuthService):
         if path == "/1/user/-/devices.json":
             local = utc_datetime(self.last_sync + self.recording.calendar.offset_minutes(self.last_sync))
             synced = f"{local:%Y-%m-%dT%H:%M}:11.000"
-            return [{"type": "TRACKER", "battery": "High", "batteryLevel": 90, "lastSyncTime": synced}]
+            phone = {
+                "deviceVersion": "MobileTrack",
+                "battery": "Empty",
+                "lastSyncTime": "2099-01-01T00:00:00",
+            }
+            tracker = {"battery": "High", "batteryLevel": 90, "lastSyncTime": synced}
+            return [{"type": "TRACKER"} | device for device in (phone, tracker)]
         resource, date = re.fullmatch(_INTRADAY, path).groups()
         rows, value = getattr(self, f"_{resource}")(dt.date.fromisoformat(date))
         dataset = [

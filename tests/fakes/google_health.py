@@ -79,9 +79,13 @@ class FakeGoogle(OAuthService):
         super().__init__(account, tls)
         self.recording, self.zone, self.age, self.samples = recording, zone, age or recording.age, samples
         self.battery = 64
+        later = {"batteryStatus": "Empty", "lastSyncTime": "2099-01-01T00:00:00Z"}
         self.other_devices = [
-            {"deviceType": "SCALE", "batteryLevel": 3, "lastSyncTime": "2099-01-01T00:00:00Z"}
+            {"deviceType": "SCALE", "batteryLevel": 3} | later,
+            {"deviceType": "TRACKER", "deviceVersion": "MobileTrack"} | later,
         ]
+        self.refusals = {}  # by data type: the HTTP status, and Google's reason
+        self.joins_levels = False  # a run of one level is one interval
         self.page_limit = 5000
         self.empty_pages = False  # every second page is empty, yet carries a token
         self.slowest_page = 10_000  # a larger page size times out
@@ -112,6 +116,8 @@ class FakeGoogle(OAuthService):
         kind = path.split("/")[1] if "/" in path else path
         if kind in _SCOPES and _SCOPES[kind] not in self.granted:
             return self.error(403, "MISSING_OAUTH_SCOPE")
+        if kind in self.refusals:
+            return self.error(*self.refusals[kind])
         asked = json.loads(request.body) if request.body else request.query
         if int(asked.get("pageSize", 0)) > self.slowest_page:
             return self.error(504)
@@ -236,10 +242,24 @@ class FakeGoogle(OAuthService):
         return points
 
     def _level_points(self, first, end):
-        minutes, levels = self._synced(Channel.INTENSITY, first, end)
+        """Those that start in the span."""
+        reach = 1440 * self.joins_levels
+        minutes, levels = self._synced(Channel.INTENSITY, first - reach, end + reach)
+        runs = []
+        for minute, level in zip(minutes.tolist(), levels.tolist(), strict=True):
+            if self.joins_levels and runs and runs[-1][1:] == [minute, level]:
+                runs[-1][1] += 1
+            else:
+                runs.append([minute, minute + 1, level])
         return [
-            {"activityLevel": {"interval": self._interval(minute, 1), "activityLevelType": LEVELS[level]}}
-            for minute, level in zip(minutes.tolist(), levels.tolist(), strict=True)
+            {
+                "activityLevel": {
+                    "interval": self._interval(at, until - at),
+                    "activityLevelType": LEVELS[level],
+                }
+            }
+            for at, until, level in runs
+            if first <= at < end
         ]
 
     def _resting_rates(self, first, end):

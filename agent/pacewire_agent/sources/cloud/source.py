@@ -26,6 +26,7 @@ DEFAULT_BACKFILL_DAYS = 30
 NOT_SYNCED_MINUTES = 24 * 60
 BATTERY_LOW_PERCENT = 15
 CONSENT_WARNING = dt.timedelta(days=1)
+LONGEST_REST_MINUTES = 60
 
 
 @dataclass(frozen=True)
@@ -50,8 +51,11 @@ class CloudSource(Source):
         self.token: Token | None = None
         self.tracker: Tracker | None = None  # the one that synced last
         self.refused: set[str] = set()  # scopes that the token names and the service does not honour
+        self.unneeded: set[str] = set()  # scopes for what the study has told the agent itself
+        self.withheld: list[str] = []  # what the service will not give though it is allowed, in words
         self._live = context.settings.link.live
         self._failure = Cause(0)
+        self._futile_collections = 0
 
     @abstractmethod
     def batches(self, token: Token, cursor: bytes | None) -> Iterator[Batch]: ...
@@ -61,14 +65,20 @@ class CloudSource(Source):
         """Make the fewest calls that show the account can be read, and set `tracker`."""
 
     def collect(self, cursor: bytes | None) -> Iterator[Batch]:
+        replies_before = self.transport.replies
         try:
-            yield from self.batches(self._load_token(), cursor)
+            for batch in self.batches(self._load_token(), cursor):
+                yield batch
+                if batch.channels:
+                    self._futile_collections = 0
         except (SourceUnavailable, ReplyError) as error:
             failure = self._as_unavailable(error)
             self._failure = failure.cause
+            if self.transport.replies > replies_before:
+                self._back_off(failure)
             raise failure from None
         else:
-            self._failure = Cause(0)
+            self._failure, self._futile_collections = Cause(0), 0
         finally:
             if not self._live:  # hours pass before the next call
                 self.transport.close()
@@ -77,6 +87,8 @@ class CloudSource(Source):
         causes = self._failure
         if self._lacking() or self._consent_ends_soon():
             causes |= Cause.CONSENT_NEEDED
+        if self.withheld:
+            causes |= Cause.SOURCE_FAILED
         if self._sync_is_overdue() and not self._failure:
             causes |= Cause.NOT_SYNCED
         if self.tracker and self.tracker.battery_low:
@@ -98,11 +110,7 @@ class CloudSource(Source):
             return [Check(title, False, failure.problem, failure.fix)]
         finally:
             self.transport.close()
-        return [
-            Check(title, True, "The account answers."),
-            self._check_consent(token),
-            *self._check_tracker(),
-        ]
+        return [self._check_answers(), self._check_consent(token), *self._check_tracker()]
 
     def close(self) -> None:
         self.transport.stop()
@@ -155,9 +163,17 @@ class CloudSource(Source):
             return error
         return SourceUnavailable(error.problem, "If this lasts, the service has changed: update the agent.")
 
+    def _back_off(self, failure: SourceUnavailable) -> None:
+        """Live mode collects every minute, and would pay for the same failing download each time."""
+        self._futile_collections += 1
+        if self._futile_collections > 1 and failure.retry_at is None:
+            minutes = min(2 ** (self._futile_collections - 1), LONGEST_REST_MINUTES)
+            failure.retry_at = dt.datetime.now(dt.UTC) + dt.timedelta(minutes=minutes)
+
     def _lacking(self) -> list[str]:
         unticked = self.service.lacking(self.token) if self.token else []
-        return [scope for scope in self.service.permissions if scope in unticked or scope in self.refused]
+        lacking = {*unticked, *self.refused} - self.unneeded
+        return [scope for scope in self.service.permissions if scope in lacking]
 
     def _consent_ends_soon(self) -> bool:
         ends = self.token.expires_at if self.token else None
@@ -166,6 +182,12 @@ class CloudSource(Source):
     def _sync_is_overdue(self) -> bool:
         now = utc_minute(self.transport.now())
         return self.tracker is not None and now - self.tracker.last_sync_minute > NOT_SYNCED_MINUTES
+
+    def _check_answers(self) -> Check:
+        if not self.withheld:
+            return Check(self.service.title, True, "The account answers.")
+        finding = f"It refuses the calls for {', '.join(self.withheld)}. The rest is still read."
+        return Check(self.service.title, False, finding, "The service may have changed: update the agent.")
 
     def _check_consent(self, token: Token) -> Check:
         name = f"{self.service.title} consent"
@@ -177,7 +199,7 @@ class CloudSource(Source):
             return Check(
                 name, False, finding, "Move the study's app from Testing to In production, and link again."
             )
-        return Check(name, True, "Every permission is granted.")
+        return Check(name, True, "Every permission needed is granted.")
 
     def _check_tracker(self) -> list[Check]:
         if self.tracker is None:

@@ -52,6 +52,7 @@ class Transport(HTTPAdapter):
         super().__init__()
         self.service = service
         self.link_bytes = 0
+        self.replies = 0  # of any kind, whole or not
         self._service_ahead: dt.timedelta = dt.timedelta()
         self._held_until = self._last_call = float("-inf")
         self._sockets: weakref.WeakSet[Any] = weakref.WeakSet()
@@ -119,6 +120,7 @@ class Transport(HTTPAdapter):
         sent = len(f"{request.method} {request.url} HTTP/1.1\r\nHost: \r\n") + _header_bytes(request.headers)
         self._count(sent + int(request.headers.get("Content-Length", 0)))
         response = super().send(request, **options)
+        self.replies += 1
         raw = response.raw
         self._note_connection(getattr(raw.connection, "sock", None))
         body = bytearray()

@@ -14,6 +14,8 @@ from pacewire_agent.minutes import MISSING, POSSIBLE_VALUES, Channel, Values
 T = TypeVar("T")
 # NaN where there is no measurement.
 Measurements = NDArray[np.float64]
+# Fitbit's name for the phone's own step counter.
+PHONE_COUNTER = "MobileTrack"
 
 
 class ReplyError(InputError):
@@ -30,6 +32,14 @@ def decode_reply(content: bytes, shape: type[T], service: str) -> T:
         return msgspec.json.decode(content.removeprefix(codecs.BOM_UTF8), type=shape, strict=False)
     except (msgspec.DecodeError, UnicodeDecodeError, RecursionError) as error:
         raise ReplyError(f"This is not a whole {service} reply ({error}).", "Download it again.") from None
+
+
+def is_tracker(device_type: str, product: str) -> bool:
+    """The sync of a scale or a phone says nothing about the wearable's minutes.
+
+    The phone is listed as a tracker, and one whose battery is always empty.
+    """
+    return device_type != "SCALE" and product != PHONE_COUNTER
 
 
 def whole_values(channel: Channel, measured: Measurements) -> tuple[Values, int]:

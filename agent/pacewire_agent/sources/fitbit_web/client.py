@@ -22,6 +22,7 @@ from pacewire_agent.sources.fitbit_web.service import FITBIT, SwitchedOff
 
 class Device(Struct, rename="camel"):
     type: str = ""
+    device_version: str = ""
     battery: str = ""
     battery_level: int | None = None
     last_sync_time: Annotated[dt.datetime, Meta(tz=False)] | None = None  # on the wearer's clock

@@ -92,10 +92,8 @@ def parse_intraday(content: bytes) -> IntradayDay:
 
 
 def _rows(intraday: _Intraday) -> list[_Row]:
-    if intraday.dataset_type != "second" and (intraday.dataset_interval, intraday.dataset_type) != (
-        1,
-        "minute",
-    ):
+    by_the_minute = intraday.dataset_type == "minute" and intraday.dataset_interval == 1
+    if not by_the_minute and intraday.dataset_type != "second":
         raise NotMinuteData(
             f"This Fitbit reply has one value every {intraday.dataset_interval} {intraday.dataset_type}s.",
             "Use replies at the 1min detail level.",

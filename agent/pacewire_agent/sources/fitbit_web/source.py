@@ -22,7 +22,7 @@ from pacewire_agent.sources.cloud.source import (
     precedence,
     read_cursor,
 )
-from pacewire_agent.sources.cloud.values import ReplyError
+from pacewire_agent.sources.cloud.values import ReplyError, is_tracker
 from pacewire_agent.sources.fitbit_web.client import Client, Profile
 from pacewire_agent.sources.fitbit_web.service import FITBIT, SwitchedOff
 
@@ -61,11 +61,8 @@ class FitbitWeb(CloudSource):
         if progress.account != token.account:
             old, progress = progress, Progress(account=token.account)
             if not self.discards_stored_minutes(token):
-                progress.earliest, progress.delivered, progress.barrier = (
-                    old.earliest,
-                    old.delivered,
-                    old.delivered,
-                )
+                progress.earliest = old.earliest
+                progress.delivered = progress.barrier = old.delivered
             elif old.delivered:
                 yield self.taking_back(old.earliest, old.delivered, progress.encode())
         with self._connected(token) as client:
@@ -105,7 +102,7 @@ class FitbitWeb(CloudSource):
                 utc_minute(device.last_sync_time.replace(tzinfo=zone)), device.battery_level, device.battery
             )
             for device in client.devices()
-            if device.last_sync_time and device.type != "SCALE"
+            if device.last_sync_time and is_tracker(device.type, device.device_version)
         )
         return profile
 

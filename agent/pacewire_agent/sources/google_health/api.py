@@ -36,16 +36,25 @@ class DataType:
     # Steps and heart rate show wear, so they must not come from a phone. Calories and levels are worked
     # out by Google, which does not always credit them to the tracker.
     family: str | None = None
+    # What is lacking without it. A type with such words may be refused, and the others are still read.
+    adds: str | None = None
 
 
 STEPS = DataType("steps", ACTIVITY, "steps", _WEARABLES)
 HEART_RATE = DataType("heart-rate", HEART, "heartRate/beatsPerMinuteAvg", _WEARABLES)
-CALORIES = DataType("total-calories", ACTIVITY, "totalCalories")
+CALORIES = DataType("total-calories", ACTIVITY, "totalCalories", adds="METs")
 LEVELS = DataType(
-    "activity-level", ACTIVITY, "activityLevel(activityLevelType,interval(startTime,endTime,startUtcOffset))"
+    "activity-level",
+    ACTIVITY,
+    "activityLevel(activityLevelType,interval(startTime,endTime,startUtcOffset))",
+    adds="activity level",
 )
-STEP_CLOCKS = DataType("steps", ACTIVITY, "steps/interval(startTime,startUtcOffset)", _WEARABLES)
-RESTING = DataType("daily-resting-heart-rate", HEART, "dailyRestingHeartRate(date,beatsPerMinute)")
+STEP_CLOCKS = DataType(
+    "steps", ACTIVITY, "steps/interval(startTime,startUtcOffset)", _WEARABLES, adds="travel"
+)
+RESTING = DataType(
+    "daily-resting-heart-rate", HEART, "dailyRestingHeartRate(date,beatsPerMinute)", adds="resting heart rate"
+)
 
 _REFUSALS = {
     "ACCOUNT_NOT_LINKED": (
@@ -81,40 +90,57 @@ class _NotAllowed(Exception):
     pass
 
 
+class _Rejected(SourceUnavailable):
+    """Google does not take the request as it is made, whoever makes it."""
+
+
 class Api:
-    """A call that the participant has not allowed gives no pages, and its scope joins `refused`."""
+    """A call that the participant has not allowed gives no pages, and its scope joins `refused`.
+
+    A type that only adds to steps and heart rate joins `declined` instead, also if Google rejects the call.
+    """
 
     def __init__(
         self, token: Token, transport: Transport, rotated: Callable[[str], None] | None = None
     ) -> None:
         self.token = token
         self.refused: set[str] = set()
+        self.declined: set[DataType] = set()
         self._rotated = rotated
         self._session = transport.serve(requests.Session())
         self._access_token = ""
         self._access_ends = float("-inf")
         self._page_size = LARGEST_PAGE
 
+    def start_afresh(self) -> None:
+        """What Google refused, or was too slow for, at the last collection may work at this one."""
+        self.refused, self.declined, self._page_size = set(), set(), LARGEST_PAGE
+
     def allows(self, scope: str) -> bool:
         return scope in self.token.scopes and scope not in self.refused
+
+    def gives(self, kind: DataType) -> bool:
+        return self.allows(kind.scope) and kind not in self.declined
 
     def use(self, access_token: str, seconds: int) -> None:
         self._access_token, self._access_ends = access_token, time.monotonic() + seconds - 60
 
     def account(self) -> str:
-        pages = self._pages(None, "identity", {"fields": "healthUserId"})
+        pages = self._about(None, "identity", {"fields": "healthUserId"})
         if not (pages and pages[0].health_user_id):
             raise SourceUnavailable("Google Health did not say whose account this is.", GOOGLE.link_fix)
         return pages[0].health_user_id
 
     def person(self) -> list[Reply]:
         """Age and time zone."""
-        age = self._pages(PROFILE, "profile", {"fields": "age"})
-        return age + self._pages(SETTINGS, "settings", {"fields": "timeZone"})
+        age = self._about(PROFILE, "profile", {"fields": "age"})
+        return age + self._about(SETTINGS, "settings", {"fields": "timeZone"})
 
     def devices(self) -> list[Reply]:
-        fields = "pairedDevices(deviceType,lastSyncTime,batteryLevel,batteryStatus),nextPageToken"
-        return self._pages(SETTINGS, "pairedDevices", {"fields": fields, "pageSize": 100})
+        fields = (
+            "pairedDevices(deviceType,deviceVersion,lastSyncTime,batteryLevel,batteryStatus),nextPageToken"
+        )
+        return self._about(SETTINGS, "pairedDevices", {"fields": fields, "pageSize": 100})
 
     def roll_up(
         self, kind: DataType, first_minute: int, end_minute: int, window_minutes: int = 1
@@ -127,9 +153,7 @@ class Api:
             **({"dataSourceFamily": kind.family} if kind.family else {}),
         }
         path, most = f"dataTypes/{kind.name}/dataPoints:rollUp", LONGEST_ROLLUP_MINUTES // window_minutes
-        return self._shrinking(
-            lambda size: self._pages(kind.scope, path, query, body | {"pageSize": min(size, most)})
-        )
+        return self._data(kind, lambda size: self._pages(path, query, body | {"pageSize": min(size, most)}))
 
     def intervals(self, kind: DataType, first_minute: int, end_minute: int) -> list[Reply]:
         """Those that start in the span."""
@@ -146,7 +170,27 @@ class Api:
             **({"dataSourceFamily": kind.family} if kind.family else {}),
         }
         path = f"dataTypes/{kind.name}/dataPoints:reconcile"
-        return self._shrinking(lambda size: self._pages(kind.scope, path, query | {"pageSize": size}))
+        return self._data(kind, lambda size: self._pages(path, query | {"pageSize": size}))
+
+    def _about(self, scope: str | None, path: str, query: dict[str, Any]) -> list[Reply]:
+        try:
+            return [] if scope and not self.allows(scope) else self._pages(path, query)
+        except _NotAllowed:
+            self.refused.update([scope] if scope else [])
+            return []
+
+    def _data(self, kind: DataType, read: Callable[[int], list[Reply]]) -> list[Reply]:
+        """`read` is given the page size."""
+        try:
+            return self._shrinking(read) if self.gives(kind) else []
+        except (_NotAllowed, _Rejected) as error:
+            if kind.adds:
+                self.declined.add(kind)
+            elif isinstance(error, _NotAllowed):
+                self.refused.add(kind.scope)
+            else:
+                raise
+            return []
 
     def _shrinking(self, read: Callable[[int], list[Reply]]) -> list[Reply]:
         """A 504 means the page took Google too long. The size cannot change between pages, so start over."""
@@ -158,22 +202,12 @@ class Api:
                     raise
                 self._page_size //= 5
 
-    def _pages(
-        self, scope: str | None, path: str, query: dict[str, Any], body: dict[str, Any] | None = None
-    ) -> list[Reply]:
+    def _pages(self, path: str, query: dict[str, Any], body: dict[str, Any] | None = None) -> list[Reply]:
         """Only a missing token ends the list: a page may be short, or even empty."""
-        if scope and not self.allows(scope):
-            return []
         pages: list[Reply] = []
         onward: dict[str, str] = {}
         while True:
-            try:
-                page = (
-                    self._call(path, query, body | onward) if body else self._call(path, query | onward, None)
-                )
-            except _NotAllowed:
-                self.refused.update([scope] if scope else [])
-                return []
+            page = self._call(path, query, body | onward) if body else self._call(path, query | onward, None)
             repeated = any(page.next_page_token == earlier.next_page_token for earlier in pages)
             pages.append(page)
             if not page.next_page_token:
@@ -232,7 +266,7 @@ def _refusal(response: requests.Response) -> Exception:
     problem = f"Google Health refused a call (HTTP {response.status_code}, {reason})."
     if response.status_code in (401, 403):
         return SourceUnavailable(problem, GOOGLE.link_fix, Cause.CONSENT_NEEDED)
-    return SourceUnavailable(problem, "If this lasts, the service has changed: update the agent.")
+    return _Rejected(problem, "If this lasts, the service has changed: update the agent.")
 
 
 def _stamp(minute: int) -> str:

@@ -42,6 +42,8 @@ class Progress(Struct, kw_only=True, tag=1, tag_field="format"):
     checksums: Checksums = {}
     resting_kcal: dict[dt.date, float] = {}  # a minute's, on the last day read
     unread_since: dict[str, int] = {}  # by scope, where one was not allowed
+    withheld: list[str] = []  # what the last whole collection had to do without, in words
+    longest_level_minutes: int = 1
 
     def encode(self) -> bytes:
         return msgspec.msgpack.encode(self)

@@ -14,11 +14,13 @@ from pacewire_agent.errors import InputError
 from pacewire_agent.minutes import Channel, Recording, Series
 from pacewire_agent.protocol.records import ORDINARY_DAY_MINUTES
 from pacewire_agent.sources.cloud.values import (
+    PHONE_COUNTER,
     Measurements,
     NotMinuteData,
     ReplyError,
     decode_reply,
     derive_mets_x10,
+    is_tracker,
     whole_values,
 )
 from pacewire_agent.sources.google_health import shapes
@@ -45,10 +47,9 @@ def parse(content: bytes) -> shapes.Reply:
 
 
 def trackers(reply: shapes.Reply) -> list[shapes.PairedDevice]:
-    """Those that have ever synced. A scale's sync says nothing about steps."""
-    return [
-        device for device in reply.paired_devices if device.device_type != "SCALE" and device.last_sync_time
-    ]
+    """Those that have ever synced."""
+    synced = (device for device in reply.paired_devices if device.last_sync_time)
+    return [device for device in synced if is_tracker(device.device_type, device.device_version)]
 
 
 class Readings:
@@ -61,6 +62,7 @@ class Readings:
         self.resting_hr: dict[dt.date, int] = {}
         self.offsets: dict[int, int] = {}  # by the minute in which they were seen
         self.impossible = 0  # values left out
+        self.longest_level_minutes = 0
         self._steps: dict[_Origin, dict[_Span, float]] = defaultdict(dict)
         self._beats: dict[_Origin, dict[int, dict[int, float]]] = defaultdict(dict)
         self._levels: dict[_Origin, dict[int, float]] = defaultdict(dict)
@@ -163,6 +165,7 @@ class Readings:
                 self.impossible += 1
         if point.activity_level and (span := self._span(point.activity_level.interval)):
             level = LEVELS.get(point.activity_level.activity_level_type)
+            self.longest_level_minutes = max(self.longest_level_minutes, len(_minutes(span)))
             if level is not None:
                 self._levels[origin].update(dict.fromkeys(_minutes(span), level))
         if point.heart_rate and point.heart_rate.beats_per_minute:
@@ -224,7 +227,7 @@ def _is_wearable(origin: _Origin) -> bool:
         origin.platform == "FITBIT"
         and origin.recording_method != "MANUAL"
         and origin.device.form_factor != "PHONE"
-        and origin.device.display_name != "MobileTrack"  # Fitbit's name for the phone's own counter
+        and origin.device.display_name != PHONE_COUNTER
     )
 
 

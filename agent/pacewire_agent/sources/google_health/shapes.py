@@ -93,6 +93,7 @@ class Window(_Shape, frozen=True):
 
 class PairedDevice(_Shape, frozen=True):
     device_type: str = ""
+    device_version: str = ""
     battery_level: int | None = None
     battery_status: str = ""
     last_sync_time: Moment | None = None

@@ -17,7 +17,7 @@ from pacewire_agent.sources.cloud.source import (
     precedence,
     read_cursor,
 )
-from pacewire_agent.sources.google_health.api import CALORIES, HEART_RATE, STEPS, Api, DataType
+from pacewire_agent.sources.google_health.api import CALORIES, HEART_RATE, LEVELS, STEPS, Api, DataType
 from pacewire_agent.sources.google_health.progress import (
     DAY,
     HOUR,
@@ -29,7 +29,7 @@ from pacewire_agent.sources.google_health.progress import (
     hour_of,
 )
 from pacewire_agent.sources.google_health.replies import Readings, trackers
-from pacewire_agent.sources.google_health.service import ACTIVITY, GOOGLE, HEART
+from pacewire_agent.sources.google_health.service import ACTIVITY, GOOGLE, HEART, PROFILE
 from pacewire_agent.sources.google_health.spans import read_span
 
 # History is read in pieces of this length, each stored before the next is asked for. With the trailing
@@ -47,13 +47,20 @@ class GoogleHealth(CloudSource):
     def __init__(self, context: SourceContext) -> None:
         super().__init__(context)
         self._api: Api | None = None
+        if self.person.age is not None:
+            self.unneeded.add(PROFILE)
 
     def probe(self, token: Token) -> None:
         api = self._connect(token)
         api.account()
         self._ask_trackers(api)
         hour = hour_of(utc_minute(self.transport.now()))
-        _checksums(api, (hour - HOUR, hour))
+        span = (hour - HOUR, hour)
+        _checksums(api, span)
+        api.roll_up(CALORIES, *span)
+        api.intervals(LEVELS, *span)
+        _resting_rates(api, Progress(account=token.account), span)
+        self.withheld = _withheld(api)
 
     def batches(self, token: Token, cursor: bytes | None) -> Iterator[Batch]:
         progress = read_cursor(cursor, Progress) or Progress(account=token.account)
@@ -72,15 +79,17 @@ class GoogleHealth(CloudSource):
             other_news = seen != progress.seen and sync <= progress.through
             thorough = other_news or date_of(sync) != date_of(progress.through)
             yield from self._catch_up(api, progress, sync, thorough)
-            progress.seen, progress.settled = seen, settled
+            progress.seen, progress.settled, progress.withheld = seen, settled, _withheld(api)
             yield Batch(cursor=progress.encode())
         self.refused.update(progress.unread_since)
+        self.withheld = progress.withheld
 
     def _connect(self, token: Token) -> Api:
         """Kept between collections for its access token."""
         if self._api is None or self._api.token != token:
             self._api = Api(token, self.transport, lambda new: self._update_token(refresh_token=new))
-        self.refused = self._api.refused = set()
+        self._api.start_afresh()
+        self.refused = self._api.refused
         return self._api
 
     def _after_other_account(self, token: Token, old: Progress) -> Progress:
@@ -192,7 +201,11 @@ def _checksums(api: Api, span: Span, kinds: Iterable[DataType] = (STEPS, HEART_R
     if not (api.allows(ACTIVITY) or api.allows(HEART)):
         problem = "Neither activity nor heart rate may be read from Google Health."
         raise SourceUnavailable(problem, f"{GOOGLE.link_fix} Tick every box.", Cause.CONSENT_NEEDED)
-    return {kind.name: found for kind, found in sums.items() if api.allows(kind.scope)}
+    return {kind.name: found for kind, found in sums.items() if api.gives(kind)}
+
+
+def _withheld(api: Api) -> list[str]:
+    return sorted(kind.adds for kind in api.declined if kind.adds)
 
 
 def _fresh_checksums(api: Api, progress: Progress, span: Span, thorough: bool) -> Checksums:

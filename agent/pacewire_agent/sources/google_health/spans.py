@@ -14,20 +14,21 @@ from pacewire_agent.sources.google_health.service import ACTIVITY, HEART
 
 log = logging.getLogger(__name__)
 
+_AS_READ = {Channel.STEPS: STEPS, Channel.HEART_RATE: HEART_RATE, Channel.INTENSITY: LEVELS}
+
 
 def read_span(api: Api, progress: Progress, span: Span, fresh: Checksums, zone: str | None) -> Batch:
     """Moves `progress` on, and gives it as the batch's cursor."""
-    readings = Readings(
-        *api.roll_up(STEPS, *span), *api.roll_up(HEART_RATE, *span), *api.intervals(LEVELS, *span)
-    )
+    readings = Readings(*api.roll_up(STEPS, *span), *api.roll_up(HEART_RATE, *span))
+    _add_levels(api, progress, span, readings)
     _follow_clock(api, progress, span, readings, zone)
     mets = _read_mets(api, progress, span)
-    by_scope = {ACTIVITY: (Channel.STEPS, Channel.INTENSITY), HEART: (Channel.HEART_RATE,)}
-    channels = {Channel.METS: mets} if api.allows(ACTIVITY) else {}
-    for scope, covered in by_scope.items():
-        if api.allows(scope):
-            channels |= {channel: readings.series(channel, *span, progress.calendar) for channel in covered}
-        else:
+    channels = {Channel.METS: mets} if api.gives(CALORIES) else {}
+    for channel, kind in _AS_READ.items():
+        if api.gives(kind):
+            channels[channel] = readings.series(channel, *span, progress.calendar)
+    for scope in (ACTIVITY, HEART):
+        if not api.allows(scope):
             progress.unread_since.setdefault(scope, span[0])
     if readings.impossible:
         log.warning("Google Health sent %d impossible values, which were left out.", readings.impossible)
@@ -40,6 +41,13 @@ def read_span(api: Api, progress: Progress, span: Span, fresh: Checksums, zone: 
         ),
         cursor=progress.encode(),
     )
+
+
+def _add_levels(api: Api, progress: Progress, span: Span, readings: Readings) -> None:
+    """Google finds intervals by their start alone, so one that reaches into the span is looked for too."""
+    for page in api.intervals(LEVELS, span[0] - progress.longest_level_minutes + 1, span[1]):
+        readings.add(page)
+    progress.longest_level_minutes = max(progress.longest_level_minutes, readings.longest_level_minutes)
 
 
 def _follow_clock(api: Api, progress: Progress, span: Span, readings: Readings, zone: str | None) -> None:

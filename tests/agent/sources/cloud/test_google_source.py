@@ -15,7 +15,7 @@ from pacewire_agent.protocol.control import Cause
 from pacewire_agent.sources import google_health
 from pacewire_agent.sources.cloud import transport
 from pacewire_agent.sources.google_health import source as google_source
-from pacewire_agent.sources.google_health.service import ACTIVITY, GOOGLE, HEART, SETTINGS
+from pacewire_agent.sources.google_health.service import ACTIVITY, GOOGLE, HEART, PROFILE, SETTINGS
 from tests.fakes.cloud_wearer import DAY, FIRST_DATE, HOUR, ZONE, Pi, comparable, simulated_wearer
 from tests.fakes.google_health import FakeGoogle, stamp
 from tests.fakes.oauth_service import Response
@@ -163,6 +163,40 @@ def test_a_second_trackers_late_sync_is_read(linked):
     assert_mirrors(pi, google)
 
 
+def test_a_tracker_that_syncs_ten_days_late_leaves_them_unreceived_until_then(linked):
+    google, pi, first = linked(11)
+    for series in google.recording.channels.values():
+        series.values.reshape(11, DAY)[:, 9 * HOUR :] = MISSING  # fewer minutes, for a quicker test
+    google.sync(first + 8 * HOUR, minutes_ago=10 * DAY)
+    pi.collect()
+    assert [(day.received_minutes, day.finished) for day in pi.days()] == [(8 * HOUR, False)]
+    google.sync(first + 11 * DAY)
+    pi.collect()
+    assert_mirrors(pi, google)
+
+
+def test_a_replaced_tracker_takes_over_though_the_old_one_stays_listed(linked):
+    google, pi, first = linked(2)
+    google.sync(first + DAY)
+    pi.collect()
+    old = {"deviceType": "TRACKER", "batteryStatus": "Empty", "lastSyncTime": stamp(google.last_sync * 60)}
+    google.other_devices.append(old)
+    google.sync(first + 2 * DAY, minutes_ago=HOUR)
+    pi.collect()
+    assert_mirrors(pi, google)
+    assert pi.source.health().causes == Cause(0)
+
+
+def test_a_level_that_began_before_the_new_minutes_still_covers_them(linked):
+    google, pi, first = linked()
+    google.joins_levels = True
+    google.recording.channels[Channel.INTENSITY].values[8 * HOUR + 10 : 17 * HOUR] = 0
+    for minute in (9 * HOUR + 30, 15 * HOUR + 5, DAY):
+        google.sync(first + minute)
+        pi.collect()
+    assert_mirrors(pi, google)
+
+
 def test_mets_are_put_right_when_a_day_begins_with_no_rest(linked):
     google, pi, first = linked()
     google.recording.channels[Channel.METS].values[:HOUR] = 35
@@ -258,6 +292,63 @@ def test_a_long_retry_after_is_honoured(linked):
     assert google.requests == []
 
 
+def test_a_failure_that_lasts_is_tried_ever_less_often_until_it_ends(linked):
+    google, pi, first = linked()
+
+    def rest_minutes():
+        with pytest.raises(SourceUnavailable) as caught:
+            pi.collect(restart=False)
+        until = caught.value.retry_at
+        return until and round((until - dt.datetime.now(dt.UTC)).total_seconds() / 60)
+
+    google.refusals["steps"] = (400, "INVALID_ROLLUP_QUERY_DURATION")
+    assert [rest_minutes() for _ in range(8)] == [None, 2, 4, 8, 16, 32, 60, 60]
+    google.faults.extend(["drop"] * 4)
+    assert rest_minutes() is None  # a link that is down costs next to nothing, and may be back at any time
+    google.refusals.clear()
+    google.sync(first + HOUR)
+    pi.collect(restart=False)
+    google.revoke()
+    assert [rest_minutes(), rest_minutes()] == [None, 2]
+
+
+def test_pages_are_large_again_after_a_slow_spell(linked):
+    google, pi, first = linked()
+    google.slowest_page = 1000
+    google.sync(first + HOUR)
+    pi.collect()
+    google.slowest_page = 10_000
+    google.sync(first + DAY)
+    google.requests.clear()
+    pi.collect(restart=False)
+    assert len(minute_reads(google)) == 1
+
+
+@pytest.mark.parametrize(
+    ("kind", "refusal", "words", "lost"),
+    [
+        ("total-calories", (400, "INVALID_ROLLUP_QUERY_DURATION"), "METs", Channel.METS),
+        ("activity-level", (400, "INVALID_DATA_POINT_FILTER"), "activity level", Channel.INTENSITY),
+        ("daily-resting-heart-rate", (403, "MISSING_OAUTH_SCOPE"), "resting heart rate", None),
+    ],
+)
+def test_a_refused_extra_is_reported_and_costs_neither_steps_nor_heart_rate(
+    linked, kind, refusal, words, lost
+):
+    google, pi, first = linked()
+    google.refusals[kind] = refusal
+    for minute in (9 * HOUR, DAY, DAY):
+        google.sync(first + minute)
+        pi.collect()
+        assert pi.source.health().causes == Cause.SOURCE_FAILED
+    (day,), truth = pi.days(), google.recording.day(FIRST_DATE)
+    assert set(day.channels) == set(truth.channels) - {lost}
+    assert all((values == truth.channels[channel]).all() for channel, values in day.channels.items())
+    assert minute_reads(google)[-1][0] == stamp((first + 9 * HOUR) * 60)
+    (check,) = [check for check in pi.open().check() if not check.ok]
+    assert words in check.finding
+
+
 def test_a_silent_service_times_out(linked, monkeypatch):
     google, pi, _ = linked()
     monkeypatch.setattr(transport, "SILENCE_SECONDS", 0.05)
@@ -339,6 +430,14 @@ def test_a_missing_scope_costs_only_its_data_and_is_made_up_later(linked, token_
     pi.collect()
     assert comparable(pi.days()[:2]) == comparable(google.recording.days())
     assert pi.source.health().causes == Cause(0)
+
+
+@pytest.mark.parametrize(("age", "cause"), [(None, Cause.CONSENT_NEEDED), (40, Cause(0))])
+def test_no_consent_is_asked_for_an_age_that_the_study_has_given(linked, age, cause):
+    google, pi, first = linked(granted=set(GOOGLE.permissions) - {PROFILE}, age=age)
+    google.sync(first + HOUR)
+    pi.collect()
+    assert pi.source.health().causes == cause
 
 
 def test_without_the_last_sync_reading_stops_at_the_last_hour_with_data(linked):
