@@ -198,6 +198,21 @@ def test_why_data_is_missing_reaches_the_server_and_a_resting_source_is_left_alo
         assert agent.status().causes == Cause.NOT_WORN
 
 
+class Faulty(Source):
+    name, precedence = "faulty", {}
+
+    def collect(self, cursor):
+        raise RuntimeError("nobody foresaw this")
+
+
+def test_an_unforeseen_fault_in_one_source_and_a_torn_key_stop_nothing_else(served, tmp_path):
+    with agent_of(served, sources=[Faulty(), ReplaySource(recording(2))]) as agent:
+        (tmp_path / "pi" / "seal.key").touch()
+        agent.sync()
+        assert agent.status().causes == Cause.SOURCE_FAILED
+    assert len(stored(served)) == 2
+
+
 def test_in_live_mode_a_day_far_behind_raises_one_event_here_and_on_the_server(served, tmp_path, monkeypatch):
     whole = simulate(Wearer(days_off_share=0, nights_off_share=0), FIRST, 61).recording
     now = whole.received_through - 6 * 60

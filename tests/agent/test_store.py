@@ -198,6 +198,21 @@ def test_days_made_by_a_clock_running_ahead_are_taken_back(store):
     assert [(day.steps, day.finished) for day in days(store)] == [(1000, False)]
 
 
+@pytest.mark.parametrize("switched_off_days", [0, 20])
+def test_a_clock_that_goes_back_removes_no_day_that_the_server_has_taken(store, switched_off_days):
+    strap, later = Named("strap"), MIDNIGHT + 1440 * (switched_off_days + 1)
+    strap.poll_seconds = 20
+    store.minutes.add(strap, steps(MIDNIGHT, [5] * 1440))
+    for number in range(4):
+        store.minutes.add(strap, steps(later + 1440 * number, [5] * 1440))
+    before = days(store)
+    acknowledge_all(store)
+    for synced_through in (MIDNIGHT + 2000, later + 4 * 1440):
+        store.minutes.add(strap, Batch(synced_through=synced_through))
+        measure_store(store)
+    assert days(store) == before
+
+
 def test_new_thresholds_apply_from_the_open_day_and_to_all_on_request(store):
     store.minutes.add(Named("cloud"), steps(MIDNIGHT, [40] * 7000))
     measure_store(store)

@@ -5,15 +5,17 @@ import json
 import logging
 import sqlite3
 import zlib
+from collections import defaultdict
 from collections.abc import Callable, Iterator
 from contextlib import closing, suppress
 from pathlib import Path
 from typing import Any
 
 import msgspec
+import numpy as np
 
 from pacewire_agent.errors import MessageError
-from pacewire_agent.minutes import Channel
+from pacewire_agent.minutes import MISSING, Channel
 from pacewire_agent.protocol.messages import Kind, key_date
 from pacewire_agent.store import AgentStore
 from pacewire_agent.store.checkpoints import EVERYTHING
@@ -95,17 +97,24 @@ class _Rescue:
         self._copy("resting_rates", "date, source, bpm", _resting_row)
         self._copy("unplaced_steps", "minute, source, steps", lambda at, name, n: (int(at), name, int(n)))
         self._copy("outbox", "kind, key, body", _outbox_row)
+        self._restore_lost_sources()
         db = self._store.db
-        db.run(
-            "INSERT OR IGNORE INTO sources SELECT source, '{}', NULL, min(block) * ?1, (max(block) + 1) * ?1,"
-            " max(block) * ?1 FROM minutes GROUP BY source",
-            [BLOCK_MINUTES],
-        )
         if self._lost_in & {"minutes", "sources"}:
             log.error("Some of its minutes cannot be read. Sources that keep a history are read again.")
             dates = [key_date(key) for (key,) in db.run("SELECT key FROM outbox")]
             db.set(SALVAGED_THROUGH, max(dates, default=dt.date.min))
         self._store.checkpoints.note_change("salvage", EVERYTHING)
+
+    def _restore_lost_sources(self) -> None:
+        """A source whose own row was lost reaches as far as its minutes do."""
+        db, spans = self._store.db, defaultdict[str, list[int]](list)
+        sql = "SELECT block, source, packed FROM minutes WHERE source NOT IN (SELECT name FROM sources)"
+        for block, source, packed in db.run(sql):
+            present = np.flatnonzero(unpack_block(packed) != MISSING)
+            spans[source] += [block * BLOCK_MINUTES + int(at) for at in (present[0], present[-1])]
+        for source, minutes in spans.items():
+            first, end = min(minutes), max(minutes) + 1
+            db.run("INSERT INTO sources VALUES (?, '{}', NULL, ?, ?, ?)", [source, first, end, end])
 
     def _copy(self, table: str, columns: str, checked: Callable[..., tuple[Any, ...] | None]) -> None:
         for old_row in self._rows(table, columns):
@@ -149,8 +158,9 @@ def _source_row(name: str, precedence: str, *minutes: int | None) -> tuple[Any, 
     return name, json.dumps(ranks), None, *msgspec.convert(minutes, tuple[int | None, ...])
 
 
-def _minutes_row(block: int, source: str, channel: str, packed: bytes) -> tuple[Any, ...]:
-    unpack_block(packed)
+def _minutes_row(block: int, source: str, channel: str, packed: bytes) -> tuple[Any, ...] | None:
+    if not (unpack_block(packed) != MISSING).any():
+        return None
     return int(block), source, Channel(channel).value, packed
 
 

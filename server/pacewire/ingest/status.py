@@ -53,7 +53,7 @@ def _keep_status(db: sa.Connection, sender: Sender, status: Status, settings_off
         "backlog": status.backlog,
         "uplink_bytes": status.uplink_bytes,
         "source_bytes": status.source_bytes,
-        "clock_error_minutes": status.clock_minute - utc_minute(sender.now) if status.clock_minute else None,
+        "clock_error_minutes": status.clock_minute - utc_minute(sender.now),
         "last_sync_at": None if synced is None else utc_datetime(synced),
         "battery_percent": status.battery_percent,
     }

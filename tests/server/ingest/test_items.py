@@ -25,6 +25,7 @@ from pacewire_agent.protocol.messages import (
     encode_message,
 )
 from pacewire_agent.protocol.minute_codec import encode_minutes
+from pacewire_agent.protocol.records import Bout, BoutKind, WearRule
 from pacewire_agent.protocol.settings import Person
 from tests.studies import ACTOR, MONDAY, Pi, day, day_item, exported, fill
 
@@ -73,6 +74,48 @@ def test_a_later_store_and_a_later_pi_win_whatever_their_revisions(study, pi):
     Pi(study, "P1", text=replace_pi(study, "P1", actor=ACTOR)).send_days([day(2, 3)])
     assert reset.send_days([day(2, 4), day(3, 4)], 20) == []
     assert steps(study) == [7, 2, 3]
+
+
+NIGHT = (Bout(BoutKind.SEDENTARY, 0, 300, continued=True),)
+
+
+@pytest.mark.parametrize(
+    ("later", "stands"),
+    [
+        ({"steps": 10, "wear_minutes": 840}, True),
+        ({"steps": 10, "wear_minutes": 839}, False),
+        ({"steps": 10, "wear_minutes": 500, "settings_version": 2}, False),
+        ({"steps": 10, "wear_minutes": 500, "settings_version": 2, "wear_rule": WearRule.CHOI}, True),
+        ({"steps": None, "wear_minutes": 0, "settings_version": 2, "wear_rule": WearRule.CHOI}, False),
+        ({"steps": 10, "valid": False, "finished": False, "received_minutes": 1400}, False),
+        ({}, False),  # it lacks the evening before
+    ],
+)
+def test_of_two_stores_the_later_stands_unless_it_has_less_and_the_other_is_kept(study, pi, later, stands):
+    other = Pi(study, "P1", text=pi.text, store_id=2)
+    pi.send_days([day(0, bouts=NIGHT)])
+    assert outcomes(other.send_days([day(0, **later), day(1, **later)])) == [STORED] * 2
+    assert outcomes(pi.send_days([day(1, bouts=NIGHT)])) == [STORED]
+    winner, loser = [later.get("steps", 8000), 8000][:: 1 if stands else -1]
+    assert steps(study) == [winner] * 2
+    assert [bool(record.bouts) for _, record in read_records(study)] == [not stands] * 2
+    assert [row["steps"] for row in exported(study, "outranked-days")] == [loser] * 2
+    assert pi.status().holdings == other.status().holdings == Holdings(2, 2)
+
+
+def test_an_outranked_day_takes_over_once_it_is_revised_to_cover_as_much(study, pi):
+    other = Pi(study, "P1", text=pi.text, store_id=2)
+    pi.send_days([day(0, 1)])
+    other.send_days([day(0, 2, wear_minutes=100)], 2)
+    assert outcomes(other.send_days([day(0, 3)], 1)) == [OUTDATED]
+    assert steps(study) == [1]
+    other.send_days([day(0, 4)], 3)
+    assert (steps(study), [row["steps"] for row in exported(study, "outranked-days")]) == ([4], [1])
+
+
+def test_a_clock_at_1970_is_reported_as_far_behind(study, pi):
+    pi.status(clock_minute=0)
+    assert exported(study, "participants")[0]["clock_error_minutes"] < -29_000_000
 
 
 def test_neither_a_ping_nor_a_damaged_message_outranks_the_store_in_use(study, pi):
