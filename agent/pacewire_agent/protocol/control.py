@@ -35,7 +35,7 @@ class Cause(IntFlag):
 class Outcome(IntEnum):
     STORED = 0  # committed now or before
     OUTDATED = 1  # the server holds other contents under `held_revision`, which is no lower
-    DECLINED = 2  # not wanted: outside the participant's dates, withdrawn, or from a replaced store
+    DECLINED = 2  # not wanted: outside the participant's dates, withdrawn or erased
     DEFERRED = 3  # not stored, as it is unreadable or dated in the future: keep it and try again later
 
 
