@@ -23,7 +23,7 @@ _MONTHS = (
 _NUMERIC = re.compile(r"(\d{1,4}) ?([-/.年]) ?(\d{1,2}) ?[-/.月] ?(\d{1,4})[.日]?", re.ASCII)
 _TIME = re.compile(
     r"(\d{1,2})[:.](\d\d)(?:[:.](\d\d)(?:[.,:]\d+)?)?\s*(?:([ap])\.? ?m\.?)?"
-    r"\s*(?:(z|utc|gmt)?\s*(?:([+-])(\d\d?):?(\d\d)?)?)",
+    r"\s*(?:(z|utc|gmt)?\s*(?:([+-])(\d\d?):?(\d\d)?)?)(?:\[[\w/+-]+\])?",
     re.ASCII | re.IGNORECASE,
 )
 _DATE_THEN_TIME = re.compile(r"(.*?\d[.日]?)(?:,?\s+(?:at\s+)?|[Tt_]|(?<=[a-zA-Z]\d{4}):)(\d{1,2}[:.]\d\d.*)")

@@ -21,6 +21,7 @@ class DelimitedGrid(Grid):
     def __init__(self, text: Text) -> None:
         self.name, self._text = text.name, text
         self._next_line = 1
+        self._unended_line: int | None = None
         first_line, chunk = 1, ""
         while _is_short(chunk) and (more := self._chunk(_HEAD_CHARACTERS + len(chunk))):
             chunk += more
@@ -38,7 +39,7 @@ class DelimitedGrid(Grid):
                 raise NotATable.at(self.name, f"line {line}", problem, "Check that the file is a table.")
 
     def blocks(self, skip_rows: int, width: int) -> Iterator[Block]:
-        yield from blocks_of(self._first_rows[skip_rows:], width)
+        yield from self._blocks_of(self._first_rows[skip_rows:], width)
         while True:
             first_line = self._next_line
             if not (chunk := self._chunk(_CHUNK_CHARACTERS)):
@@ -46,7 +47,12 @@ class DelimitedGrid(Grid):
             if block := self._regular_block(chunk, first_line, width):
                 yield block
             else:
-                yield from blocks_of(self._rows(chunk, first_line), width)
+                yield from self._blocks_of(self._rows(chunk, first_line), width)
+
+    def _blocks_of(self, rows: list[Row], width: int) -> Iterator[Block]:
+        if rows and rows[-1][0] == self._unended_line and len(rows[-1][1]) < width:
+            self.cut_line = self._unended_line
+        return blocks_of(rows, width)
 
     def remarks(self) -> list[str]:
         remark = f"{self.name} is not UTF-8 and was read as Windows-1252; --encoding names another code page."
@@ -59,7 +65,10 @@ class DelimitedGrid(Grid):
             return ""
         parts, quotes, extra = [chunk], chunk.count('"') if '"' in chunk else 0, 0
         while not parts[-1].endswith("\n") or (quotes % 2 and extra < limits.MAX_LINE_CHARACTERS):
-            parts.append(self._text.read(limits.MAX_LINE_CHARACTERS, line=True) or "\n")
+            rest = self._text.read(limits.MAX_LINE_CHARACTERS, line=True)
+            if not rest and not parts[-1].endswith("\n"):
+                self._unended_line = self._next_line + sum(part.count("\n") for part in parts)
+            parts.append(rest or "\n")
             if len(parts[-1]) >= limits.MAX_LINE_CHARACTERS:
                 line = self._next_line + sum(part.count("\n") for part in parts[:-1])
                 problem = f"the line is longer than {limits.MAX_LINE_CHARACTERS:,} characters."

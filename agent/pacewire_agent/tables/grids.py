@@ -62,6 +62,7 @@ class Grid(ABC):
     sheet: str | None = None  # in a workbook of several
     delimiter = ","
     decimal: str | None = None  # where the format fixes it
+    cut_line: int | None = None  # a last line with no end and too few cells, once its block is out
     names_first = False  # the format guarantees that the first row is the header
 
     @abstractmethod

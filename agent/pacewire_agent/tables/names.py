@@ -4,9 +4,10 @@ import re
 import unicodedata
 from collections.abc import Iterable, Sequence
 
+# In order of preference. A bare `id` can be the row's, and `patient` can hold a name.
 PARTICIPANT_NAMES = (
-    "participant", "participant_id", "subject", "subject_id", "id", "pid", "person", "person_id", "patient",
-    "patient_id", "user", "user_id", "record_id", "study_id", "usubjid", "subjid", "seqn",
+    "participant", "participant_id", "subject", "subject_id", "pid", "person_id", "patient_id", "user_id",
+    "usubjid", "subjid", "seqn", "id", "person", "patient", "user", "record_id", "study_id",
 )  # fmt: skip
 DATE_NAMES = (
     "date", "day", "activity_date", "activity_day", "calendar_date", "summary_date", "datetime", "timestamp",

@@ -18,7 +18,7 @@ class ReadOptions:
 
     # The rest concern recordings only.
     timezone: str | None = None
-    # By participant, for where `timezone` is not given.
+    # By participant. `timezone` holds for the others.
     known_timezones: Mapping[str, str] = field(default_factory=dict)
     # Picks one person out of several, or names the only one.
     participant: str | None = None

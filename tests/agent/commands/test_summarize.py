@@ -53,6 +53,8 @@ def test_what_could_not_be_measured_is_said_on_standard_error(day, tmp_path):
         assert words in result.stderr
     steps_only = write(tmp_path / "P1.csv", step_rows())
     assert "needs heart rate" in summarize(steps_only, "--wear-rule", "heart-rate").stderr
+    mets_only = write(tmp_path / "P2.csv", [["time", "mets"], *([moment, 2] for moment in moments(3))])
+    assert "needs heart rate, steps or counts" in summarize(mets_only).stderr
 
 
 def test_options_override_the_settings_file(day, tmp_path):

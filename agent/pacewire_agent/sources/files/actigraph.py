@@ -182,6 +182,7 @@ def read_actilife(place: Place, grid: Grid, header: ActiLifeHeader, intake: Inta
         layout=layout,
         owner=file_owner(place),
         actigraph=True,
+        stated_epoch_seconds=epoch,
         usual_order=header.order_of(first_stamp, intake.options.date_order),
     )
     if layout.time:

@@ -3,7 +3,6 @@
 import datetime as dt
 from collections.abc import Iterator
 from dataclasses import replace
-from itertools import groupby
 
 import numpy as np
 
@@ -13,11 +12,13 @@ from pacewire_agent.minutes import MISSING, Channel, Recording, Series
 from pacewire_agent.protocol.records import ORDINARY_DAY_MINUTES as DAY
 from pacewire_agent.sources.cloud.values import ReplyError, derive_mets_x10, whole_values
 from pacewire_agent.sources.files import zone_inference
-from pacewire_agent.sources.files.clocks import followed_calendar
+from pacewire_agent.sources.files.clocks import followed_calendar, stated_calendar
 from pacewire_agent.sources.files.intake import Intake, Measure, Numbers, Piece, Seconds, Wearer
 from pacewire_agent.sources.files.reduction import CHANNELS, Reducer, grouped
 from pacewire_agent.sources.files.report import Report
 from pacewire_agent.tables import limits
+
+_GIVE_ZONE = "Give the wearer's zone with --timezone, such as --timezone Europe/Berlin."
 
 
 def assemble(participant: str, wearer: Wearer, intake: Intake) -> Recording | None:
@@ -37,7 +38,7 @@ def _check_span(where: str, participant: str, first_minute: int, end_minute: int
 
 
 def _given_zone(participant: str, intake: Intake) -> str | None:
-    return intake.options.timezone or intake.options.known_timezones.get(participant)
+    return intake.options.known_timezones.get(participant) or intake.options.timezone
 
 
 def _from_google(participant: str, wearer: Wearer, intake: Intake) -> Recording:
@@ -86,6 +87,10 @@ class _Assembly:
             calendar=calendar,
             resting_hr=self._wearer.resting_hr,
         )
+        if recording.received_through - recording.synced_through > DAY:
+            since = calendar.date_of(recording.synced_through)
+            text = f"the steps or counts end before the rest, so the days from {since} are unfinished."
+            self._report.remark(text, self._participant)
         return replace(recording, age=self._age(calendar.date_of(recording.first_minute)))
 
     def _series(self, reducer: Reducer, calendar: Calendar) -> Iterator[tuple[Channel, Series | None]]:
@@ -123,10 +128,12 @@ class _Assembly:
         return age if 1 <= age <= 120 else None
 
     def _calendar(self) -> Calendar:
-        zone = self._takeout_zone() if self._wearer.from_takeout else self._given_zone
         in_utc = any(piece.origin.utc for piece in self._pieces)
+        zone = self._takeout_zone() if in_utc and self._wearer.from_takeout else self._given_zone
+        if zone is None and in_utc:
+            return stated_calendar(self._wearer.offsets.values()) or self._utc_calendar()
         if zone is None:
-            return self._stated_calendar() if in_utc else Calendar()
+            return Calendar()
         calendar = Calendar.of_zone(zone, self._first_minute, self._end_minute)
         if not in_utc:
             calendar = followed_calendar(calendar, self._stamps)
@@ -140,13 +147,14 @@ class _Assembly:
             for own in grouped(pieces, lambda piece: piece.origin).values():
                 yield self._intake.samples(own, first_second, end_second)[0]
 
-    def _stated_calendar(self) -> Calendar:
-        stated = sorted(self._wearer.offsets.items()) or [(0, 0)]
-        changes = tuple(next(run) for _, run in groupby(stated, key=lambda change: change[1]))
-        if len(changes) == 1 and changes[0][1] == 0:
-            text = "times are in UTC, and so are the days. Give --timezone for the wearer's own days."
-            self._report.remark(text, self._participant)
-        return Calendar(changes, zoned=True)
+    def _utc_calendar(self) -> Calendar:
+        names = {piece.origin.utc: piece.origin.place.name for piece in self._pieces}
+        if False in names:
+            problem = f"some times are in UTC, but others in {names[False]} have no zone."
+            raise InputError.at(names[True], None, problem, _GIVE_ZONE)
+        text = "times are in UTC, and so are the days. Give --timezone for the wearer's own days."
+        self._report.remark(text, self._participant)
+        return Calendar(zoned=True)
 
     def _takeout_zone(self) -> str:
         evidence, wearer = self._zone_evidence(), self._wearer
@@ -162,7 +170,7 @@ class _Assembly:
             problem = (
                 f"The export of {self._participant} is in UTC, and its time zone cannot be told from it."
             )
-            raise InputError(problem, "Give it with --timezone, such as --timezone Europe/Berlin.")
+            raise InputError(problem, _GIVE_ZONE)
         offsets = zone_inference.describe(zone, self._first_minute, self._end_minute)
         self._report.remark(
             f"inferred the time zone from the export: {offsets} (as in {zone}), which fits "

@@ -17,19 +17,19 @@ class Caveats:
     def add(self, recording: Recording, records: Sequence[DayRecord], settings: Settings) -> None:
         rule = settings.measures.wear_rule
         lacking = measures.missing_channel(rule, recording.channels)
+        if rule == "auto" and recording.channels.keys() <= {Channel.METS, Channel.INTENSITY}:
+            lacking = "heart rate, steps or counts"
         ageless = settings.person.age is None and recording.age is None
         features = map(Channel, (settings.calibration or {}).get("units", ()))
-        unfed = [CHANNEL_WORDS[channel] for channel in features if channel not in recording.channels]
+        unfed = " and ".join(CHANNEL_WORDS[each] for each in features if each not in recording.channels)
         caveats = {
             f"no age, so no heart-rate zone and no target minutes. {self._how_to_give_age}": (
                 ageless and Channel.HEART_RATE in recording.channels
             ),
             "where the files give no resting heart rate it was estimated, as the lower quartile of "
             "the day's minutes without steps.": any(record.resting_hr_estimated for record in records),
-            f"the wear rule {rule} needs {lacking}, which the files lack.": lacking is not None,
-            f"no calibrated levels: the model needs {' and '.join(unfed)}, which the files lack.": bool(
-                unfed
-            ),
+            f"the wear rule {rule} needs {lacking}, which the files lack.": lacking,
+            f"no calibrated levels: the model needs {unfed}, which the files lack.": unfed,
         }
         for text, applies in caveats.items():
             if applies:

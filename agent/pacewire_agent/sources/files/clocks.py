@@ -1,16 +1,17 @@
-"""Putting wall-clock rows on the UTC axis, through the clock changes that the rows really follow.
+"""Putting rows on the UTC axis: by the offsets they state, or through the clock changes they really follow.
 
 Fitabase pads every day to 1440 rows and an ActiGraph's clock runs straight on. Forcing a zone's changes
 on such rows would lose an hour in spring and invent one in autumn, so each change is checked first.
 """
 
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Mapping
 from itertools import pairwise
 
 import numpy as np
 from numpy.typing import NDArray
 
 from pacewire_agent.calendars import Calendar
+from pacewire_agent.protocol.records import ORDINARY_DAY_MINUTES as DAY
 from pacewire_agent.sources.files.intake import Seconds
 
 _AROUND_SECONDS = 3 * 3600
@@ -53,6 +54,18 @@ def followed_calendar(zone: Calendar, stamps: Stamps) -> Calendar:
             offset = changes[-1][1]
             changes.append((minute + before - offset, offset + after - before))
     return Calendar(tuple(changes), zoned=len(changes) == len(zone.changes))
+
+
+def stated_calendar(offsets: Iterable[Mapping[int, int]]) -> Calendar | None:
+    """From each measure's offsets by UTC minute. One wholly in UTC says nothing of the wearer's clock."""
+    stated = sorted({at: by for own in offsets if any(own.values()) for at, by in own.items()}.items())
+    changes = stated[:1]
+    for (last, before), (first, after) in pairwise(stated):
+        if after != before:
+            # Where whole days lie between the rows, one of those takes the change.
+            midnight = first - (first + after) % DAY
+            changes.append((midnight - DAY // 2 if last < midnight - DAY else first, after))
+    return Calendar(tuple(changes), zoned=True) if changes else None
 
 
 def to_utc(seconds: Seconds, calendar: Calendar) -> tuple[Seconds, NDArray[np.bool_]]:

@@ -31,7 +31,8 @@ _MINUTES_IN = (
 )
 # By LOINC. Each of these covers all of the activity, so the first one present is used alone.
 _WHOLE = {"minutes": ("55411-3", "101691-4"), "steps": ("41950-7", "55423-8")}
-_OTHER_CODES = {"93832-4", "68516-4"}  # sleep, and a questionnaire's average
+# Sleep, a questionnaire's average, heart rate and blood pressure.
+_OTHER_CODES = {"93832-4", "68516-4", "8867-4", "85354-9"}
 _OTHER_WORDS = re.compile(r"sleep|sedentary|\bwear|\bworn", re.IGNORECASE)
 _LONGEST = dt.timedelta(hours=26)
 _FHIR_HEAD = re.compile(r'"(resourceType|fullUrl|effectivePeriod|effectiveDateTime)"\s*:')
@@ -214,12 +215,10 @@ def _amounts(observation: _Observation, period: dt.timedelta | None) -> list[tup
             amounts.append(("steps", part.code.key, quantity.value))
         elif fold(unit) in _MINUTES_IN and not unit.startswith("/"):
             amounts.append(("minutes", part.code.key, quantity.value * _MINUTES_IN[fold(unit)]))
-    valueless = observation.value_quantity is None and observation.value_integer is None
-    if (
-        period is not None
-        and valueless
-        and not observation.has_member
-        and "minutes" not in (a[0] for a in amounts)
+    # The period of a vital sign, or of any other figure, is how long it was measured for.
+    measured = observation.value_quantity or observation.value_integer is not None or "vital" in categories
+    if period is not None and not (
+        measured or observation.has_member or "minutes" in (a[0] for a in amounts)
     ):
         amounts.append(("minutes", observation.code.key, period.total_seconds() / 60))
     if not amounts:
@@ -249,7 +248,10 @@ def _daily_table(name: str, amounts: dict[_Entry, float], options: ReadOptions, 
     def total(codes: dict[str, float] | None, column: str) -> str:
         if codes is None:
             return ""
-        return f"{next((codes[code] for code in _WHOLE[column] if code in codes), sum(codes.values())):.6f}"
+        whole = next((code for code in _WHOLE[column] if code in codes), None)
+        if whole and len(codes) > 1:
+            report.remark(f"On days with LOINC {whole}, other {column} were taken as parts of it.")
+        return f"{codes[whole] if whole else sum(codes.values()):.6f}"
 
     days = sorted(by_code, key=lambda day: (natural_order(day[0]), day[1]))
     rows = [

@@ -17,7 +17,7 @@ from pacewire_agent.sources.files.layouts import (
 )
 from pacewire_agent.sources.files.long_tables import TableFile, participant_id, read_long_table
 from pacewire_agent.sources.files.members import Place
-from pacewire_agent.sources.files.naming import file_owner, takeout_owner
+from pacewire_agent.sources.files.naming import content_words, file_owner, takeout_owner
 from pacewire_agent.tables.decoding import Stream, peek_text
 from pacewire_agent.tables.grids import Grid, NotATable
 from pacewire_agent.tables.json_text import looks_like_json
@@ -54,7 +54,7 @@ def _read(place: Place, stream: Stream, intake: Intake) -> Iterator[str]:
     elif looks_like_json(head) and '"resourceType"' in head:
         raise NotMinutes("FHIR resources, which `pacewire trend` reads")
     elif looks_like_json(head) and replies.is_reply(head):
-        replies.read_reply(place, stream, head, intake)
+        replies.read_replies(place, stream, head, intake)
         yield "API reply"
     elif looks_like_json(head) and takeout.is_export_json(head):
         takeout.read_export_json(place, stream, head, intake)
@@ -110,7 +110,7 @@ def _read_grid(place: Place, grid: Grid, intake: Intake) -> str:
     names, *rows = (cells for _, cells in grid.head[header:])
     if not rows:
         raise NotMinutes("no rows")
-    layout = recognise(names, rows, place.stem, mapping)
+    layout = recognise(names, rows, content_words(place), mapping)
     intake.note_columns(names)
     if takeout.is_export_table(place, layout):
         _read_export_table(place, grid, header, layout, intake)
@@ -124,15 +124,17 @@ def _read_grid(place: Place, grid: Grid, intake: Intake) -> str:
         if place.given:
             raise NotMinutes(f"{reason} among {listed([tidy(name) for name in names])}") from None
         raise
-    from_actigraph = bool(layout.values.keys() & {Measure.AXIS_2, Measure.AXIS_3}) or "axis1" in map(
-        fold, names
-    )
+    from_actigraph = Measure.AXIS_2 in layout.values or "axis1" in map(fold, names)
     owner = file_owner(place, grid.sheet)
     file = TableFile(
         place=place, grid=grid, first_row=header + 1, layout=layout, owner=owner, actigraph=from_actigraph
     )
     read_long_table(file, intake)
-    return "ActiGraph" if from_actigraph else "Fitabase" if layout.from_fitabase else "table"
+    if from_actigraph or layout.from_fitabase:
+        return "ActiGraph" if from_actigraph else "Fitabase"
+    if unread := layout.unread_names():
+        intake.report.remark(f"did not read {listed(unread)}; --column gives one a role.", place.parts[-1])
+    return "table"
 
 
 def _read_export_table(place: Place, grid: Grid, header: int, layout: Layout, intake: Intake) -> None:

@@ -99,8 +99,8 @@ class Wearer:
     """All that the files say about one person."""
 
     pieces: defaultdict[Measure, list[Piece]] = field(default_factory=lambda: defaultdict(list))
-    # Minutes ahead of UTC, by the UTC minute of a row that said so.
-    offsets: dict[int, int] = field(default_factory=dict)
+    # For each measure, minutes ahead of UTC, by the UTC minute of a row that said so.
+    offsets: defaultdict[Measure, dict[int, int]] = field(default_factory=lambda: defaultdict(dict))
     resting_hr: dict[dt.date, int] = field(default_factory=dict)
     timezone: str | None = None
     birth_date: dt.date | None = None  # gives the age, and goes no further

@@ -46,14 +46,17 @@ ROLES = ("participant", "time", "date", *(names[0] for names in MEASURE_NAMES.va
 KNOWN_NAMES = (*TIME_NAMES, "value", *RESTING_NAMES, *(n for names in MEASURE_NAMES.values() for n in names))
 
 _WIDE = {"steps": Measure.STEPS, "met": Measure.METS, "mets": Measure.METS, "intensity": Measure.INTENSITY}
+_OTHER_CONTENT = re.compile(
+    r"sleep|spo2|oxygen|hrv|variab|temperature|stress|breath|calor|distance|floors|zone|resting"
+)
 _IN_FILE_NAME = {
-    r"sleep|spo2|oxygen|hrv|variab|temperature|stress|breath|calor|distance|floors|zone|resting": None,
     r"heart|pulse|bpm|(?<![a-z])hr(?![a-z])": Measure.HEART_RATE,
     r"step": Measure.STEPS,
     r"mets": Measure.METS,
     r"intensit": Measure.INTENSITY,
     r"counts": Measure.COUNTS,
 }
+_DOTTED_TIME = re.compile(r"\s*\d\d?\.\d\d\.\d\d\s*")
 
 
 @dataclass(kw_only=True)
@@ -65,7 +68,7 @@ class Layout:
     device: int | None = None
     # A wide table has a column for each minute of the hour; any other has only minute 0.
     values: dict[Measure, dict[int, int]] = field(default_factory=dict)
-    guessed_heart_rate: bool = False
+    guessed: Measure | None = None  # from a name that does not say what the column holds
 
     @property
     def wide(self) -> bool:
@@ -75,6 +78,11 @@ class Layout:
     def from_fitabase(self) -> bool:
         time = fold(self.names[self.time[0]]) if len(self.time) == 1 else ""
         return time in ("activityminute", "activityhour") or (time == "time" and _only_value(self))
+
+    def unread_names(self) -> list[str]:
+        read = {*self.time, self.participant, self.device}
+        read.update(*(columns.values() for columns in self.values.values()))
+        return [name for index, name in enumerate(self.names) if name and index not in read]
 
 
 def check_roles(mapping: Mapping[str, str]) -> dict[str, str]:
@@ -87,7 +95,7 @@ def check_roles(mapping: Mapping[str, str]) -> dict[str, str]:
 
 
 def recognise(
-    header: Sequence[str], rows: Sequence[Sequence[str]], stem: str, mapping: Mapping[str, str]
+    header: Sequence[str], rows: Sequence[Sequence[str]], file_words: str, mapping: Mapping[str, str]
 ) -> Layout:
     names = [tidy(name) for name in header]
     samples = [[row[n] for row in rows if n < len(row) and row[n].strip()] for n in range(len(names))]
@@ -112,15 +120,15 @@ def recognise(
             layout.values[measure] = {0: index}
     if layout.values.keys() >= {Measure.COUNTS, Measure.AXIS_2, Measure.AXIS_3}:
         layout.values.pop(Measure.VECTOR_MAGNITUDE, None)  # A minute's magnitude is that of its axes' sums.
-    _add_vague_columns(layout, free, samples, stem)
+    _add_vague_columns(layout, free, samples, file_words)
     return layout
 
 
 def _numbers_rows(layout: Layout, samples: Sequence[Sequence[str]]) -> bool:
-    """A database export's `id` counts up as time goes on, and names nobody."""
+    """A database export's `id` goes up with every row as time goes on, and names nobody."""
     cells = samples[layout.participant or 0]
     numbers = [int(cell) for cell in map(str.strip, cells) if cell.isdecimal() and len(cell) < 20]
-    counting = len(numbers) > 10 and numbers == list(range(numbers[0], numbers[0] + len(cells)))
+    counting = len(numbers) == len(cells) > 10 and numbers == sorted(set(numbers))
     return counting and bool(layout.time) and len(set(samples[layout.time[-1]])) == len(cells)
 
 
@@ -153,6 +161,11 @@ def _time_columns(
     unnamed = [n for n, cells in enumerate(samples) if n not in named and cells and ":" in cells[0]]
     candidates = [n for n in dict.fromkeys(named) if n is not None] + (unnamed if len(unnamed) == 1 else [])
     kinds = {index: _kind_of(samples[index]) for index in candidates}
+    # 10.11.12 is a time of day only beside a date.
+    if (dated := mapped.get("date", find_column(names, DATE_NAMES))) is not None and kinds[dated]:
+        for index in set(candidates) - {dated}:
+            if samples[index] and all(map(_DOTTED_TIME.fullmatch, samples[index])):
+                kinds[index] = "time"
 
     def first(*wanted: str) -> int | None:
         return next((index for index, kind in kinds.items() if kind in wanted), None)
@@ -172,7 +185,7 @@ def _only_value(layout: Layout) -> bool:
 
 
 def _add_vague_columns(
-    layout: Layout, names: Sequence[str], samples: Sequence[Sequence[str]], stem: str
+    layout: Layout, names: Sequence[str], samples: Sequence[Sequence[str]], file_words: str
 ) -> None:
     """Names such as "value" count only where the cells or the file's name bear them out."""
     level, value = find_column(names, ["level"]), find_column(names, ["value", "count", "activity"])
@@ -183,14 +196,30 @@ def _add_vague_columns(
     numbers = sorted(number for cell in samples[value] if (number := parse_number(cell)) is not None)
     if len(numbers) * 2 <= len(samples[value]):
         return
-    hints = [measure for pattern, measure in _IN_FILE_NAME.items() if re.search(pattern, stem.lower())]
-    if hints and not layout.values:
-        if hints[0]:
-            layout.values[hints[0]] = {0: value}
-    elif fold(names[value]) != "value":
-        layout.values.setdefault(Measure.COUNTS, {0: value})
-    elif layout.from_fitabase and 30 <= numbers[len(numbers) // 2] <= 220:
-        layout.values[Measure.HEART_RATE], layout.guessed_heart_rate = {0: value}, True
+    name, named = fold(names[value]), _named_last(file_words)
+    if not layout.values and _OTHER_CONTENT.search(file_words):
+        return
+    if not layout.values and named:
+        measure = named
+    elif name == "count" or (name == "activity" and (not layout.values or numbers[-1] >= 100)):
+        measure = Measure.COUNTS  # Beside other measures, a small `activity` is a code.
+    elif name == "value" and layout.from_fitabase and 30 <= numbers[len(numbers) // 2] <= 220:
+        measure = Measure.HEART_RATE
+    else:
+        return
+    if measure not in layout.values:
+        layout.values[measure] = {0: value}
+        layout.guessed = None if layout.from_fitabase and "heartrate" in file_words else measure
+
+
+def _named_last(file_words: str) -> Measure | None:
+    """An ID comes first in a name, and can hold such a word too: HEART01_steps."""
+    found = {
+        word.start(): measure
+        for pattern, measure in _IN_FILE_NAME.items()
+        for word in re.finditer(pattern, file_words)
+    }
+    return found[max(found)] if found else None
 
 
 def require_minutes(layout: Layout) -> None:

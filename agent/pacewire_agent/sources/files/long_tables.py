@@ -2,7 +2,7 @@
 
 import datetime as dt
 import re
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -12,6 +12,7 @@ from pacewire_agent.errors import InputError
 from pacewire_agent.sources.files.intake import Intake, Measure, NotMinutes, Numbers, Origin, Rank, Who
 from pacewire_agent.sources.files.layouts import LEVEL_WORDS, Layout
 from pacewire_agent.sources.files.members import Place
+from pacewire_agent.sources.files.naming import content_words
 from pacewire_agent.sources.files.report import Report
 from pacewire_agent.sources.files.staging import Indices, Labels, Rows, Stage, staging
 from pacewire_agent.tables.columns import NO_MOMENT, MomentColumn, NumberColumn, NumberStyle
@@ -23,6 +24,8 @@ from pacewire_agent.tables.options import DateOrder
 from pacewire_agent.tables.slices import distinct, end_to_end
 
 _LOG_NAMES = ("duration", "end", "end_time", "end_date", "stop_time", "activity_name", "log_type")
+# "Time (UTC+2)" is a wall clock.
+_SAYS_UTC = re.compile(r"(?i:(?<![a-z])(utc|gmt)(?![a-z]| ?[+-] ?\d))|(?<=[a-z])(UTC|Utc|GMT)$")
 _COUNTED = (Measure.STEPS, Measure.COUNTS, Measure.AXIS_2, Measure.AXIS_3)
 # A few bad rows are skipped. Past both of these, it is the reading that is wrong.
 _TOLERATED_ROWS, _TOLERATED_SHARE = 10, 0.05
@@ -38,6 +41,7 @@ class TableFile:
     actigraph: bool = False
     sparse: bool = False  # rows are minutes, however far apart
     usual_order: DateOrder | None = None
+    stated_epoch_seconds: int | None = None
 
 
 class Faults:
@@ -120,6 +124,14 @@ def _check_ids(ids: Sequence[str], name: str) -> None:
             raise InputError.at(name, None, problem, "Export it again with that column as text.")
 
 
+def _check_twins(layout: Layout, name: str) -> None:
+    """Two columns of steps can be two devices or two people."""
+    unread = {other.casefold() for other in layout.unread_names()}
+    for columns in layout.values.values():
+        if (column := layout.names[columns[0]]).casefold() in unread:
+            raise InputError.at(name, None, f"two columns are called {column!r}.", "Rename one.")
+
+
 def _moment_cells(block: Block, columns: tuple[int, ...]) -> Sequence[str]:
     if len(columns) == 1:
         return block.columns[columns[0]]
@@ -129,33 +141,38 @@ def _moment_cells(block: Block, columns: tuple[int, ...]) -> Sequence[str]:
 
 
 def _fitabase_order(file: TableFile, moments: MomentColumn) -> DateOrder | None:
-    """Month first, where the times are spelled as Fitabase writes them and that keeps the days together."""
+    """Month first under Fitabase's names and 12-hour times, unless that pulls consecutive days apart."""
     column = file.layout.time[0]
     cells = [cell for _, row in file.grid.head[file.first_row :] for cell in row[column : column + 1]]
-    if not file.layout.from_fitabase or not any(re.search(r"(?i):\d\d [AP]M", cell) for cell in cells):
+    if not file.layout.from_fitabase or not any(re.search(r"(?i)/.*:\d\d [AP]M", cell) for cell in cells):
         return None
-    if any(re.search(r"^0|/0", text) for text in moments.dates):
-        return None
-    dmy, mdy = ([both[n] for both, _ in moments.dates.values()] for n in range(2))
-    days, months = [date for date in dmy if date], [date for date in mdy if date]
-    return "mdy" if days and months and max(months) - min(months) <= max(days) - min(days) else None
+    dmy, mdy = (_consecutive(both[n] for both, _ in moments.dates.values()) for n in range(2))
+    return "mdy" if mdy >= dmy else None
+
+
+def _consecutive(dates: Iterable[dt.date | None]) -> int:
+    days = {date.toordinal() for date in dates if date}
+    return sum(day + 1 in days for day in days)
 
 
 def _unusable(
     block: Block, file: TableFile, moments: Indices, people: Labels, faults: Faults
 ) -> NDArray[np.bool_]:
     layout = file.layout
-    overlong, header = np.zeros((2, len(moments)), bool)
+    overlong, header, cut = np.zeros((3, len(moments)), bool)
     overlong[list(block.overlong)] = True
     untimed, cells = moments == NO_MOMENT, block.columns[layout.time[-1]]
     for row in np.flatnonzero(untimed).tolist():
         header[row] = fold(cells[row]) == fold(layout.names[layout.time[-1]]) != ""
     faults.add("more cells than the header", overlong, block.lines, cells)
+    if block.lines[-1] == file.grid.cut_line:  # 4/13/20 may be all that is left of 4/13/2016.
+        cut[-1] = True
+        faults.add("an end that was cut off", cut, block.lines, cells)
     if untimed.any():
         stamps = _moment_cells(block, layout.time)
-        faults.add("no readable time", untimed & ~overlong & ~header, block.lines, stamps)
+        faults.add("no readable time", untimed & ~(overlong | header | cut), block.lines, stamps)
     faults.add("no participant", (people < 0) & ~untimed, block.lines, [""] * len(cells))
-    return np.asarray(untimed | (people < 0))
+    return np.asarray(untimed | cut | (people < 0))
 
 
 def _dates(file: TableFile, moments: MomentColumn, intake: Intake) -> list[dt.date]:
@@ -172,12 +189,21 @@ def _origin(file: TableFile, stage: Stage) -> Origin:
     layout = file.layout
     if find_column(layout.names, _LOG_NAMES) is not None and stage.is_scattered:
         raise NotMinutes("a log of activities")
-    known_minutes = layout.wide or file.sparse or fold(layout.names[layout.time[0]]) == "activityminute"
+    known_minutes = (
+        layout.wide
+        or file.sparse
+        or fold(layout.names[layout.time[0]]) == "activityminute"
+        or re.search("heartrate_(seconds|1min)", content_words(file.place)) is not None
+    )
+    epoch_seconds = stage.epoch_seconds(known_minutes or not stage.rows)
+    if (stated := file.stated_epoch_seconds) and stated < epoch_seconds and stage.rows > 1.5 * stage.times:
+        problem = f"its epochs are {stated} seconds long, but its times have lost their seconds."
+        raise InputError.at(file.grid.name, None, problem, "Use the export as it came, not saved again.")
     return Origin(
         place=file.place,
         rank=Rank.SECOND_COPY if layout.wide else Rank.USUAL,
-        utc="utc" in re.findall("[a-z]+", layout.names[layout.time[-1]].lower()),
-        epoch_seconds=stage.epoch_seconds(known_minutes or not stage.rows),
+        utc=_SAYS_UTC.search(layout.names[layout.time[-1]]) is not None,
+        epoch_seconds=epoch_seconds,
     )
 
 
@@ -197,11 +223,18 @@ def read_long_table(file: TableFile, intake: Intake) -> None:
             total += len(codes)
         origin = _origin(file, stage)
         faults.settle(total, intake.report)
+        _check_twins(layout, file.grid.name)
         _check_ids(list(people.texts), file.grid.name)
         labels = [intake.owner(file.owner)] if layout.participant is None else people.texts
         wearers, dates = [Who(label, file.actigraph) for label in labels], _dates(file, moments, intake)
         # ActiLife and the R packages around it write a Z after the device's local time.
-        stage.commit(intake, origin, dates, wearers, ["", *devices.texts], trust_offsets=not file.actigraph)
+        false_utc = file.actigraph and stage.all_say_utc and not origin.utc
+        stage.commit(intake, origin, dates, wearers, ["", *devices.texts], trust_offsets=not false_utc)
+        if false_utc:
+            text = (
+                "read as local times, as ActiGraphs keep them. If they are UTC, say UTC in the column's name."
+            )
+            intake.report.remark(text, file.place.parts[-1])
         _remark(file, intake.report, stage.mets_in_tenths, origin.epoch_seconds)
 
 
@@ -209,8 +242,9 @@ def _remark(file: TableFile, report: Report, mets_in_tenths: bool, epoch_seconds
     layout, name = file.layout, file.place.parts[-1]
     for remark in file.grid.remarks():
         report.remark(remark)
-    if layout.guessed_heart_rate:
-        report.remark("the column Value was read as heart rate, as in Fitabase's files.", name)
+    if layout.guessed:
+        column = layout.names[layout.values[layout.guessed][0]]
+        report.remark(f"the column {column} was read as {layout.guessed}; --column overrides it.", name)
     if mets_in_tenths and not layout.from_fitabase:
         report.remark("METs were read as tenths (10 is rest).", name)
     if (

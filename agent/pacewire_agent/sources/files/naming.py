@@ -10,7 +10,7 @@ _CONTENT = (
     r"|activity|levels?|narrow|wide|merged|seconds|fitbit|fitabase|actigraph|\d+(?:min|sec)"
 )
 _FILLER = r"fb|ag|hr|bpm|data|table|export(?:ed|s)?|raw|csv|json|files?|copy|final|clean(?:ed)?|new|old|of"
-_PART = r"(?:week|wk|part|page|month)[ _-]?\d+|\(\d{1,2}\)"
+_PART = r"(?:day|week|wk|part|page|month)[ _-]?\d+|\(\d{1,2}\)"
 _DATE = r"\(?(?:19|20)\d\d(?:-\d\d(?:-\d\d)?|_\d\d_\d\d|[01]\d[0-3]\d)\)?"
 _GAP = r"[\s_.-]"
 _NOISE = rf"(?:{_CONTENT}|{_FILLER}|{_PART})+"
@@ -18,7 +18,9 @@ _TRAILING = re.compile(rf"(?:^|{_GAP}+|(?<=\))){_NOISE}$", re.IGNORECASE)
 _TRAILING_DATE = re.compile(rf"(?:^|{_GAP}+){_DATE}$")
 # "AG-01" and "HR-01" can be two people's IDs, so filler is never taken from the front.
 _LEADING = re.compile(rf"^(?:copy of|(?:{_CONTENT})+){_GAP}+", re.IGNORECASE)
-_FITABASE = re.compile(r"(.+?)_(?:minute[A-Z]|heartrate_|dailyResting).*_\d{8}_\d{8}")
+_FITABASE = re.compile(r"(.+?)_((?:minute[A-Z]|heartrate_|dailyResting).*)_\d{8}_\d{8}")
+# An ID that somebody has put before the name of a file from a Fitbit export.
+_ID_IN_FRONT = re.compile(r"([A-Za-z_-]*\d+[A-Za-z]?)[_ -](?=[A-Za-z])")
 _SERIAL_NUMBER = re.compile(r"[A-Z]{3}\d[A-Z]\d{8}")
 _TAKEOUT_FOLDER = re.compile(
     r"takeout\d*|fitbit|googlehealth|globalexportdata|physicalactivity(googledata)?|yourprofile|personalaccount"
@@ -49,6 +51,12 @@ def file_owner(place: Place, sheet: str | None = None) -> str:
     return tidy(fitabase[1]) if fitabase else _label(place.stem) or _folder_label(place)
 
 
+def content_words(place: Place) -> str:
+    """What a file's name says of its content. Fitabase puts a label of any words before that."""
+    fitabase = _FITABASE.match(place.stem)
+    return (fitabase[2] if fitabase else place.stem).lower()
+
+
 def reply_owner(place: Place) -> str:
     """Saved replies are called anything, so a name counts only where it looks like an ID."""
     label = _label(place.stem)
@@ -68,8 +76,16 @@ def takeout_root(place: Place) -> int | None:
     return None
 
 
+def takeout_name(place: Place) -> str:
+    """The file's name as Fitbit gave it."""
+    own_id = _ID_IN_FRONT.match(place.stem)
+    return place.stem[own_id.end() if own_id else 0 :].lower()
+
+
 def takeout_owner(place: Place) -> str:
     """The archive or folder around the export. Older exports have the wearer's own name inside."""
+    if (own_id := _ID_IN_FRONT.match(place.stem)) and _label(own_id[1]):
+        return own_id[1]
     root = takeout_root(place)
     if root is None:
         folders = [

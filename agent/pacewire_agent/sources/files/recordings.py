@@ -1,5 +1,6 @@
 """Reading every file first, then handing over one person at a time."""
 
+from collections import Counter
 from collections.abc import Iterable, Iterator
 from contextlib import closing, contextmanager
 from pathlib import Path
@@ -86,6 +87,10 @@ def _by_participant(intake: Intake) -> dict[str, Wearer]:
             participant = f"{who.label}-actigraph"
             intake.report.remark("kept apart from the same person's other device.", participant)
         wearers[participant] = wearer
+    spellings = Counter(map(str.casefold, wearers))
+    for participant in wearers:
+        if spellings[participant.casefold()] > 1:
+            intake.report.remark("read as different people, though only letter case differs.", participant)
     return {participant: wearers[participant] for participant in sorted(wearers, key=natural_order)}
 
 

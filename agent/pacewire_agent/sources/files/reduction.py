@@ -100,7 +100,7 @@ class Reducer:
         sums, counts = np.zeros(self._length, np.float32), np.zeros(self._length, np.float32)
         files = grouped(pieces, lambda piece: (piece.origin.place, piece.origin.utc))
         first, last = min(p.first_second for p in pieces), max(p.last_second for p in pieces)
-        conflicts = active = 0
+        conflicts, active, known = 0, 0, self._report.impossible[measure]
         for start in range(first - first % DAY_SECONDS - DAY_SECONDS // 2, last + 1, _WINDOW_SECONDS):
             parts = [self._utc_samples(own, start) for own in files.values()]
             seconds, values = (np.concatenate(arrays) for arrays in zip(*parts, strict=True))
@@ -108,10 +108,14 @@ class Reducer:
                 self.ends[measure] = max(int(seconds.max()) // 60 + 1, self.ends.get(measure, 0))
                 seconds, values, conflicting = self._distinct(measure, seconds, values)
                 conflicts += conflicting
-                active += len(np.unique(seconds[values > 0])) if conflicting else _count(values > 0)
+                moving = np.isfinite(values) & (values > 0)
+                active += len(np.unique(seconds[moving])) if conflicting else _count(moving)
                 self._add_up(seconds, values, sums, counts)
         if conflicts > max(_MOST_CONFLICTS, _MOST_CONFLICT_SHARE * active):
-            _refuse_mixture(measure, pieces, conflicts)
+            _report_mixture(measure, pieces, conflicts, self._report)
+        if measure.adds_up and self._report.impossible[measure] - known > max(_MOST_CONFLICTS, active):
+            text = f"most values of {measure} are impossible. Is the column a running total?"
+            self._report.remark(text, pieces[0].origin.place.parts[-1])
         if not measure.adds_up:
             np.divide(sums, counts, out=sums, where=counts > 0)
         too_high = sums >= _POSSIBLE[measure][1] + 0.5
@@ -156,10 +160,12 @@ class Reducer:
             counts[first:end] += np.bincount(minutes - first)
 
 
-def _refuse_mixture(measure: Measure, pieces: list[Piece], conflicts: int) -> None:
-    """Files side by side under one person's name are that person's, however much they disagree."""
+def _report_mixture(measure: Measure, pieces: list[Piece], conflicts: int, report: Report) -> None:
+    """Files side by side under one person's name are taken as that person's. Anything else stops."""
     places = list(dict.fromkeys(piece.origin.place for piece in pieces))
     if len(places) > 1 and len({place.folders for place in places}) == 1:
+        text = "read as one person's, though they disagree widely. If not, put each ID in its files' names."
+        report.remark(text, listed([place.parts[-1] for place in places], 3))
         return
     raise InputError.at(
         listed([place.name for place in places], 2),

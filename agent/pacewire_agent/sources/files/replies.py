@@ -1,42 +1,52 @@
 """Saved replies of the Fitbit Web API and the Google Health API, read by the live sources' own parsers."""
 
 import datetime as dt
+import json
 import re
+from itertools import chain
 
 import numpy as np
 
 from pacewire_agent.errors import InputError
 from pacewire_agent.minutes import MISSING
 from pacewire_agent.sources.cloud.values import NotMinuteData, ReplyError
-from pacewire_agent.sources.files.intake import Intake, Measure, NotMinutes, Origin, Who
+from pacewire_agent.sources.files.intake import Intake, Measure, NotMinutes, Origin, Wearer, Who
 from pacewire_agent.sources.files.members import Place
 from pacewire_agent.sources.files.naming import reply_owner
 from pacewire_agent.sources.fitbit_web import replies as fitbit
 from pacewire_agent.sources.google_health import replies as google
 from pacewire_agent.tables import limits
 from pacewire_agent.tables.dates import DAY_SECONDS, EPOCH, parse_date
-from pacewire_agent.tables.decoding import Stream, whole_text, without_fence
+from pacewire_agent.tables.decoding import Stream, whole_text
+from pacewire_agent.tables.json_text import parse_documents
 
 
 def is_reply(head: str) -> bool:
     return fitbit.is_reply(head.encode()) or google.is_reply(head.encode())
 
 
-def read_reply(place: Place, stream: Stream, head: str, intake: Intake) -> None:
-    text = without_fence(whole_text(stream, place.name, intake.options.encoding, limits.MAX_WHOLE_BYTES))
-    content, who = text.encode(errors="replace"), Who(intake.owner(reply_owner(place)))
+def read_replies(place: Place, stream: Stream, head: str, intake: Intake) -> None:
+    """One reply, a list of them, or one after another."""
+    text = whole_text(stream, place.name, intake.options.encoding, limits.MAX_WHOLE_BYTES)
+    documents = [document for _, document in parse_documents(text, place.name)]
+    who, from_fitbit = Who(intake.owner(reply_owner(place))), fitbit.is_reply(head.encode())
     try:
-        if fitbit.is_reply(head.encode()):
-            _add_day(place, fitbit.parse_intraday(content), who, intake)
-        else:
-            page, wearer = google.parse(content), intake.wearers[who]
-            readings = wearer.google_replies or google.Readings()
-            readings.add(page)
-            wearer.google_replies = readings
+        for reply in chain.from_iterable(one if isinstance(one, list) else [one] for one in documents):
+            content = json.dumps(reply).encode()
+            if from_fitbit:
+                _add_day(place, fitbit.parse_intraday(content), who, intake)
+            else:
+                _add_page(content, intake.wearers[who])
     except NotMinuteData as error:
         raise NotMinutes(error.problem.removeprefix("This ").rstrip(".")) from None
     except ReplyError as error:
         raise InputError.at(place.name, None, error.problem, error.fix) from None
+
+
+def _add_page(content: bytes, wearer: Wearer) -> None:
+    readings = wearer.google_replies or google.Readings()
+    readings.add(google.parse(content))
+    wearer.google_replies = readings
 
 
 def _date_in_name(place: Place) -> dt.date | None:

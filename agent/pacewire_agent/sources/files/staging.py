@@ -6,6 +6,7 @@ seen, so the rows wait on disk until then.
 
 import datetime as dt
 import math
+from collections import Counter
 from collections.abc import Iterator, Sequence
 from contextlib import closing, contextmanager
 from dataclasses import dataclass, replace
@@ -29,6 +30,7 @@ from pacewire_agent.tables.dates import DAY_SECONDS, EPOCH
 
 Indices = NDArray[np.int64]
 Labels = NDArray[np.int32]
+_LEAST_GAPS = 10  # that can show a rhythm
 _PHONES = ("phone", "health connect", "health kit", "healthkit", "mobiletrack", "fitbit app", "google fit")
 
 
@@ -48,13 +50,15 @@ class Stage:
         self._first_second: int | None = None
         self._step_seconds = DAY_SECONDS
         self._mets_seen = self._mets_like_tenths = 0
-        self._times = self._close_times = 0
-        self.rows = 0
+        self._gaps: Counter[int] = Counter()  # from each distinct time to the next, by whole minutes
+        self._offsets: set[int] = set()
+        self.rows = self.times = 0
 
     def add(self, rows: Rows) -> None:
         if not len(rows.moments):
             return
-        seconds = unpack_moments(rows.moments)[1]
+        _, seconds, offsets = unpack_moments(rows.moments)
+        self._offsets |= {int(offsets.min()), int(offsets.max())} - {NO_OFFSET}
         if self._first_second is None:
             self._first_second = int(seconds[0])
         self._step_seconds = math.gcd(self._step_seconds, int(np.gcd.reduce(seconds - self._first_second)))
@@ -62,8 +66,9 @@ class Stage:
             self._mets_seen += int((mets > 0).sum())
             self._mets_like_tenths += int(((mets >= 10) & (mets == np.floor(mets))).sum())
         gaps = np.diff(np.sort(rows.moments))
-        self._times += int((gaps > 0).sum()) + 1
-        self._close_times += int(((gaps > 0) & (gaps <= 60)).sum())
+        gaps = np.bincount((gaps[gaps > 0].clip(60, DAY_SECONDS) + 30) // 60)
+        self._gaps.update({int(minutes): int(gaps[minutes]) for minutes in np.flatnonzero(gaps)})
+        self.times += int(gaps.sum()) + 1
         self.rows += len(seconds)
         self._positions.append(self._spool.put(rows))
 
@@ -75,14 +80,25 @@ class Stage:
     @property
     def is_scattered(self) -> bool:
         """Few rows have another within a minute."""
-        return self._close_times * 5 < self._times
+        return self._gaps[1] * 5 < self.times
+
+    @property
+    def all_say_utc(self) -> bool:
+        return self._offsets == {0}
 
     def epoch_seconds(self, known_minutes: bool) -> int:
         step = self._step_seconds
-        if step <= 60 or known_minutes or (self.rows == 1 and self._first_second):
+        if known_minutes or (self.rows == 1 and self._first_second):
             return min(step, 60)
-        apart = {3600: "an hour", DAY_SECONDS: "a day"}.get(step, f"{step / 60:g} minutes")
-        raise NotMinutes(f"rows {apart} apart")
+        # A late stamp or a short last row must not make minutes of longer periods.
+        for minutes, count in self._gaps.most_common(1):
+            if minutes > 1 and count >= max(_LEAST_GAPS, self._gaps.total() / 2) and self.is_scattered:
+                step = minutes * 60
+        if step <= 60:
+            return step
+        if step == DAY_SECONDS:
+            raise NotMinutes("rows a day apart, or with no time of day")
+        raise NotMinutes(f"rows {'an hour' if step == 3600 else f'{step / 60:g} minutes'} apart")
 
     def commit(
         self,
@@ -107,9 +123,9 @@ class Stage:
                 own = replace(origin, utc=origin.utc or bool(zoned[chosen[0]]), device=device)
                 if Measure.STEPS in rows.values and any(word in device.lower() for word in _PHONES):
                     own = replace(own, rank=Rank.PHONE)
-                if zoned[chosen[0]]:
-                    intake.wearers[who].offsets |= _offset_changes(seconds[chosen], offsets[chosen])
+                stated = _offset_edges(seconds[chosen], offsets[chosen]) if zoned[chosen[0]] else {}
                 for measure, values in rows.values.items():
+                    intake.wearers[who].offsets[measure] |= stated
                     stamps = seconds[chosen, None] + 60 * np.arange(values.shape[1])
                     intake.add(who, own, stamps.ravel(), {measure: values[chosen].ravel()})
 
@@ -126,7 +142,9 @@ def _groups(keys: Indices) -> list[Indices]:
     return np.split(order, np.flatnonzero(np.diff(keys[order])) + 1)
 
 
-def _offset_changes(seconds: Seconds, offsets: Indices) -> dict[int, int]:
+def _offset_edges(seconds: Seconds, offsets: Indices) -> dict[int, int]:
+    """The offset at the first and the last minute of each stretch that has one."""
     order = np.argsort(seconds, kind="stable")
-    starts = order[np.r_[True, np.diff(offsets[order]) != 0]]
-    return dict(zip((seconds[starts] // 60).tolist(), offsets[starts].tolist(), strict=True))
+    changed = np.diff(offsets[order]) != 0
+    edges = order[np.r_[True, changed] | np.r_[changed, True]]
+    return dict(zip((seconds[edges] // 60).tolist(), offsets[edges].tolist(), strict=True))

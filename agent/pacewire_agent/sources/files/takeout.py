@@ -26,7 +26,7 @@ from pacewire_agent.sources.files.intake import (
 from pacewire_agent.sources.files.layouts import Layout
 from pacewire_agent.sources.files.long_tables import Faults
 from pacewire_agent.sources.files.members import Place
-from pacewire_agent.sources.files.naming import takeout_owner, takeout_root
+from pacewire_agent.sources.files.naming import takeout_name, takeout_owner, takeout_root
 from pacewire_agent.sources.files.staging import Rows, staging
 from pacewire_agent.tables import limits
 from pacewire_agent.tables.columns import NO_MOMENT, MomentColumn, NumberColumn, NumberStyle, unpack_moments
@@ -60,7 +60,7 @@ class _Sample(msgspec.Struct, gc=False, rename="camel"):
 
 
 def _kind_and_date(place: Place) -> tuple[str, str | None]:
-    found = _DATED_NAME.fullmatch(place.stem.lower())
+    found = _DATED_NAME.fullmatch(takeout_name(place))
     return (fold(found[1]), found[2]) if found else ("", None)
 
 
@@ -89,8 +89,9 @@ def is_resting_table(place: Place) -> bool:
 def export_layout(place: Place, layout: Layout) -> Layout:
     """Calories are read only here, where they are the one way to METs."""
     calories = find_column(layout.names, ["calories"])
-    is_calories = _kind_and_date(place)[0] == "calories" and calories is not None
-    return replace(layout, values={Measure.CALORIES: {0: calories or 0}}) if is_calories else layout
+    if calories is None or _kind_and_date(place)[0] != "calories":
+        return layout
+    return replace(layout, values={Measure.CALORIES: {0: calories}})
 
 
 def export_wearer(place: Place, intake: Intake) -> tuple[Who, Wearer]:

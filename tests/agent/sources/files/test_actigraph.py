@@ -85,3 +85,9 @@ def test_a_damaged_agd(tmp_path):
     (tmp_path / "t.agd").write_bytes(b"SQLite format 3\0" + bytes(500))
     with pytest.raises(InputError, match="damaged"):
         read(tmp_path)
+
+
+def test_times_that_have_lost_their_seconds(tmp_path):
+    rows = stamped(lambda moment: [f"{moment:%Y-%m-%d %H:%M}"])
+    with pytest.raises(InputError, match="30 seconds long, but its times have lost their seconds"):
+        read(write(tmp_path / "t.csv", header() + csv_text([["TimeStamp", *NAMES], *rows])))

@@ -132,3 +132,24 @@ def test_a_fitbit_reply_with_no_date_takes_its_files(tmp_path):
     reply = {"activities-steps-intraday": {"dataset": [{"time": "08:00:00", "value": 84}]}}
     recording = read_one(write(tmp_path / "P1_steps_2024-01-13.json", json.dumps(reply)))
     assert (recording.participant, first_moment(recording)) == ("P1", MIDNIGHT.replace(hour=8))
+
+
+def test_export_files_with_an_id_in_front(tmp_path):
+    for who, bpm in (("P01", 60), ("P02", 80)):
+        write_json(tmp_path / f"{who}_steps-2024-01-01.json", moments(2), ["5", "6"])
+        write_json(tmp_path / f"{who}_heart_rate-2024-01-13.json", moments(1), [{"bpm": bpm}])
+    people, _ = read(tmp_path, timezone="UTC")
+    found = {who: (values(own), values(own, Channel.HEART_RATE)) for who, own in people.items()}
+    assert found == {"P01": ([5, 6], [60]), "P02": ([5, 6], [80])}
+
+
+@pytest.mark.parametrize("join", [json.dumps, lambda replies: "\n".join(map(json.dumps, replies))])
+def test_several_replies_in_one_file(tmp_path, join):
+    replies = [
+        {
+            "activities-steps": [{"dateTime": f"2024-01-{day}", "value": str(day)}],
+            "activities-steps-intraday": {"dataset": [{"time": "08:00:00", "value": day}]},
+        }
+        for day in (13, 14)
+    ]
+    assert values(read_one(write(tmp_path / "replies.json", join(replies))))[::1440] == [13, 14]

@@ -229,6 +229,7 @@ def test_fitabases_month_first_is_not_assumed_against_the_dates(tmp_path):
         (["P2/fitbit/steps.csv", "P10/minuteSteps.csv"], ["P2", "P10"]),
         (["steps_007.csv", "AG-01.csv", "HR-01.csv"], ["007", "AG-01", "HR-01"]),
         (["a/3_FB_week1.csv", "b/3_FB_week2.csv"], ["3"]),
+        (["P1_day1.csv", "P1_day2.csv"], ["P1"]),
         (["new data_minuteStepsNarrow_20190730_20230830.csv"], ["new data"]),
     ],
 )
