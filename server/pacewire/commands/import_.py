@@ -40,7 +40,7 @@ def import_(
 
     A PATH is a file, a folder or an archive. Everything is stored or nothing is, and importing it again
     changes nothing. New IDs become participants. Each row counts one person's days: stored, unchanged,
-    kept because their Pi had sent them, and outside their dates in the study.
+    kept because their Pi had sent them or the study holds more of them, and outside their dates.
     """
     from dataclasses import asdict
 
