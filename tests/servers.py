@@ -8,6 +8,7 @@ from types import SimpleNamespace
 
 from pacewire.broker.mosquitto import Mosquitto
 from pacewire.serving import serving
+from pacewire.study import Study
 from tests.studies import eventually
 from tests.support import program
 
@@ -47,6 +48,15 @@ def served(study, *, web=False, jobs=False):
         server = stack.enter_context(serving(study, web=web, jobs=jobs))
         eventually(server.ingest_up)
         yield SimpleNamespace(web_url=server.web_url, follow=follow)
+
+
+@contextmanager
+def served_by_commands(folder):
+    """`pacewire serve`, behind `pacewire broker` if the study's broker is external."""
+    with Study.open(folder) as study:
+        commands = ["broker", "serve"] if study.settings.broker.kind == "external" else ["serve"]
+    with ExitStack() as stack:
+        yield [stack.enter_context(ServerProcess(command, folder)) for command in commands]
 
 
 class ServerProcess:

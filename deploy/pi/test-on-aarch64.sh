@@ -35,7 +35,10 @@ unpack_debian_python() {
     [ -e "$root/system/lib" ] || ln -s usr/lib "$root/system/lib"
 }
 
-python() { "$qemu" -L "$root/system" "$root/system/usr/bin/python3" "$@"; }
+# Tests that start Python again need a program that this computer can run.
+printf '#!/usr/bin/env bash\nexec %q -L %q %q "$@"\n' "$qemu" "$root/system" "$root/system/usr/bin/python3" >"$root/python"
+chmod +x "$root/python"
+python() { "$root/python" "$@"; }
 
 if [ ! -e "$root/ready" ]; then
     unpack_debian_python
@@ -51,5 +54,6 @@ export PYTHONPATH="$PWD/agent:$PWD/server:$root/packages" PYTHONNOUSERSITE=1
 export NUMBA_CACHE_DIR="$root/kernels" PYTHONPYCACHEPREFIX="$root/bytecode"
 unset OPENBLAS_CORETYPE
 python -c 'import platform, numba; print(platform.machine(), "Python", platform.python_version(), "numba", numba.__version__)'
-[ $# -gt 0 ] || set -- -m "not slow" tests/agent/measures/test_{kernels,measurer,segments,calibrated}.py tests/agent/protocol
-python -m pytest -p no:cacheprovider --timeout 0 "$@"
+[ $# -gt 0 ] || set -- -m "not slow" tests/agent/measures/test_{kernels,measurer,segments,calibrated,patterns}.py tests/agent/protocol
+python -c 'import sys, pytest; sys.executable = sys.argv.pop(1); sys.exit(pytest.main())' "$root/python" \
+    -p no:cacheprovider --timeout 0 "$@"

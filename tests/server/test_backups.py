@@ -17,7 +17,7 @@ from pacewire.cli import main
 from pacewire.credentials import live_credentials
 from pacewire.enrolment import replace_pi
 from pacewire.folder_lock import folder_lock
-from pacewire.lifecycle import add_note, erase, reinstate, withdraw
+from pacewire.lifecycle import add_note, erase, reinstate, update_person, withdraw
 from pacewire.monitoring import refresh
 from pacewire.store.schema import metadata
 from pacewire.study import Study
@@ -25,7 +25,7 @@ from pacewire_agent.errors import InputError, StoreError
 from pacewire_agent.protocol.control import Outcome
 from pacewire_agent.protocol.settings import Person
 from tests.postgresql import new_database
-from tests.studies import ACTOR, Pi, day, exported, make_study
+from tests.studies import ACTOR, MONDAY, Pi, day, exported, make_study
 
 
 def logins(study):
@@ -160,6 +160,23 @@ def test_an_id_that_was_erased_and_given_again_before_the_backup_stays(study, sa
     again = Pi(study, "P1")
     put_back(study, saved(study))
     assert people(study) == ["P1"] and again.login in logins(study)
+
+
+def test_a_withdrawal_keeps_the_last_day_that_was_corrected_before_the_backup(study, saved):
+    Pi(study, "P1")
+    withdraw(study, "P1", actor=ACTOR)
+    update_person(study, "P1", {"end_date": MONDAY}, actor=ACTOR)
+    put_back(study, saved(study))
+    assert exported(study, "participants")[0]["end_date"] == MONDAY
+
+
+def test_a_move_to_another_database_keeps_the_tokens_and_names_what_is_left_behind(sqlite_study, saved):
+    token = make_token(sqlite_study, "monitor", actor=ACTOR)
+    path, folder = saved(sqlite_study), sqlite_study.folder
+    remarks = restore(folder, path, replace=True, database="sqlite:///other.db", actor=ACTOR)
+    with Study.open(folder) as moved:
+        assert moved.store.name.endswith("other.db") and token_name(moved, token) == "monitor"
+    assert "study.db is left behind" in remarks[1]
 
 
 def test_users_tokens_and_later_enrolments_come_from_the_replaced_database(study, saved):

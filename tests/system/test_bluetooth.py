@@ -22,7 +22,9 @@ from pacewire_agent.day_rows import DAY_COLUMNS
 from pacewire_agent.protocol.records import BoutKind
 from tests.fakes.bluez import HEART_RATE, FakeBlueZ, heart_rate_packet, strap, wait_until
 from tests.fakes.bluez_agent import Moment
-from tests.support import free_port, shared
+from tests.servers import served_by_commands
+from tests.studies import make_study
+from tests.support import shared
 
 pytestmark = pytest.mark.slow
 
@@ -54,10 +56,9 @@ class Home:
 
     def __init__(self, folder, stack):
         self.study, config = folder / "study", folder / "pi.toml"
-        ports = ("--mqtt-port", free_port(), "--web-port", free_port())
-        run("pacewire", "init", self.study, "--host", "127.0.0.1", *ports)
+        make_study(self.study).close()
         run("pacewire", "enroll", self.study, "P01", *PERSON, "--out", config)
-        stack.enter_context(running("pacewire", "serve", self.study))
+        stack.enter_context(served_by_commands(self.study))
         self.bluez = stack.enter_context(FakeBlueZ())
         self.strap = self.bluez.add(strap())
         self._environment = os.environ | self.bluez.environment

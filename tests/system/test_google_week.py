@@ -7,7 +7,6 @@ import re
 import subprocess
 import sys
 import tarfile
-from contextlib import contextmanager
 from zoneinfo import ZoneInfo
 
 import pytest
@@ -17,7 +16,9 @@ from pacewire_agent.sources.files import read_recordings
 from pacewire_agent.tables import ReadOptions
 from tests.fakes.google_health import FakeGoogle
 from tests.fakes.oauth_service import Response
-from tests.support import free_port, shared
+from tests.servers import served_by_commands
+from tests.studies import make_study
+from tests.support import shared
 
 pytestmark = pytest.mark.slow
 
@@ -35,15 +36,6 @@ def run(module, *arguments, status=0):
 
 def rows(module, *arguments):
     return [json.loads(line) for line in run(module, *arguments, "--format", "jsonl").stdout.splitlines()]
-
-
-@contextmanager
-def served(study):
-    with subprocess.Popen([sys.executable, "-m", "pacewire", "serve", study]) as server:
-        try:
-            yield
-        finally:
-            server.terminate()
 
 
 def fitabase_week(folder):
@@ -93,21 +85,11 @@ def test_the_server_ends_with_the_days_that_summarize_gives(week, tmp_path):
     steps, rates = (recording.channels[channel].values for channel in (Channel.STEPS, Channel.HEART_RATE))
     true_steps, true_rates = steps.copy(), rates.copy()
 
-    run(
-        "pacewire",
-        "init",
-        study,
-        "--host",
-        "127.0.0.1",
-        "--mqtt-port",
-        free_port(),
-        "--web-port",
-        free_port(),
-    )
+    make_study(study).close()
     run(
         "pacewire", "enroll", study, "P01", "--start", first_date, "--out", config
     )  # age and zone are Google's
-    with served(study), FakeGoogle(recording, zone=zone, age=AGE) as google:
+    with served_by_commands(study), FakeGoogle(recording, zone=zone, age=AGE) as google:
         said = []
 
         def agent(sync, *faults, status=0):

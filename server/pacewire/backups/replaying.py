@@ -49,7 +49,11 @@ def replay(db: sa.Connection, secret: bytes, since: Since) -> Counter[str]:
             done["revoked"] += _revoke(db, entry)
         elif isinstance(entry, Wiped):
             db.execute(sa.update(erasures).filter_by(login=entry.login).values(wiped_at=entry.at))
+    # A withdrawal's last day may have been corrected, and the backup's is then the newer.
+    withdrawals = {(entry.person, entry.at) for entry in shown if isinstance(entry, Withdrawn)}
     for entry in sorted(in_force(since.entries | shown) - shown, key=lambda entry: entry.at):
+        if isinstance(entry, Withdrawn) and (entry.person, entry.at) in withdrawals:
+            continue
         if entry.person not in ids and entry.person in since.people:
             ids[entry.person] = _add_person(db, since.people[entry.person])
         if entry.person not in ids:

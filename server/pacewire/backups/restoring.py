@@ -90,6 +90,9 @@ class _Restore:
             check_whole(restored)
             _check_unused(target)
             since = self._read_replaced(target, replace)
+            occupied = bool(since.users)
+            if database is not None and not occupied:
+                since = self._read_left_behind()
             self._add_journals(since)
             with restored.writing() as db:
                 done = replay(db, self.secret, since)
@@ -97,7 +100,7 @@ class _Restore:
             self._describe(done, since)
             self._install_files(since)
             if not target.is_sqlite:
-                if since.users:
+                if occupied:
                     self._back_up_replaced()
                 fill_postgresql(restored, target)
         if target.is_sqlite:
@@ -160,6 +163,19 @@ class _Restore:
             if isinstance(error, NewerDatabase) or not target.is_sqlite:
                 raise
             return Since()
+
+    def _read_left_behind(self) -> Since:
+        """The database that the study is moving from, if it can be read."""
+        try:
+            with Study.open(self.folder) as study, study.store.reading() as db:
+                since = read_since(db, self.secret)
+        except (InputError, StoreError, ValueError):
+            return Since()
+        if since.users:
+            self.remarks.append(
+                f"{study.store.name} is left behind. Erasing does not reach it, so delete it."
+            )
+        return since
 
     def _add_journals(self, since: Since) -> None:
         own, unread = journal.read(self.folder)
