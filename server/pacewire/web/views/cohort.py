@@ -17,6 +17,8 @@ from pacewire.web.views.paging import Paging
 PAGE_SIZE = 25
 SHOWN_DAYS = 42
 LINK_DAYS = 30
+# A mistyped year can be so early that there are no days before it to show.
+_EARLIEST = dt.date(1900, 1, 1)
 
 _IN_USE = sa.and_(devices.c.participant_id == participants.c.id, devices.c.revoked_at.is_(None))
 PEOPLE = participants.outerjoin(summaries).outerjoin(devices, _IN_USE)
@@ -112,7 +114,7 @@ def list_cohort(
             sa.select(sa.func.count()).select_from(participants.outerjoin(summaries)).where(*chosen)
         )
         paging, newest = Paging(total or 0, PAGE_SIZE, page), _newest_date(db, *chosen)
-        last = max(min(until or newest, newest), dt.date(1970, 1, 1))
+        last = max(min(until or newest, newest), _EARLIEST)
         people = db.execute(query.limit(PAGE_SIZE).offset(paging.offset)).all()
         members = [_member(db, person, measure, last if aligned else None, newest) for person in people]
     return Listing(members, paging, measure, last, newest)
@@ -139,7 +141,7 @@ def _newest_date(db: sa.Connection, *chosen: sa.ColumnElement[bool]) -> dt.date:
 
 def _member(db: sa.Connection, person: Row, measure: str, last: dt.date | None, newest: dt.date) -> Member:
     expected = expected_dates(person, person.first_date, person.last_date)
-    last = last or (min(expected[1], newest) if person.last_date else newest)
+    last = last or (max(min(expected[1], newest), _EARLIEST) if person.last_date else newest)
     span = last - dt.timedelta(days=SHOWN_DAYS - 1), last
     carried = db.scalar(sa.select(_link_bytes(person.id)))
     return Member(person, read_days(db, person.id, measure, span, expected), carried and int(carried))
