@@ -189,6 +189,7 @@ def test_consent_is_renewed_on_the_pages_and_only_the_pi_can_read_it(study, coor
     assert "expired" in coordinator.refused("/participants/A/consent/finish", {"landed": landed})
 
 
+@pytest.mark.slow
 def test_consent_is_renewed_at_a_terminal(study, google):
     pi, key = Pi(study, "A"), PrivateKey.generate()
     pi.status(seal_key=bytes(key.public_key))
