@@ -173,10 +173,10 @@ class Agent:
             self.settings = store.db.get(SETTINGS)
 
     def _round(self) -> None:
+        was_full, self.disk_full = self.disk_full, False
         keep_reserve(self.folder.path)
-        self.disk_full = False
         self._gather()
-        if self.disk_full and spend_reserve(self.folder.path):
+        if (was_full or self.disk_full) and spend_reserve(self.folder.path):
             self.disk_full = False
             self._gather()
         # Before the contact, so that the cap on disk use also holds through an outage.

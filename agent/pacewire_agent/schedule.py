@@ -121,8 +121,9 @@ class Schedule:
                 self._agent.contact()
             else:
                 self._agent.sync()
-            # A worker that was killed, for want of memory say, is tried again as soon as a link would be.
-            self._failures = self._failures if self._agent.measure_failure else 0
+            # A killed worker or a full disk is tried again like a link: soon at first, then ever more rarely.
+            if not (self._agent.measure_failure or self._agent.disk_full):
+                self._failures = 0
         except LinkError:
             self._link_failed = not self._agent.measure_failure
             raise

@@ -128,11 +128,13 @@ def _run_once(agent: "Agent") -> None:
 
 
 def _run_until_stopped(agent: "Agent") -> None:
+    from pacewire_agent.heap import leave_out_charset_guessing
     from pacewire_agent.schedule import Schedule
 
     stop = threading.Event()
     for number in (signal.SIGINT, signal.SIGTERM):
         signal.signal(number, lambda *_: stop.set())
+    leave_out_charset_guessing()
     Schedule(agent).run(stop)
 
 

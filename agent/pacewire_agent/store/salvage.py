@@ -128,6 +128,11 @@ class _Rescue:
 
     def _rows(self, table: str, columns: str) -> Iterator[tuple[Any, ...]]:
         """One at a time, stepping over those on damaged pages."""
+        try:
+            self._old.execute(f"SELECT {columns} FROM {table} LIMIT 0")
+        except (sqlite3.Error, UnicodeDecodeError):  # not even its layout can be read
+            self._lost_in.add(table)
+            return
         sql = f"SELECT rowid, {columns} FROM {table} WHERE rowid >= ? ORDER BY rowid LIMIT 1"
         rowid = misses = 0
         while misses < _MOST_MISSES:

@@ -1,11 +1,14 @@
 """A link that cuts and delays, and a broker that loses, repeats and reorders."""
 
-from contextlib import suppress
+from contextlib import closing, suppress
 
 import pytest
 
 from pacewire_agent import exchange
 from pacewire_agent.errors import LinkError
+from pacewire_agent.protocol.control import Status
+from pacewire_agent.state import read_enrolment
+from pacewire_agent.uplink import Uplink
 from tests.fakes.relays import CuttingRelay, ShufflingRelay
 from tests.servers import served
 from tests.studies import exported
@@ -46,6 +49,16 @@ def test_many_rounds_over_a_bad_link(study, tmp_path, monkeypatch, kind, seed):
     assert home.on_server() == home.undisturbed()
     assert relay.done.total() >= 3 and exported(study, "outranked-days") == []
     print(dict(relay.done))
+
+
+def test_a_connection_that_may_still_bring_a_second_answer_is_not_used_again(study, tmp_path, monkeypatch):
+    broker = read_enrolment(Home(study, tmp_path, days=1).config).broker
+    monkeypatch.setattr(exchange, "_WAITS_SECONDS", (0, 60))
+    with served(study), closing(Uplink(broker)) as uplink:
+        uplink.connect()
+        exchange.Exchange(uplink, 1).report(Status(agent_version="1"))
+        with pytest.raises(LinkError, match="closed"):
+            uplink.receive()
 
 
 @pytest.mark.slow
