@@ -26,6 +26,7 @@ class NumberStyle:
     given: str | None = None
     delimiter: str = ","
     proven: set[str] = field(default_factory=set)
+    implied: str | None = None  # by the thousands in a column of whole numbers
 
 
 class NumberColumn:
@@ -77,9 +78,11 @@ class NumberColumn:
         if len(proven) == 1:
             (self._taken,) = proven
         elif self._whole and not padded:
-            self._taken = other_mark(mark)
+            self._taken = self._style.implied = other_mark(mark)
         elif not proven and (self._style.delimiter == "," or (self._style.delimiter, mark) == ("\t", ".")):
             self._taken = "."
+        elif not proven:
+            self._taken = self._style.implied
         return self._taken
 
 

@@ -41,8 +41,9 @@ class TimeOfDay(NamedTuple):
     offset_minutes: int | None = None  # ahead of UTC, where the text says
 
 
-def _date(year: int, month: int, day: int) -> dt.date | None:
-    if year < 100:
+def _date(written_year: str, month: int, day: int) -> dt.date | None:
+    year = int(written_year)
+    if len(written_year) <= 2:  # 0001 is no short year, but a database's mark for no date.
         year += 2000 if year < 69 else 1900
     try:
         return dt.date(year, month, day) if year >= 1800 else None
@@ -58,7 +59,7 @@ def _with_month_name(text: str) -> dt.date | None:
     day, year = reversed(numbers) if len(numbers[0]) == 4 else numbers
     # A weekday's name can stand before the month's.
     month = next((n for n, names in enumerate(_MONTHS, 1) if re.match(names, words[-1])), 0)
-    return _date(int(year), month, int(day))
+    return _date(year, month, int(day))
 
 
 def parse_date(text: str, order: DateOrder | None = None) -> Readings | None:
@@ -69,11 +70,11 @@ def parse_date(text: str, order: DateOrder | None = None) -> Readings | None:
     if found := _NUMERIC.fullmatch(text):
         first, second, third = int(found[1]), int(found[3]), int(found[4])
         if len(found[1]) <= 2 and len(found[4]) in (2, 4) and (order != "ymd" or len(found[4]) == 4):
-            readings = Readings(_date(third, second, first), _date(third, first, second))
+            readings = Readings(_date(found[4], second, first), _date(found[4], first, second))
             return readings if any(readings) else None
-        date = _date(first, second, third) if len(found[1]) == 4 or order == "ymd" else None
+        date = _date(found[1], second, third) if len(found[1]) == 4 or order == "ymd" else None
     elif re.fullmatch(r"(19|20)\d{6}", text, re.ASCII):
-        date = _date(int(text[:4]), int(text[4:6]), int(text[6:]))
+        date = _date(text[:4], int(text[4:6]), int(text[6:]))
     else:
         date = _with_month_name(text)
     return Readings(date, date) if date else None

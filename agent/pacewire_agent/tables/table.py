@@ -3,10 +3,8 @@
 import datetime as dt
 import io
 import re
-import zipfile
 from collections.abc import Iterable, Iterator, Sequence
 from pathlib import Path
-from typing import IO
 
 import numpy as np
 from numpy.typing import NDArray
@@ -19,18 +17,12 @@ from pacewire_agent.tables.decoding import (
     ENCODING_FIX,
     Allowance,
     Stream,
-    Text,
     decompressed,
     guarded,
     is_undecoded,
     open_file,
-    peek_text,
-    seekable_copy,
-    whole_text,
 )
-from pacewire_agent.tables.delimited import DelimitedGrid
-from pacewire_agent.tables.grids import Grid, NotATable, Row, filled_width, is_filled
-from pacewire_agent.tables.json_text import looks_like_json, parse_documents
+from pacewire_agent.tables.grids import Grid, Row, filled_width, is_filled
 from pacewire_agent.tables.names import (
     DATE_NAMES,
     PARTICIPANT_NAMES,
@@ -43,14 +35,8 @@ from pacewire_agent.tables.names import (
     tidy,
 )
 from pacewire_agent.tables.numerals import decimal_marks, doubtful_mark, parse_number
+from pacewire_agent.tables.opening import open_grids
 from pacewire_agent.tables.options import DEFAULT_OPTIONS, DateOrder, ReadOptions
-from pacewire_agent.tables.typed_files import (
-    ParquetGrid,
-    as_damage,
-    is_workbook,
-    records_grid,
-    workbook_grids,
-)
 
 # Things that are counted, so that 12.345 among them can only be twelve thousand.
 _COUNTED = re.compile(r"(total|daily)?(steps?|counts)(total|count|perday)?|\w*minutes")
@@ -69,7 +55,6 @@ class Table:
         self.name = name
         self.columns = tuple(columns)
         self.lines = [line for line, _ in rows]
-        self.repeated_rows = 0
         # What was assumed or left out, for the command to say.
         self.remarks: list[str] = []
         self._rows = [cells for _, cells in rows]
@@ -207,42 +192,6 @@ def parse_table(
     return _first_table(stream, name, options, expect, keep_repeats)
 
 
-def open_grids(stream: Stream, name: str, options: ReadOptions) -> Iterator[Grid]:
-    """The tables in a file, known by its content. There are none in a file of another kind."""
-    magic = stream.peek()[:4]
-    if magic == b"PK\3\4":
-        with seekable_copy(stream) as file:
-            yield from _zipped_grids(file, name, options)
-    elif magic == b"\xd0\xcf\x11\xe0":
-        problem = "it is in an old Office format, or has a password."
-        raise NotATable.at(name, None, problem, "Save it as xlsx or CSV.")
-    elif magic == b"PAR1" and not peek_text(stream):
-        with seekable_copy(stream) as file:
-            yield ParquetGrid(file, name)
-    elif looks_like_json(head := peek_text(stream)):
-        text = whole_text(stream, name, options.encoding, limits.MAX_WHOLE_BYTES)
-        if grid := records_grid(parse_documents(text, name), name):
-            yield grid
-    elif head:
-        yield DelimitedGrid(Text(stream, name, options.encoding))
-
-
-def _zipped_grids(file: IO[bytes], name: str, options: ReadOptions) -> Iterator[Grid]:
-    """A workbook, or one table that somebody has zipped."""
-    allowance = Allowance(name, file.seek(0, 2))
-    with as_damage(name):
-        archive = zipfile.ZipFile(file)
-    with archive:
-        allowance.expect(sum(entry.file_size for entry in archive.infolist()))
-        files = [entry for entry in archive.namelist() if not re.search(r"/$|^__MACOSX|(^|/)\.", entry)]
-        if is_workbook(archive):
-            yield from workbook_grids(file, name, options.sheet)
-        elif len(files) == 1 and not files[0].lower().endswith(".zip"):
-            with as_damage(name):
-                member = archive.open(files[0])
-            yield from open_grids(guarded(member, name, allowance), name, options)
-
-
 def _first_table(
     stream: Stream, name: str, options: ReadOptions, expect: Iterable[str], keep_repeats: bool
 ) -> Table:
@@ -269,7 +218,7 @@ def table_of(grid: Grid, header: int, options: ReadOptions, keep_repeats: bool =
     names = [name[1:] if _GUARDED_FORMULA.match(name) else name for name in names]
     rows = [row for row in _all_rows(grid, header, len(names)) if is_filled(row[1]) and row[1] != names]
     remarks = grid.remarks()
-    if len(rows) > 1 and is_total_row(rows[-1][1]):
+    if len(rows) > 1 and _is_total_row(rows[-1][1]):
         remarks.append(f"{grid.name}, line {rows.pop()[0]}: left out a row of totals.")
     if len(rows) > 1 and _is_units_row(rows[0][1]):
         remarks.append(f"{grid.name}, line {rows.pop(0)[0]}: left out a row of units.")
@@ -279,9 +228,9 @@ def table_of(grid: Grid, header: int, options: ReadOptions, keep_repeats: bool =
     width = max([filled_width(names), *(filled_width(cells) for _, cells in kept)])
     style = NumberStyle(grid.name, grid.decimal or options.decimal, grid.delimiter)
     table = Table(grid.name, names[:width], kept, options, style)
-    table.repeated_rows, table.remarks = len(rows) - len(kept), remarks
-    if table.repeated_rows:
-        remarks.append(f"{grid.name}: left out {table.repeated_rows:,} rows that repeat another.")
+    if repeats := len(rows) - len(kept):
+        remarks.append(f"{grid.name}: left out {repeats:,} rows that repeat another.")
+    table.remarks = remarks
     return table
 
 
@@ -300,7 +249,7 @@ def _all_rows(grid: Grid, header: int, width: int) -> Iterator[Row]:
         yield from zip(block.lines, map(list, zip(*tidied, strict=True)), strict=True)
 
 
-def is_total_row(cells: Sequence[str]) -> bool:
+def _is_total_row(cells: Sequence[str]) -> bool:
     words = [fold(cell) for cell in cells if cell.strip() and parse_number(cell) is None]
     return len(words) == 1 and words[0] in ("total", "totals", "grandtotal", "sum", "summe", "gesamt")
 

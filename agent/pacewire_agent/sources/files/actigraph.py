@@ -10,9 +10,10 @@ from pathlib import Path
 import numpy as np
 
 from pacewire_agent.errors import InputError
+from pacewire_agent.sources.files.faults import Faults
 from pacewire_agent.sources.files.intake import Intake, Measure, NotMinutes, Numbers, Origin, Who
 from pacewire_agent.sources.files.layouts import Layout, check_roles, recognise
-from pacewire_agent.sources.files.long_tables import Faults, TableFile, ValueColumns, read_long_table
+from pacewire_agent.sources.files.long_tables import TableFile, ValueColumns, read_long_table
 from pacewire_agent.sources.files.members import Place
 from pacewire_agent.sources.files.naming import file_owner
 from pacewire_agent.tables.dates import (

@@ -23,11 +23,15 @@ def second_pass(seconds: Seconds, start: int, end: int) -> NDArray[np.bool_]:
     """Which of a file's rows belong to the second time round of a repeated hour."""
     later = np.zeros(len(seconds), bool)
     near = np.flatnonzero((seconds >= start - _AROUND_SECONDS) & (seconds < end + _AROUND_SECONDS))
+    if np.sign(np.diff(seconds[near])).sum() < -len(near) / 2:  # newest first
+        near = near[::-1]
     times = seconds[near]
     inside = (times >= start) & (times < end)
+    # In the order recorded, time steps back within the hour, and further where the rows are given again.
     steps_back = np.flatnonzero(np.diff(times) < 0)
-    if len(steps_back) == 1 and inside[steps_back[0]] and inside[steps_back[0] + 1]:
-        later[near[steps_back[0] + 1 :]] = inside[steps_back[0] + 1 :]
+    within = inside[steps_back] & inside[steps_back + 1]
+    if len(steps_back) % 2 and within[::2].all() and not within[1::2].any():
+        later[near] = inside & (np.searchsorted(steps_back, np.arange(len(near))) % 2 == 1)
     elif inside.any() and _copies(times[inside]) > 1.5 * _copies(times[~inside]):
         # Sorted by the clock: of each time's rows, the first half came first.
         rows = near[inside][np.argsort(times[inside], kind="stable")]

@@ -15,9 +15,9 @@ from pacewire_agent.sources.files.layouts import (
     recognise,
     require_minutes,
 )
-from pacewire_agent.sources.files.long_tables import TableFile, participant_id, read_long_table
+from pacewire_agent.sources.files.long_tables import TableFile, read_long_table
 from pacewire_agent.sources.files.members import Place
-from pacewire_agent.sources.files.naming import content_words, file_owner, takeout_owner
+from pacewire_agent.sources.files.naming import content_words, file_owner, participant_id, takeout_owner
 from pacewire_agent.tables.decoding import Stream, peek_text
 from pacewire_agent.tables.grids import Grid, NotATable
 from pacewire_agent.tables.json_text import looks_like_json
@@ -30,7 +30,8 @@ from pacewire_agent.tables.names import (
     tidy,
     without_unit,
 )
-from pacewire_agent.tables.table import open_grids, table_of
+from pacewire_agent.tables.opening import open_grids
+from pacewire_agent.tables.table import table_of
 
 _NOT_A_TABLE = "not a table or a known export"
 

@@ -173,7 +173,9 @@ def _time_columns(
     moment, date, time = first("moment"), first("date"), first("time")
     # A workbook gives a date as midnight, so the time of day beside it must not be lost.
     if time is not None and (date is not None or moment is not None) and mapped.get("time", time) == time:
-        return next(index for index in (date, moment) if index is not None), time
+        return next(
+            n for n in (dated, date, moment) if n is not None and kinds[n] in ("date", "moment")
+        ), time
     return next(((index,) for index in (moment, date) if index is not None), ())
 
 

@@ -9,17 +9,17 @@ import numpy as np
 from numpy.typing import NDArray
 
 from pacewire_agent.errors import InputError
+from pacewire_agent.sources.files.faults import Faults
 from pacewire_agent.sources.files.intake import Intake, Measure, NotMinutes, Numbers, Origin, Rank, Who
 from pacewire_agent.sources.files.layouts import LEVEL_WORDS, Layout
 from pacewire_agent.sources.files.members import Place
-from pacewire_agent.sources.files.naming import content_words
+from pacewire_agent.sources.files.naming import check_ids, content_words, participant_id
 from pacewire_agent.sources.files.report import Report
 from pacewire_agent.sources.files.staging import Indices, Labels, Rows, Stage, staging
 from pacewire_agent.tables.columns import NO_MOMENT, MomentColumn, NumberColumn, NumberStyle
 from pacewire_agent.tables.dates import settle_order, split_moment
-from pacewire_agent.tables.decoding import ENCODING_FIX, is_undecoded
 from pacewire_agent.tables.grids import Block, Grid
-from pacewire_agent.tables.names import find_column, fold, shown, tidy
+from pacewire_agent.tables.names import find_column, fold
 from pacewire_agent.tables.options import DateOrder
 from pacewire_agent.tables.slices import distinct, end_to_end
 
@@ -27,8 +27,6 @@ _LOG_NAMES = ("duration", "end", "end_time", "end_date", "stop_time", "activity_
 # "Time (UTC+2)" is a wall clock.
 _SAYS_UTC = re.compile(r"(?i:(?<![a-z])(utc|gmt)(?![a-z]| ?[+-] ?\d))|(?<=[a-z])(UTC|Utc|GMT)$")
 _COUNTED = (Measure.STEPS, Measure.COUNTS, Measure.AXIS_2, Measure.AXIS_3)
-# A few bad rows are skipped. Past both of these, it is the reading that is wrong.
-_TOLERATED_ROWS, _TOLERATED_SHARE = 10, 0.05
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -42,30 +40,6 @@ class TableFile:
     sparse: bool = False  # rows are minutes, however far apart
     usual_order: DateOrder | None = None
     stated_epoch_seconds: int | None = None
-
-
-class Faults:
-    """The rows of one file that could not be read."""
-
-    def __init__(self, name: str, unit: str = "line") -> None:
-        self._name, self._unit = name, unit
-        self._found: dict[str, tuple[int, int, str]] = {}  # by reason: rows, first line, its cell
-
-    def add(self, reason: str, bad: NDArray[np.bool_], lines: Sequence[int], cells: Sequence[str]) -> None:
-        if count := int(bad.sum()):
-            row = int(bad.argmax())
-            before, line, cell = self._found.get(reason, (0, lines[row], cells[row]))
-            self._found[reason] = before + count, line, cell
-
-    def settle(self, rows: int, report: Report) -> None:
-        for reason, (count, line, cell) in self._found.items():
-            if count >= rows or count > max(_TOLERATED_ROWS, _TOLERATED_SHARE * rows):
-                example = f", such as {shown(cell)}" if cell.strip() else ""
-                problem = f"{count:,} of {rows:,} rows have {reason}{example}."
-                fix = "Correct them, or name the right column with --column ROLE=NAME."
-                raise InputError.at(self._name, f"{self._unit} {line}", problem, fix)
-        for reason, (count, line, _) in self._found.items():
-            report.skip(reason, count, f"{self._name}, {self._unit} {line}")
 
 
 class ValueColumns:
@@ -105,23 +79,6 @@ class _Labels:
         labels = map(participant_id, texts)
         numbers = [self.texts.setdefault(label, len(self.texts)) if label else -1 for label in labels]
         return np.array(numbers, np.int32)[which]
-
-
-def participant_id(cell: str) -> str:
-    """Text stays as it is, except for what a spreadsheet does to a long number."""
-    text = tidy(cell)
-    if re.fullmatch(r"[1-9]\d{0,2}([,. ])\d{3}(\1\d{3}){2,}", text):
-        return re.sub(r"\D", "", text)
-    return text[:-2] if re.fullmatch(r"[1-9]\d{3,}[.,]0", text) else text
-
-
-def _check_ids(ids: Sequence[str], name: str) -> None:
-    for text in ids:
-        if is_undecoded(text):
-            raise InputError.at(name, None, "a participant ID is not UTF-8 text.", ENCODING_FIX)
-        if re.fullmatch(r"\d[.,]\d+[eE]\+\d+", text):
-            problem = f"a spreadsheet has rounded the participant ID {text}, so people cannot be told apart."
-            raise InputError.at(name, None, problem, "Export it again with that column as text.")
 
 
 def _check_twins(layout: Layout, name: str) -> None:
@@ -185,7 +142,7 @@ def _dates(file: TableFile, moments: MomentColumn, intake: Intake) -> list[dt.da
     return list(dates.values())
 
 
-def _origin(file: TableFile, stage: Stage) -> Origin:
+def _origin(file: TableFile, stage: Stage, rows: int) -> Origin:
     layout = file.layout
     if find_column(layout.names, _LOG_NAMES) is not None and stage.is_scattered:
         raise NotMinutes("a log of activities")
@@ -195,7 +152,8 @@ def _origin(file: TableFile, stage: Stage) -> Origin:
         or fold(layout.names[layout.time[0]]) == "activityminute"
         or re.search("heartrate_(seconds|1min)", content_words(file.place)) is not None
     )
-    epoch_seconds = stage.epoch_seconds(known_minutes or not stage.rows)
+    # Where most rows could not be read, that is the thing to report, and not the gaps they leave.
+    epoch_seconds = stage.epoch_seconds(known_minutes or stage.rows * 2 <= rows)
     if (stated := file.stated_epoch_seconds) and stated < epoch_seconds and stage.rows > 1.5 * stage.times:
         problem = f"its epochs are {stated} seconds long, but its times have lost their seconds."
         raise InputError.at(file.grid.name, None, problem, "Use the export as it came, not saved again.")
@@ -221,37 +179,31 @@ def read_long_table(file: TableFile, intake: Intake) -> None:
             numbers = {measure: array[good] for measure, array in values.read(block, good).items()}
             stage.add(Rows(codes[good], who[good], device[good], numbers))
             total += len(codes)
-        origin = _origin(file, stage)
+        origin = _origin(file, stage, total)
         faults.settle(total, intake.report)
         _check_twins(layout, file.grid.name)
-        _check_ids(list(people.texts), file.grid.name)
+        check_ids(list(people.texts), file.grid.name)
         labels = [intake.owner(file.owner)] if layout.participant is None else people.texts
         wearers, dates = [Who(label, file.actigraph) for label in labels], _dates(file, moments, intake)
         # ActiLife and the R packages around it write a Z after the device's local time.
         false_utc = file.actigraph and stage.all_say_utc and not origin.utc
         stage.commit(intake, origin, dates, wearers, ["", *devices.texts], trust_offsets=not false_utc)
-        if false_utc:
-            text = (
-                "read as local times, as ActiGraphs keep them. If they are UTC, say UTC in the column's name."
-            )
-            intake.report.remark(text, file.place.parts[-1])
-        _remark(file, intake.report, stage.mets_in_tenths, origin.epoch_seconds)
+        _remark(file, intake.report, stage, origin.epoch_seconds, false_utc)
 
 
-def _remark(file: TableFile, report: Report, mets_in_tenths: bool, epoch_seconds: int) -> None:
+def _remark(file: TableFile, report: Report, stage: Stage, epoch_seconds: int, false_utc: bool) -> None:
     layout, name = file.layout, file.place.parts[-1]
     for remark in file.grid.remarks():
         report.remark(remark)
     if layout.guessed:
         column = layout.names[layout.values[layout.guessed][0]]
         report.remark(f"the column {column} was read as {layout.guessed}; --column overrides it.", name)
-    if mets_in_tenths and not layout.from_fitabase:
+    if stage.mets_in_tenths and not layout.from_fitabase:
         report.remark("METs were read as tenths (10 is rest).", name)
-    if (
-        epoch_seconds < 60
-        and Measure.VECTOR_MAGNITUDE in layout.values
-        and Measure.AXIS_3 not in layout.values
-    ):
+    if false_utc and not file.stated_epoch_seconds:
+        text = "read as local times, as ActiGraphs keep them. If they are UTC, say UTC in the column's name."
+        report.remark(text, name)
+    if epoch_seconds < 60 and Measure.VECTOR_MAGNITUDE in layout.values:
         report.remark(
-            "with no axes, short epochs' magnitudes were added up, which is a little too high.", name
+            "short epochs' magnitudes were added up for want of axes, which is a little high.", name
         )

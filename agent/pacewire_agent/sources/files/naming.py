@@ -1,8 +1,11 @@
-"""Whose file it is, where no column says: its name less the words for its content, or its folder's."""
+"""Participant IDs: from a cell, or else a file's name less the words for its content, or its folder's."""
 
 import re
+from collections.abc import Sequence
 
+from pacewire_agent.errors import InputError
 from pacewire_agent.sources.files.members import Place
+from pacewire_agent.tables.decoding import ENCODING_FIX, is_undecoded
 from pacewire_agent.tables.names import fold, tidy
 
 _CONTENT = (
@@ -25,6 +28,23 @@ _SERIAL_NUMBER = re.compile(r"[A-Z]{3}\d[A-Z]\d{8}")
 _TAKEOUT_FOLDER = re.compile(
     r"takeout\d*|fitbit|googlehealth|globalexportdata|physicalactivity(googledata)?|yourprofile|personalaccount"
 )
+
+
+def participant_id(cell: str) -> str:
+    """Text stays as it is, except for what a spreadsheet does to a long number."""
+    text = tidy(cell)
+    if re.fullmatch(r"[1-9]\d{0,2}([,. ])\d{3}(\1\d{3}){2,}", text):
+        return re.sub(r"\D", "", text)
+    return text[:-2] if re.fullmatch(r"[1-9]\d{3,}[.,]0", text) else text
+
+
+def check_ids(ids: Sequence[str], name: str) -> None:
+    for text in ids:
+        if is_undecoded(text):
+            raise InputError.at(name, None, "a participant ID is not UTF-8 text.", ENCODING_FIX)
+        if re.fullmatch(r"\d[.,]\d+[eE]\+\d+", text):
+            problem = f"a spreadsheet has rounded the participant ID {text}, so people cannot be told apart."
+            raise InputError.at(name, None, problem, "Export it again with that column as text.")
 
 
 def _label(stem: str) -> str:

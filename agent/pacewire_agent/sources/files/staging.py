@@ -66,9 +66,9 @@ class Stage:
             self._mets_seen += int((mets > 0).sum())
             self._mets_like_tenths += int(((mets >= 10) & (mets == np.floor(mets))).sum())
         gaps = np.diff(np.sort(rows.moments))
-        gaps = np.bincount((gaps[gaps > 0].clip(60, DAY_SECONDS) + 30) // 60)
-        self._gaps.update({int(minutes): int(gaps[minutes]) for minutes in np.flatnonzero(gaps)})
-        self.times += int(gaps.sum()) + 1
+        counts = np.bincount((gaps[gaps > 0].astype(np.int64).clip(60, DAY_SECONDS) + 30) // 60)
+        self._gaps.update({int(minutes): int(counts[minutes]) for minutes in np.flatnonzero(counts)})
+        self.times += int(counts.sum()) + 1
         self.rows += len(seconds)
         self._positions.append(self._spool.put(rows))
 

@@ -13,6 +13,7 @@ import msgspec
 import numpy as np
 
 from pacewire_agent.errors import InputError
+from pacewire_agent.sources.files.faults import Faults
 from pacewire_agent.sources.files.intake import (
     Intake,
     Measure,
@@ -24,7 +25,6 @@ from pacewire_agent.sources.files.intake import (
     Who,
 )
 from pacewire_agent.sources.files.layouts import Layout
-from pacewire_agent.sources.files.long_tables import Faults
 from pacewire_agent.sources.files.members import Place
 from pacewire_agent.sources.files.naming import takeout_name, takeout_owner, takeout_root
 from pacewire_agent.sources.files.staging import Rows, staging

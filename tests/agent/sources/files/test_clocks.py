@@ -112,3 +112,10 @@ def test_days_beyond_the_last_steps_are_unfinished_and_named(tmp_path):
     people, report = read(tmp_path)
     assert [day.finished for day in people["P1"].days()] == [True, False, False]
     assert "from 2024-01-14 are unfinished" in report.lines()[-1]
+
+
+@pytest.mark.parametrize("arrange", [lambda rows: rows * 2, lambda rows: rows[::-1]])
+def test_the_repeated_hour_in_rows_given_twice_or_newest_first(tmp_path, arrange):
+    rows = [[moment.replace(tzinfo=None), n % 97] for n, moment in enumerate(true_minutes(AUTUMN, 2940))]
+    recording = read_one(write(tmp_path / "t.csv", [["time", "steps"], *arrange(rows)]), timezone=ZONE)
+    assert values(recording) == [n % 97 for n in range(2940)]

@@ -117,3 +117,27 @@ def test_rarer_spellings_of_times(tmp_path, names, spelling):
     rows = [[names, "steps"], *([moment.strftime(spelling), 1] for moment in moments(3, start))]
     recording = read_one(write(tmp_path / "t.csv", rows))
     assert (first_moment(recording), values(recording)) == (start, [1, 1, 1])
+
+
+@pytest.mark.parametrize("never", ["0001-01-01 00:00", "1/1/0001 12:00:00 AM"])
+def test_the_year_one_is_not_2001(tmp_path, never):
+    people, report = read(write(tmp_path / "P1.csv", [*step_rows(3), [never, 5]]))
+    assert (first_moment(people["P1"]), report.skipped_rows) == (START, {"no readable time": 1})
+
+
+def test_a_persons_start_date_is_not_the_rows_date(tmp_path):
+    rows = [["2023-12-01", moment.date(), moment.time(), 1] for moment in moments(3)]
+    path = write(tmp_path / "t.csv", [["start_date", "date", "time", "steps"], *rows])
+    assert first_moment(read_one(path)) == START
+
+
+def test_an_id_on_the_first_row_only(tmp_path):
+    rows = [["" if n else "A", moment, 1] for n, moment in enumerate(moments(30))]
+    with pytest.raises(InputError, match="line 3: 29 of 30 rows have no participant"):
+        read(write(tmp_path / "t.csv", [["id", "time", "steps"], *rows]))
+
+
+def test_the_thousands_of_counts_settle_those_of_other_columns(tmp_path):
+    rows = [["time", "counts", "vm"], *([moment, "2.500", "3.100"] for moment in moments(2))]
+    recording = read_one(write(tmp_path / "t.csv", csv_text(rows, ";")))
+    assert values(recording, Channel.VECTOR_MAGNITUDE) == [3100, 3100]

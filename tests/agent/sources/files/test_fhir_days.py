@@ -31,6 +31,7 @@ OBSERVATIONS = [
     observation("2024-01-14T09:00:00+01:00", amount=99, status="entered-in-error"),
     observation("2024-01-14T01:00:00+01:00", amount=7, unit="h", code="93832-4"),
     observation("2024-01-14T09:00:00+01:00", "2024-01-14T10:00:00+01:00", 61, "/min", "40443-4"),
+    observation("2024-01-15T09:00:00Z", "2024-01-15T11:00:00Z", code="x", category=[{"text": "Vital Signs"}]),
     observation("2024-01-16", amount=8000, unit="/d", code="41950-7"),
 ]
 PACKED = {
@@ -48,6 +49,7 @@ def test_observations_are_summed_per_day(tmp_path, packing):
     assert table.numbers("minutes").tolist() == pytest.approx([41.5, 15, float("nan")], nan_ok=True)
     assert table.integers("steps") == [None, None, 8000]
     assert "withdrawn by its status" in table.remarks[0]
+    assert "other minutes were taken as parts" in table.remarks[-1]
 
 
 def test_a_zone_decides_the_day(tmp_path):
