@@ -122,7 +122,7 @@ def _run_once(agent: "Agent") -> None:
             f"{status.backlog} records have no receipt yet. They are kept.",
             "Are they dated in the future? The study's `rejected` table gives the reason.",
         )
-    say(f"{agent.store.outbox.count(Kind.DAYS)} days are held here, and every record has its receipt.")
+    say(f"Every record has its receipt. Days held here: {agent.store.outbox.count(Kind.DAYS)}.")
     if declined := agent.store.outbox.declined():
         say(f"The study declined {declined} of them: outside the participant's dates, or after withdrawal.")
 
