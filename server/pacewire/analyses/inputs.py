@@ -18,6 +18,7 @@ from pacewire.store.people import UnknownParticipant, all_participants
 from pacewire.store.schema import upsert
 from pacewire.store.tables import participants
 from pacewire.study import Study
+from pacewire_agent.errors import InputError
 
 _WAVES_FACT = "survey_waves"
 
@@ -63,15 +64,29 @@ def save_characteristics(
     study: Study, values: Mapping[str, Mapping[str, float | str]], *, actor: str, replace: bool = False
 ) -> None:
     with study.store.writing() as db:
-        keys, spelled = _Keys(db), _speller(db, tables.characteristics.c.name, replace)
-        rows = [
-            {"participant_id": keys[participant], "name": spelled(name), "number": None, "category": None}
-            | {"category" if isinstance(value, str) else "number": value}
-            for name, by_person in values.items()
-            for participant, value in by_person.items()
-        ]
-        _save(db, tables.characteristics, rows, replace)
+        table = tables.characteristics
+        keys, spelled = _Keys(db), _speller(db, table.c.name, replace)
+        rows = []
+        for name, by_person in values.items():
+            blank = {"name": spelled(name), "number": None, "category": None}
+            category = _speller(db, table.c.category, replace, table.c.name == spelled(name))
+            for participant, value in by_person.items():
+                cell = {"category": category(value)} if isinstance(value, str) else {"number": value}
+                rows.append({"participant_id": keys[participant], **blank, **cell})
+        _save(db, table, rows, replace)
+        _refuse_mixed_kinds(db)
         audit.record(db, actor, "import-characteristics", detail=f"{len(rows)} values")
+
+
+def _refuse_mixed_kinds(db: sa.Connection) -> None:
+    """The amount 1 and the category "1" would be compared as two groups."""
+    column = tables.characteristics.c
+    both = sa.and_(sa.func.count(column.number) > 0, sa.func.count(column.category) > 0)
+    if name := db.scalar(sa.select(column.name).group_by(column.name).having(both)):
+        raise InputError(
+            f"{name} would be an amount for some people and a category for others, so nothing was stored.",
+            "Import it the same way as before (see --categorical), or for everyone at once.",
+        )
 
 
 def surveys(study: Study) -> Surveys:
@@ -81,10 +96,6 @@ def surveys(study: Study) -> Surveys:
         answers = [Answer(*row) for row in db.execute(query.join_from(table, participants))]
         waves: list[str] = read_fact(db, _WAVES_FACT) or []
     return Surveys(waves, sorted(answers, key=lambda a: (a.question, a.participant, waves.index(a.wave))))
-
-
-def survey_answers(study: Study) -> Sequence[Answer]:
-    return surveys(study).answers
 
 
 def save_surveys(
@@ -144,9 +155,12 @@ def save_contacts(
     return pairs
 
 
-def _speller(db: sa.Connection, column: sa.ColumnElement[str], replace: bool) -> Callable[[str], str]:
+def _speller(
+    db: sa.Connection, column: sa.ColumnElement[str], replace: bool, *among: sa.ColumnElement[bool]
+) -> Callable[[str], str]:
     """Gives a name the letter case it was first stored in, so that "Mood" in a later file is still "mood"."""
-    stored = {} if replace else {name.casefold(): name for name in db.scalars(sa.select(column).distinct())}
+    names = () if replace else db.scalars(sa.select(column).where(column.is_not(None), *among).distinct())
+    stored = {name.casefold(): name for name in names}
     return lambda name: stored.get(name.casefold(), name)
 
 

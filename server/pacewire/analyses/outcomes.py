@@ -22,9 +22,9 @@ class TrendGroups(NamedTuple):
     def remark(self) -> str:
         counts = Counter(self.directions.values())
         return (
-            f"The long-term trend in {self.measure.replace('_', ' ')} is rising in {counts['rising']} "
-            f"participants and falling in {counts['falling']}; {counts['none']} show none, and "
-            f"{counts['untested']} could not be tested."
+            f"Participants by their long-term trend in {self.measure.replace('_', ' ')}: "
+            f"{counts['rising']} rising, {counts['falling']} falling, {counts['none']} with none and "
+            f"{counts['untested']} untested."
         )
 
 

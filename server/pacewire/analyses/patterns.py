@@ -59,11 +59,15 @@ class Clustering:
             f"{len(days):,} valid days of {_counted(len(days.participants), 'participant')} fall in "
             f"{_counted(model.patterns, 'pattern')} ({model.form} covariance, {origin})."
         ]
-        lines += [f"Left out {_counted(count, 'day')} {reason}." for reason, count in days.left_out.items()]
+        lines += _left_out(days)
         sizes = {candidate.patterns for candidate in tried}
         if len(sizes) > 1 and model.patterns == max(sizes):
             lines.append("BIC chose the largest size tried; a higher max_patterns may find more.")
         return lines
+
+
+def _left_out(days: CohortDays) -> list[str]:
+    return [f"Left out {_counted(count, 'day')} {reason}." for reason, count in days.left_out.items()]
 
 
 def _counted(count: int, noun: str) -> str:
@@ -84,7 +88,10 @@ def fit_patterns(
     name, digest = _TOTALS_FIT_FACT if total_only else _FIT_FACT, _digest(features, settings)
     stored = _stored_fit(study, name)
     if stored is None or stored.digest != digest:
-        stored = _StoredFit(digest, fit_mixture(features, settings, progress))
+        try:
+            stored = _StoredFit(digest, fit_mixture(features, settings, progress))
+        except AnalysisError as error:  # waiting will not help a study whose days all stay out
+            raise AnalysisError(" ".join([error.problem, *_left_out(days)]), error.fix) from None
         # A trial with other settings must not change the patterns that the pages show.
         if digest == _digest(features, study.settings.cohort):
             with study.store.writing() as db:
@@ -125,7 +132,7 @@ def _check_publishable(model: PatternModel, agents_quantiles: int) -> None:
         raise AnalysisError(
             f"Most days have {model.quantiles} quantiles, but the agents now compute {agents_quantiles}, "
             "so they could not use this model.",
-            "Have the days recomputed first.",
+            "Run `pacewire recompute DIR --all`, and publish once the days have come back.",
         )
     if (size := len(msgspec.msgpack.encode(model))) > MAX_MODEL_BYTES:
         raise AnalysisError(

@@ -11,6 +11,7 @@ from scipy import stats
 from pacewire.cohort.days import Floats
 from pacewire.cohort.multiplicity import adjusted
 from pacewire.cohort.settings import CohortSettings
+from pacewire.cohort.signed_ranks import signed_rank_test
 from pacewire.cohort.surveys import Answer, Surveys
 from pacewire.cohort.ties import Tie, strongest_ties
 from pacewire_agent.errors import AnalysisError
@@ -73,8 +74,7 @@ def _by_trend(trends: Mapping[str, str]) -> dict[str, list[str]]:
     groups = {trend: sorted(person for person in trends if trends[person] == trend) for trend in TRENDS}
     if not any(groups.values()):
         raise AnalysisError(
-            f"None of the {len(trends)} participants has a rising or falling trend, so there are no groups "
-            "to compare.",
+            "Nobody has a rising or falling trend, so there are no groups to compare.",
             "Long-term trends take months of valid days to show.",
         )
     return groups
@@ -99,12 +99,12 @@ def _compare(surveys: Surveys, groups: _Groups, settings: CohortSettings) -> lis
                 left_out=len(people) - len(given),
                 filled=int(given.isna().to_numpy().sum()),
             )
-            found.append(_tested(row, given.ffill(axis=1).to_numpy(np.float64)))
+            found.append(_tested(row, given.ffill(axis=1).to_numpy(np.float64), settings.alpha))
     corrected = adjusted([row.p for row in found], settings.adjust)
     return [replace(row, p_adjusted=p) for row, p in zip(found, corrected, strict=True)]
 
 
-def _tested(row: Outcome, values: Floats) -> Outcome:
+def _tested(row: Outcome, values: Floats, alpha: float) -> Outcome:
     """`values` has a row for each person and a column for each wave."""
     if len(row.waves) < 2:
         return replace(row, note="Asked in one wave only.")
@@ -115,16 +115,34 @@ def _tested(row: Outcome, values: Floats) -> Outcome:
     means = values.mean(axis=0)
     row = replace(row, means=tuple(means.tolist()))
     if np.isclose(means[0], 0, rtol=0, atol=1e-12):
-        row = replace(row, note="The first mean is 0, so there is no percent change.")
+        row = _noted(row, "The first mean is 0, so there is no percent change.")
     else:
         row = replace(row, change_percent=float(100 * (means[-1] - means[0]) / abs(means[0])))
-    if not np.ptp(values, axis=1).any():
-        return replace(row, note="Nobody's answer changed, so there is nothing to test.")
-    if len(row.waves) == 2:
-        # Rounded, so that equal changes stay tied whatever the floating-point error of the subtraction.
-        name, result = "wilcoxon", stats.wilcoxon(np.round(values[:, 1] - values[:, 0], 10))
-    else:
-        name, result = "friedman", stats.friedmanchisquare(*values.T)
-        if row.people < _FEW_PEOPLE:
-            row = replace(row, note=row.note or "Few people, so p is approximate.")
-    return replace(row, test=name, statistic=float(result.statistic), p=float(result.pvalue))
+    if not _changes(values).any():
+        return _noted(row, "Nobody's answer changed, so there is nothing to test.")
+    return _wilcoxon(row, values, alpha) if len(row.waves) == 2 else _friedman(row, values)
+
+
+def _wilcoxon(row: Outcome, values: Floats, alpha: float) -> Outcome:
+    changes = _changes(values)[:, 0]
+    changes = changes[changes != 0]
+    if 2 * 0.5 ** len(changes) > alpha:
+        row = _noted(row, "Too few answers changed for any result to be significant.")
+    statistic, p = signed_rank_test(changes)
+    return replace(row, test="wilcoxon", statistic=statistic, p=p)
+
+
+def _friedman(row: Outcome, values: Floats) -> Outcome:
+    result = stats.friedmanchisquare(*values.T)
+    if np.count_nonzero(_changes(values).any(axis=1)) < _FEW_PEOPLE:
+        row = _noted(row, "Few people's answers changed, so p is approximate.")
+    return replace(row, test="friedman", statistic=float(result.statistic), p=float(result.pvalue))
+
+
+def _changes(values: Floats) -> Floats:
+    """Rounded, so that equal changes stay tied whatever the floating-point error of the subtraction."""
+    return np.round(np.diff(values), 10)
+
+
+def _noted(row: Outcome, note: str) -> Outcome:
+    return replace(row, note=f"{row.note} {note}" if row.note else note)

@@ -53,10 +53,11 @@ def outcomes(folder: Path, by_ties: bool, style: str, **changes: Any) -> None:
     A missing answer repeats the one before. Two waves are compared by Wilcoxon's signed-rank test, and more
     by Friedman's. The groups are the long-term trends, under [patx] in study.toml.
     """
-    from pacewire.analyses.outcomes import study_outcomes, trend_groups
+    from pacewire.analyses.outcomes import study_outcomes, study_surveys, trend_groups
     from pacewire.study import Study
 
     with Study.open(folder) as study:
+        study_surveys(study)  # says that there are none before the trends are waited for
         groups = trend_groups(study)
         say(groups.remark())
         found = study_outcomes(study, with_changes(study, changes), by_ties=by_ties, trends=groups.directions)

@@ -10,7 +10,7 @@ from pacewire.remote import change_settings
 from pacewire_agent.errors import AnalysisError
 from pacewire_agent.measures.patterns import assign_pattern
 from tests.cohorts import day_of_kind, known_cohort, pairs
-from tests.studies import ACTOR, MONDAY, Pi, fill
+from tests.studies import ACTOR, MONDAY, Pi, day, fill
 
 COHORT = known_cohort(6, 14)
 
@@ -36,6 +36,12 @@ def test_a_fit_is_kept_until_the_days_change(filled):
     assert len(fit_patterns(filled).days) == 6 * 14 - 1
 
 
+def test_too_few_days_are_explained_by_those_left_out(study):
+    fill(study, {"P0": [day(date) for date in range(50)]})
+    with pytest.raises(AnalysisError, match=r"there are 0\. Left out 50 days without minute steps"):
+        fit_patterns(study)
+
+
 def test_a_signature_comes_from_the_last_fit_under_the_studys_own_settings(filled):
     assert stored_signature(filled, "P1") is None
     fit_patterns(filled)
@@ -48,7 +54,7 @@ def test_an_agent_assigns_every_day_as_the_server_does(filled):
     on_server = publish(filled, CohortSettings(patterns=5, covariance="diagonal"), actor=ACTOR)
     model = pi.status().settings.patterns
     assert model["version"] == on_server.mixture.model.version == 1
-    on_agent = [assign_pattern(model, day.steps, day.quantile_minutes) for _, day in pairs(COHORT)]
+    on_agent = [assign_pattern(model, one.steps, one.quantile_minutes) for _, one in pairs(COHORT)]
     assert on_agent == on_server.patterns.tolist() == published_patterns(filled).patterns.tolist()
 
 

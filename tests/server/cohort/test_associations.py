@@ -12,6 +12,8 @@ from tests.studies import day
 from tests.support import shared
 
 SETTINGS = CohortSettings()
+# For many runs. statsmodels collects garbage in Holm's method, which takes longer than the fits.
+QUICK = CohortSettings(adjust="fdr")
 
 
 def cohort_days(people, days=42):
@@ -113,12 +115,27 @@ def test_a_study_with_no_weekend_days_still_gets_an_estimate():
 
 
 @pytest.mark.slow
+def test_with_thirty_people_the_interval_covers_the_true_odds_ratio_as_often_as_it_says():
+    age, rng, runs = np.linspace(20, 70, 30), np.random.default_rng(0), 400
+    rows = [
+        associate(DAYS, draw_patterns(rng, DAYS, 0.06 * (age - 45)), {"age": by_person(age)}, QUICK)[1]
+        for _ in range(runs)
+    ]
+    covered = np.mean([row.low < np.exp(0.06) < row.high for row in rows])
+    by_wald = np.mean([abs(row.log_odds - 0.06) < 1.96 * row.se for row in rows])
+    print(f"Covered: {covered:.1%}; by Wald's interval: {by_wald:.1%}")
+    assert covered == pytest.approx(0.95, abs=2.5 * np.sqrt(0.95 * 0.05 / runs))
+
+
+@pytest.mark.slow
 def test_with_a_dozen_people_the_t_test_keeps_nearer_its_level_than_the_wald_test():
     days, rng = cohort_days(12, 84), np.random.default_rng(0)
     rows = [
-        associate(days, draw_patterns(rng, days), {"x": by_person(rng.normal(size=12), days)}, SETTINGS)[1]
+        associate(days, draw_patterns(rng, days), {"x": by_person(rng.normal(size=12), days)}, QUICK)[1]
         for _ in range(120)
     ]
     false_share = np.mean([row.p < 0.05 for row in rows])
+    by_wald = np.mean([row.p_wald < 0.05 for row in rows])
+    print(f"False positives: {false_share:.1%}; by Wald's test: {by_wald:.1%}")
     assert false_share < 0.09  # two standard errors above 0.05
-    assert false_share < np.mean([row.p_wald < 0.05 for row in rows])
+    assert false_share < by_wald

@@ -1,8 +1,10 @@
+import numpy as np
 import pytest
 from scipy import stats
 
 from pacewire.cohort.outcomes import outcomes_by_ties, outcomes_by_trend
 from pacewire.cohort.settings import CohortSettings
+from pacewire.cohort.signed_ranks import signed_rank_test
 from pacewire.cohort.surveys import Answer, Surveys, order_waves
 from pacewire.cohort.ties import Tie, strongest_ties
 from pacewire_agent.errors import AnalysisError, InputError
@@ -40,6 +42,33 @@ def test_a_question_asked_in_two_of_the_waves_is_given_wilcoxons_test():
     assert (found.change_percent, found.p) == (-35, 2 / 2**6)
 
 
+def test_four_changes_among_thirty_people_cannot_be_significant():
+    found = among_rising([(3, None, 4)] * 4 + [(3, None, 3)] * 26)
+    assert (found.people, found.p) == (30, 2 / 2**4)
+    assert "Too few answers changed" in found.note
+
+
+@pytest.mark.parametrize("seed", range(10))
+def test_the_signed_rank_test_counts_every_choice_of_signs(seed):
+    changes = np.random.default_rng(seed).choice([-2.0, -1, 1, 1, 2, 3], 1 + seed)
+    ranks = stats.rankdata(np.abs(changes))
+    sums = (np.arange(2 ** len(ranks))[:, None] >> np.arange(len(ranks)) & 1) @ ranks
+    smaller = min(ranks[changes > 0].sum(), ranks[changes < 0].sum())
+    assert signed_rank_test(changes) == (smaller, np.mean(np.minimum(sums, ranks.sum() - sums) <= smaller))
+
+
+@pytest.mark.parametrize("people", [20, 50, 51])
+def test_without_ties_the_signed_rank_test_is_scipys(people):
+    changes = np.random.default_rng(0).normal(0.3, 1, people)
+    assert signed_rank_test(changes) == pytest.approx(tuple(stats.wilcoxon(changes)))
+
+
+@pytest.mark.parametrize(("changed", "warned"), [(9, True), (10, False)])
+def test_friedmans_p_is_called_approximate_when_few_answers_changed(changed, warned):
+    found = among_rising([(1, 2, 3)] * changed + [(2, 2, 2)] * 20)
+    assert ("approximate" in (found.note or "")) == warned
+
+
 def test_a_rise_from_a_negative_mean_is_a_rise():
     assert among_rising([(-4, None, -3)] * 4).change_percent == 25
 
@@ -65,7 +94,7 @@ def test_there_is_no_percent_change_from_zero():
 
 
 def test_with_nobody_rising_or_falling_there_is_a_message():
-    with pytest.raises(AnalysisError, match="None of the 2 participants"):
+    with pytest.raises(AnalysisError, match="Nobody has a rising or falling"):
         outcomes_by_trend(surveys([(1, 2, 3)]), {"P0": "none", "P1": "untested"}, SETTINGS)
 
 

@@ -75,6 +75,14 @@ def test_imported_characteristics_reach_the_associations(run, study):
     assert inputs.characteristics(study) == {"age": {"P1": 60}}
 
 
+def test_a_later_import_keeps_to_the_kind_and_the_spelling_of_the_first(run, study):
+    run("import-characteristics", "--categorical", "site", file="id,sex,site\nP0,Female,1\n")
+    assert "amount for some" in run("import-characteristics", file="id,sex,site\nP1,female,1\n")
+    assert inputs.characteristics(study) == {"sex": {"P0": "Female"}, "site": {"P0": "1"}}
+    run("import-characteristics", "--categorical", "site", file="id,sex,site\nP1,female,1\n")
+    assert inputs.characteristics(study)["sex"] == {"P0": "Female", "P1": "Female"}
+
+
 def test_waves_arrive_one_file_at_a_time(run, study):
     run("import-surveys", "--wave", "spring", file="id,mood\nP0,3\n")
     assert "--waves" in run("import-surveys", "--wave", "autumn", file="id,mood\nP0,4\n")
@@ -83,8 +91,8 @@ def test_waves_arrive_one_file_at_a_time(run, study):
         ("spring", 3),
         ("autumn", 4),
     ]
-    assert {answer.question for answer in inputs.survey_answers(study)} == {"mood"}
-    assert "None of the 9 participants" in run("outcomes")
+    assert {answer.question for answer in inputs.surveys(study).answers} == {"mood"}
+    assert "Nobody has a rising or falling" in run("outcomes")
 
 
 def test_a_log_counts_days_not_messages_however_often_it_is_imported(run, study):

@@ -19,6 +19,15 @@ def significant(rows):
     return [row for row in rows if row.p_adjusted is not None and row.p_adjusted < 0.05]
 
 
+def main_kinds(clustering, truth):
+    """Each pattern's commonest true kind of day, and the share of all days that are of their pattern's."""
+    tallies = {}
+    for participant, date, pattern in clustering.assignments():
+        tallies.setdefault(pattern, Counter())[truth[participant][date]] += 1
+    kinds = {pattern: tally.most_common(1)[0][0] for pattern, tally in tallies.items()}
+    return kinds, sum(max(tally.values()) for tally in tallies.values()) / len(clustering.days)
+
+
 def test_the_planted_changes_in_the_surveys_are_found_and_no_others(study):
     wearers = cohort(120)
     fill(study, {wearer.participant: [day(0)] for wearer in wearers})
@@ -57,11 +66,11 @@ def test_the_planted_effects_are_found_from_the_minutes_and_no_others(study):
     }
     change_settings(study, chosen, actor=ACTOR)
 
-    kinds = {}
-    for participant, date, pattern in fit_patterns(study).assignments():
-        kinds.setdefault(pattern, Counter())[truth[participant][date]] += 1
-    kind = {pattern: tally.most_common(1)[0][0] for pattern, tally in kinds.items()}
+    kind, matched = main_kinds(fit_patterns(study), truth)
+    _, matched_on_totals = main_kinds(fit_patterns(study, total_only=True), truth)
+    print(f"Days of their pattern's main kind: {matched:.1%}; on the total alone: {matched_on_totals:.1%}")
     assert set(kind.values()) == set(DayPattern)
+    assert 1 - matched < (1 - matched_on_totals) / 2
 
     found = significant(study_associations(study))
     assert {row.characteristic for row in found} == {"employment", "eveningness"}

@@ -29,7 +29,7 @@ def _characteristics(study: Study, participant: str | None) -> Rows:
 
 
 def _answers(study: Study, participant: str | None) -> Rows:
-    return (row._asdict() for row in inputs.survey_answers(study) if participant in (None, row.participant))
+    return (row._asdict() for row in inputs.surveys(study).answers if participant in (None, row.participant))
 
 
 def _ties(study: Study, participant: str | None) -> Rows:

@@ -26,10 +26,10 @@ def build(study: Study, progress: Progress) -> list[Block]:
     found = study_outcomes(study, trends=groups.directions)
     blocks: list[Block] = [
         Text(
-            f"{groups.remark()} Within each "
-            "group, answers are compared across waves by Friedman's test, or by Wilcoxon's where there are "
-            "two, and a missing answer repeats the one before (Faust et al. 2019, doi:10.2196/11075). One "
-            "group being significant and another not does not show that they differ."
+            f"{groups.remark()} Within each group, answers are compared across waves by Friedman's test, or "
+            "by Wilcoxon's where there are two (Faust et al. 2019, doi:10.2196/11075). A missing answer is "
+            "filled with the one before, and a person who missed the first is left out. One group being "
+            "significant and another not does not show that they differ."
         ),
         _table("Change from the first wave to the last", found),
     ]
@@ -62,7 +62,8 @@ def _table(caption: str, rows: Sequence[Outcome]) -> Table:
     columns = {"question": "Question", "trend": "Trend"}
     if any(row.same_trend_tie is not None for row in rows):
         columns["tie"] = "Same-trend tie"
-    columns |= {"people": "People", "filled": "Filled", "first": "First mean", "last": "Last mean"}
+    columns |= {"people": "People", "left_out": "Left out", "filled": "Filled"}
+    columns |= {"first": "First mean", "last": "Last mean"}
     columns |= {"change": "Change", "test": "Test", "p": "p", "adjusted": "Adjusted p"}
     # Each remark stands once under the table, where there is room for it.
     notes = {note: n for n, note in enumerate(dict.fromkeys(row.note for row in rows if row.note), 1)}
@@ -70,7 +71,7 @@ def _table(caption: str, rows: Sequence[Outcome]) -> Table:
         columns["note"] = "Note"
     lines = [
         {"question": row.question, "trend": row.trend, "tie": row.same_trend_tie, "people": row.people}
-        | {"filled": row.filled, "first": row.means[:1], "last": row.means[-1:]}
+        | {"left_out": row.left_out, "filled": row.filled, "first": row.means[:1], "last": row.means[-1:]}
         | {"change": signed_percent(row.change_percent), "test": row.test and row.test.capitalize()}
         | {"p": p_value(row.p), "adjusted": p_value(row.p_adjusted), "note": notes.get(row.note or "", "")}
         for row in rows
