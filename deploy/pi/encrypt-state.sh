@@ -36,9 +36,11 @@ key=pacewire-$(od --address-radix=n --format=x4 --read-bytes=4 /dev/urandom | tr
 head --bytes 64 /dev/urandom >"$stick/$key"
 rm -f $image
 fallocate --length "$size" $image
-# Adiantum is quick without the AES instructions that Pis before the 5 lack. A random key needs no stretching.
-cryptsetup luksFormat --batch-mode --type luks2 --cipher xchacha12,aes-adiantum-plain64 --key-size 256 \
-    --sector-size 4096 --pbkdf pbkdf2 --pbkdf-force-iterations 1000 $image "$stick/$key"
+# A random key needs no stretching, which would also take more memory than a small Pi has.
+cryptsetup luksFormat --batch-mode --type luks2 --pbkdf pbkdf2 --pbkdf-force-iterations 1000 $image "$stick/$key" || {
+    rm -f $image "$stick/$key"
+    fail "The encrypted file could not be made, and nothing was changed."
+}
 sync
 
 touch /etc/crypttab
