@@ -11,6 +11,7 @@ from dataclasses import dataclass
 import sqlalchemy as sa
 
 from pacewire import monitoring
+from pacewire.alerts.outages import note_running
 from pacewire.alerts.upkeep import keep_up
 from pacewire.lifecycle import finish_erasing
 from pacewire.notifications.sending import send_due
@@ -72,6 +73,8 @@ class _Runner:
             asked_at = time.monotonic()
             with suppress(StoreError):
                 taken = take_lease(self.study, _LEASE, self.holder, time.time())
+                if taken:  # before any job can take the gap for the Pis' silence
+                    note_running(self.study, utc_now())
                 self.leading_until = asked_at + LEASE_SECONDS - _RENEW_SECONDS if taken else 0
             self.stop.wait(_RENEW_SECONDS)
 

@@ -63,6 +63,11 @@ class OpenAlarm(NamedTuple):
     level: float
 
 
+class Outage(NamedTuple):
+    start: dt.datetime
+    end: dt.datetime
+
+
 @dataclass(slots=True)
 class Situation:
     pi_issued_at: dt.datetime | None  # None for a person with no Pi
@@ -76,6 +81,14 @@ class Situation:
     # What a Pi has sent since the last valid day, in order, without the days marked ill or holiday.
     invalid_days: Sequence[InvalidDay] = ()
     alarms: Sequence[OpenAlarm] = ()
+    outages: Sequence[Outage] = ()  # the server's own
+
+    def listened(self, since: dt.datetime, now: dt.datetime) -> dt.timedelta:
+        """For how much of this span the Pi could have been heard."""
+        down = (
+            min(end, now) - max(start, since) for start, end in self.outages if since < end and start < now
+        )
+        return now - since - sum(down, dt.timedelta())
 
     def date_of(self, moment: dt.datetime) -> dt.date:
         return moment.astimezone(self.zone).date()
@@ -137,7 +150,7 @@ def _unknowable(person: Situation, settings: AlertSettings, now: dt.datetime) ->
     status, causes = person.status, set()
     if person.heard_at is None:
         causes.add("not-worn")  # the days are those of the Pi before
-    if status and now - status.at >= _patience(person, settings):
+    if status and person.listened(status.at, now) >= _patience(person, settings):
         causes |= REPORTED
     if status and status.causes & Cause.CLOCK_WRONG:
         causes.add("not-synced")  # no certificate looks valid, so the Pi cannot ask
@@ -149,12 +162,12 @@ def _unknowable(person: Situation, settings: AlertSettings, now: dt.datetime) ->
 
 def _silence(person: Situation, settings: AlertSettings, now: dt.datetime) -> Iterator[Finding]:
     if heard := person.heard_at:
-        if now - person.expected_from(heard) >= _patience(person, settings):
+        if person.listened(person.expected_from(heard), now) >= _patience(person, settings):
             detail = f"Nothing has come from the Pi since {person.time_of(heard)}."
             yield Finding("pi-silent", person.date_of(heard), detail)
     elif issued := person.pi_issued_at:
         due = person.expected_from(issued)
-        if now - due >= settings.first_contact_hours * _HOUR:
+        if person.listened(due, now) >= settings.first_contact_hours * _HOUR:
             detail = f"The Pi issued on {person.date_of(issued)} has never been in touch."
             yield Finding("never-heard", person.date_of(due), detail)
 
@@ -252,7 +265,8 @@ def _change_in_words(alarm: OpenAlarm) -> str:
     verb = "rose" if alarm.level > alarm.baseline else "fell"
     share = f" by {abs(alarm.level / alarm.baseline - 1):.0%}" if alarm.baseline else ""
     return (
-        f"{_MEASURE_WORDS.get(alarm.measure, alarm.measure)} {verb}{share} from {alarm.onset} on: "
+        f"{_MEASURE_WORDS.get(alarm.measure, alarm.measure)} {verb}{share} "
+        f"between {alarm.onset} and {alarm.date}: "
         f"about {alarm.level:,.0f}, against a usual {alarm.baseline:,.0f}."
     )
 

@@ -1,4 +1,4 @@
-"""Reading what the rules need: three queries for a whole batch of people."""
+"""Reading what the rules need: a few queries for a whole batch of people."""
 
 import datetime as dt
 from collections import defaultdict
@@ -6,6 +6,7 @@ from collections.abc import Collection
 
 import sqlalchemy as sa
 
+from pacewire.alerts.outages import read_outages
 from pacewire.alerts.rules import InvalidDay, OpenAlarm, PiStatus, Situation
 from pacewire.settings import StudySettings
 from pacewire.store.days import in_study, marked
@@ -63,7 +64,7 @@ def read_situations(db: sa.Connection, settings: StudySettings, ids: Collection[
     for person, *alarm in db.execute(_ALARMS.where(these)):
         open_alarms[person].append(OpenAlarm(*alarm))
 
-    situations = {}
+    situations, outages = {}, read_outages(db)
     for person, zone, start, end, withdrawn, own, issued, heard, *status in db.execute(_PEOPLE.where(these)):
         link = (own or {}).get("link", {})
         situations[person] = Situation(
@@ -77,5 +78,6 @@ def read_situations(db: sa.Connection, settings: StudySettings, ids: Collection[
             status=PiStatus(*status) if status[0] else None,
             invalid_days=invalid_days.get(person, ()),
             alarms=open_alarms.get(person, ()),
+            outages=outages,
         )
     return situations

@@ -19,7 +19,10 @@ class NotificationSettings(Struct, frozen=True, kw_only=True, omit_defaults=True
     ] = ()
     urgency: Annotated[
         Literal["high", "medium", "low", "none"],
-        about("The least urgent alerts that are announced as they open. The digest has them all."),
+        about(
+            "The least urgent alerts that are announced as they open. The pages call `high` Urgent, "
+            "`medium` Soon and `low` Can wait. The digest has them all."
+        ),
     ] = "medium"
     wait_minutes: Annotated[
         int,

@@ -13,14 +13,16 @@ from pacewire.alerts.call_list import (
     reopen,
     snooze,
 )
+from pacewire.alerts.outages import note_running, read_outages
 from pacewire.alerts.upkeep import update
 from pacewire.enrolment import replace_pi
+from pacewire.jobs import Job, running_jobs
 from pacewire.lifecycle import erase, mark_days, update_person, withdraw
 from pacewire.remote import change_settings
 from pacewire.store.schema import utc_now
 from pacewire_agent.errors import InputError
 from pacewire_agent.protocol.control import Cause
-from tests.studies import ACTOR, MONDAY, Pi, day, exported, fill
+from tests.studies import ACTOR, MONDAY, Pi, day, eventually, exported, fill
 
 
 def later(hours):
@@ -212,3 +214,32 @@ def test_the_list_is_paged_in_order_of_urgency_and_rival_updates_agree(study):
     pages = [[row["participant"] for row in read_alerts(study, limit=3, offset=n)] for n in (0, 3, 10**30)]
     assert pages == [["high", "older", "newer"], ["low"], []]
     assert list(count_alerts(study).items()) == [("consent-needed", 1), ("not-worn", 2), ("battery-low", 1)]
+
+
+def test_the_servers_own_outage_is_not_a_pis_silence(study):
+    Pi(study, "P1").status(battery_percent=5)
+    Pi(study, "never heard")
+    note_running(study, later(1))
+    note_running(study, later(73))
+    assert states(study, later(73)) == states(study, later(95)) == [("battery-low", "open")]
+    assert ("pi-silent", "open") in states(study, later(97))
+
+
+def test_a_pi_that_was_silent_before_an_outage_stays_silent(study):
+    Pi(study, "P1").status()
+    note_running(study, later(30))
+    note_running(study, later(100))
+    assert states(study, later(100)) == [("pi-silent", "open")]
+
+
+def test_a_starting_server_notes_its_outage_before_any_job_runs(study):
+    note_running(study, later(-72))
+    seen = []
+
+    def look(*_):
+        with study.store.reading() as db:
+            seen.append(read_outages(db))
+
+    with running_jobs(study, [Job("look", 60, look)]):
+        [(start, end)] = eventually(lambda: seen)[0]
+    assert (end - start).days == 3

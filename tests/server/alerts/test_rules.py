@@ -135,9 +135,9 @@ def test_the_words():
         return finding.detail
 
     assert detail(person(alarms=[FALL])) == (
-        "Daily steps fell by 40% from 2024-05-31 on: about 4,800, against a usual 8,000."
+        "Daily steps fell by 40% between 2024-05-31 and 2024-06-17: about 4,800, against a usual 8,000."
     )
-    assert "minutes rose from" in detail(
+    assert "minutes rose between" in detail(
         person(alarms=[FALL._replace(measure="sedentary_minutes", baseline=0)])
     )
     assert detail(person(invalid_days=worn(300, 0, 0))).endswith(
