@@ -1,7 +1,9 @@
 """Enrolling people, and the file that each one's Pi needs."""
 
+import hashlib
 import re
-from collections.abc import Callable, Iterator, Mapping
+import unicodedata
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from contextlib import contextmanager
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -29,14 +31,36 @@ if TYPE_CHECKING:
 
 MAX_ID_LENGTH = 64
 _ID = re.compile(r"\w([\w .@+-]*[\w.@+-])?")
+_LONGEST_FILE_STEM = 120
 
 
 def check_id(participant: str) -> None:
-    if len(participant) > MAX_ID_LENGTH or not _ID.fullmatch(participant):
+    # Hindi, Thai and many other scripts write vowels as marks, which are not \w.
+    unmarked = participant[:1] + "".join(c for c in participant[1:] if unicodedata.category(c)[0] != "M")
+    if len(participant) > MAX_ID_LENGTH or not _ID.fullmatch(unmarked):
         raise InputError(
             f"{participant[:80]!r} cannot be a study ID.",
             f"Use up to {MAX_ID_LENGTH} letters, digits, spaces and _.@+- with a letter or digit first.",
         )
+
+
+def _refuse_look_alikes(db: sa.Connection, new: Iterable[str]) -> None:
+    """P01 and p01 are one person mistyped, and on Windows and macOS one Pi's file would replace the other."""
+
+    def look(participant: str) -> str:
+        return " ".join(unicodedata.normalize("NFKC", participant).casefold().split())
+
+    known = set(db.scalars(sa.select(participants.c.study_id)))
+    looks = {look(participant): participant for participant in known}
+    for participant in new:
+        if (
+            participant not in known
+            and (twin := looks.setdefault(look(participant), participant)) != participant
+        ):
+            raise InputError(
+                f"{participant} is too like the study ID {twin}.",
+                "Give each person an ID that differs in more than capitals and spacing.",
+            )
 
 
 def checked_person(participant: str, values: Mapping[str, Any]) -> Person:
@@ -63,6 +87,7 @@ def add_participant(db: sa.Connection, participant: str, person: Person) -> Row:
 def enroll(study: Study, participant: str, person: Person, *, actor: str, out: Path | None = None) -> str:
     """Enrol one person and return their Pi's file, which is also written to `out` if that is given."""
     with journal.noting(study) as note, _files() as write, study.store.writing() as db:
+        _refuse_look_alikes(db, [participant])
         return write(out, _enroll(study, db, note, participant, person, actor))
 
 
@@ -71,6 +96,7 @@ def enroll_many(
 ) -> dict[str, str]:
     """Enrol all of them or none. Their files are also written to `folder` if that is given."""
     with journal.noting(study) as note, _files() as write, study.store.writing() as db:
+        _refuse_look_alikes(db, people)
         texts = {name: _enroll(study, db, note, name, person, actor) for name, person in people.items()}
         if folder:
             folder.mkdir(mode=0o700, parents=True, exist_ok=True)
@@ -80,7 +106,11 @@ def enroll_many(
 
 
 def file_name(participant: str) -> str:
-    return f"{quote(participant, safe='@+')}.toml"
+    """In ASCII, for the Pi's boot drive. That makes a non-Latin ID up to twelve times as long."""
+    stem = quote(participant, safe="@+")
+    if len(stem) > _LONGEST_FILE_STEM:
+        stem = f"{stem[:_LONGEST_FILE_STEM]}~{hashlib.sha256(stem.encode()).hexdigest()[:12]}"
+    return f"{stem}.toml"
 
 
 def enrolment_text(study: Study, participant: str, *, actor: str, out: Path | None = None) -> str:
@@ -108,23 +138,29 @@ def replace_pi(study: Study, participant: str, *, actor: str, out: Path | None =
 
 
 def read_people(table: "Table") -> dict[str, Person]:
-    """A table with a row for each person: an ID, and any of age, timezone, resting_hr and the dates."""
+    """A table with a row for each person: an ID, and any of age, timezone, resting_hr and the dates.
+
+    Any other column is named in the table's remarks, as it may be one of these misspelt.
+    """
     from pacewire_agent.tables import PARTICIPANT_NAMES
+    from pacewire_agent.tables.names import listed
 
     readers: dict[str, tuple[Callable[[str], list[Any]], list[str]]] = {
         "age": (table.integers, ["age_years"]),
         "resting_hr": (table.integers, ["resting_heart_rate"]),
         "timezone": (table.text, ["zone", "tz"]),
-        "start_date": (table.dates, ["start"]),
-        "end_date": (table.dates, ["end"]),
+        "start_date": (table.dates, ["start", "start_day", "first_day", "first_date"]),
+        "end_date": (table.dates, ["end", "end_day", "last_day", "last_date"]),
     }
-    facts = {
-        name: read(column)
-        for name, (read, aliases) in readers.items()
-        if (column := table.find(name, *aliases))
+    ids = table.need("participant", *PARTICIPANT_NAMES)
+    columns = {
+        name: column for name, (_, aliases) in readers.items() if (column := table.find(name, *aliases))
     }
+    facts = {name: readers[name][0](column) for name, column in columns.items()}
+    if unused := [column for column in table.columns if column not in ("", ids, *columns.values())]:
+        table.remarks.append(f"Not used: {listed(unused)}. Only the ID and {', '.join(readers)} are read.")
     people: dict[str, Person] = {}
-    for index, participant in enumerate(table.text(table.need("participant", *PARTICIPANT_NAMES))):
+    for index, participant in enumerate(table.text(ids)):
         if participant is None or participant in people:
             problem = f"{participant} is listed twice." if participant else "the study ID is blank."
             raise table.error(index, problem, "Give each row an ID of its own.")

@@ -16,7 +16,7 @@ from pacewire.store.people import Row, current_device, find_participant, mark_ch
 from pacewire.store.schema import upsert, utc_now
 from pacewire.store.tables import marks, notes, participants
 from pacewire.study import REPORT_FILE, Study
-from pacewire_agent.calendars import dates_between, find_zone
+from pacewire_agent.calendars import ONE_DAY, dates_between, find_zone
 from pacewire_agent.errors import InputError
 
 MARK_REASONS = ("ill", "holiday")
@@ -41,7 +41,17 @@ def update_person(study: Study, participant: str, changes: Mapping[str, Any], *,
     with study.store.writing() as db:
         row = find_participant(db, participant, lock=True)
         if detail := _change_person(db, row, changes):
+            _keep_withdrawn(row, find_participant(db, participant).end_date)
             audit.record(db, actor, "change-person", row.id, detail)
+
+
+def _keep_withdrawn(row: Row, end_date: dt.date | None) -> None:
+    """The end date is all that stops a withdrawn person's Pi from collecting."""
+    if row.withdrawn_at and row.end_date and (end_date or dt.date.max) > row.end_date:
+        raise InputError(
+            f"{row.study_id} has withdrawn, so their last day cannot be after {row.end_date}.",
+            "Undo the withdrawal first.",
+        )
 
 
 def withdraw(study: Study, participant: str, *, actor: str, last_date: dt.date | None = None) -> None:
@@ -50,9 +60,13 @@ def withdraw(study: Study, participant: str, *, actor: str, last_date: dt.date |
         row = find_participant(db, participant, lock=True)
         if row.withdrawn_at:
             raise InputError(f"{participant} withdrew on {row.withdrawn_at.date()} already.")
-        if last_date is None:
-            today = utc_now().astimezone(find_zone(row.timezone or "UTC")).date()
-            last_date = max(min(today, row.end_date or today), row.start_date or dt.date.min)
+        today = utc_now().astimezone(find_zone(row.timezone or "UTC")).date()
+        if last_date and last_date > today + ONE_DAY:  # the coordinator's date may be a day ahead
+            raise InputError(
+                f"{last_date} is still to come, and withdrawing stops collection at once.",
+                "To stop on that day, make it their last day instead.",
+            )
+        last_date = min(last_date or max(today, row.start_date or today), row.end_date or dt.date.max)
         # The end date is how the Pi learns to stop collecting.
         _change_person(db, row, {"end_date": last_date})
         entry = journal.Withdrawn(id_digest(study.secret, participant), utc_now(), last_date)
@@ -158,6 +172,9 @@ def add_note(study: Study, participant: str, text: str, *, actor: str) -> None:
 
 
 def check_span(first: dt.date | None, last: dt.date | None) -> None:
+    for date in (first, last):
+        if date and date.year < 1000:  # what a browser makes of a year typed as 26
+            raise InputError(f"{date} is in the year {date.year}.", "Write the year with four digits.")
     if first and last and last < first:
         raise InputError(f"The span ends on {last}, before it starts on {first}.", "Swap the dates.")
 

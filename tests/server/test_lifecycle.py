@@ -171,3 +171,32 @@ def test_an_import_that_fails_stores_nobody(study):
     with pytest.raises(MessageError):
         fill(study, {"P1": [day(0)], "P2": [day(0, wear_minutes=2000)]})
     assert exported(study, "participants") == []
+
+
+def test_ids_in_any_script_are_enrolled_with_a_file_each(study, tmp_path):
+    names = ["रोगी1", "ผู้ป่วย1", "患" * 64, "患" * 63 + "者"]
+    enroll_many(study, dict.fromkeys(names, Person()), actor=ACTOR, folder=tmp_path / "pis")
+    pis = [Pi(study, None, text=path.read_text()) for path in (tmp_path / "pis").iterdir()]
+    assert {pi.enrolment.participant for pi in pis} == set(names)
+
+
+def test_an_id_that_looks_like_another_is_refused(study):
+    Pi(study, "Zoë 1")
+    for twin in ("zoë 1", "Zoë  1", "Zoe\N{COMBINING DIAERESIS} 1"):
+        with pytest.raises(InputError, match="too like the study ID Zoë 1"):
+            enroll(study, twin, Person(), actor=ACTOR)
+    with pytest.raises(InputError, match="too like"):
+        enroll_many(study, {"P1": Person(), "p1": Person()}, actor=ACTOR)
+    assert len(exported(study, "participants")) == 1
+
+
+def test_no_date_lets_a_withdrawn_persons_pi_go_on_collecting(study):
+    pi = Pi(study, "P1", Person(end_date=day(5).date))
+    with pytest.raises(InputError, match="still to come"):
+        withdraw(study, "P1", actor=ACTOR, last_date=dt.date(2999, 1, 1))
+    withdraw(study, "P1", actor=ACTOR, last_date=day(9).date)
+    for end_date in (None, day(6).date):
+        with pytest.raises(InputError, match="Undo the withdrawal"):
+            update_person(study, "P1", {"end_date": end_date}, actor=ACTOR)
+    assert pi.status().settings is None  # it keeps the last day that it has
+    assert exported(study, "participants")[0]["end_date"] == day(5).date

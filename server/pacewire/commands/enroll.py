@@ -61,8 +61,10 @@ def enroll_table(folder: Path, table: Path, out: Path, reading: "ReadOptions") -
     from pacewire_agent.tables import read_table
 
     with opened(folder) as (study, actor):
-        people = enrolment.read_people(read_table(table, reading))
+        people = enrolment.read_people(rows := read_table(table, reading))
         enrolment.enroll_many(study, people, actor=actor, folder=out)
+    for remark in rows.remarks:
+        say(remark)
     say(f"Enrolled {len(people)}. Their Pis' files are in {out}.")
 
 

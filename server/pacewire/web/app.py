@@ -1,6 +1,5 @@
 """The web application: its routes, its headers, and what it shows when something is refused."""
 
-import importlib.util
 import logging
 from collections.abc import AsyncIterator
 from contextlib import asynccontextmanager, suppress
@@ -14,6 +13,7 @@ from starlette.datastructures import MutableHeaders
 from starlette.exceptions import HTTPException
 from starlette.types import ASGIApp, Message, Receive, Scope, Send
 
+from pacewire import health
 from pacewire.access.sessions import Throttled
 from pacewire.store.people import UnknownParticipant
 from pacewire.study import Study
@@ -53,8 +53,7 @@ def create_app(study: Study) -> FastAPI:
     app.state.google_addresses = None  # Google's own, unless a stand-in's are put here
     for router in ROUTERS:
         app.include_router(router)
-    if importlib.util.find_spec("pacewire.health"):
-        app.include_router(importlib.import_module("pacewire.health").router(study, needs_token))
+    app.include_router(health.router(study, needs_token))
     for kind in (NotSignedIn, HTTPException, RequestValidationError, PacewireError, Exception):
         app.add_exception_handler(kind, _refuse)
     app.add_middleware(_SafeHeaders)

@@ -21,8 +21,9 @@ MEASURE_TITLES = {
     "resting_hr": "Resting heart rate",
 }
 
+_DETAIL_LABELS = {"start_date": "first day", "end_date": "last day", "resting_hr": "resting heart rate"}
 # Errors are written for the command line. On a page, the same choice is a part of the form.
-_ON_A_PAGE = {
+_ON_A_PAGE: dict[str, str | Callable[[re.Match[str]], str]] = {
     r"give --skip-unknown to leave such rows out": "tick “Leave out IDs that are not in the study”",
     r"give --categorical (\S.*?)\.$": r"name \1 under “Columns whose numbers are codes”.",
     r"give --wave NAME": "fill in “Wave”",
@@ -31,6 +32,9 @@ _ON_A_PAGE = {
     r"--date-order": "“Dates are written”",
     r"with --decimal .*": "under “Decimal mark”, and choose the file again.",
     r'such as \["([^"]+)"\]': r"such as `\1`",
+    r"^The new settings, (?:\w+\.)?(\w+):": lambda found: f"{phrase(found[1])}:",
+    r"^The settings for .+?, \w+\.(\w+):": lambda found: f"{phrase(found[1])}:",
+    r"\b(start_date|end_date|resting_hr):": lambda found: f"{_DETAIL_LABELS[found[1]]}:",
     r"--sheet": "“Sheet”",
     r"(, or name its code page with|;) --encoding.*": ".",
     r"(, or|\. If it does,) name it with --column.*": ".",

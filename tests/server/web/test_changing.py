@@ -219,3 +219,22 @@ def test_each_format_downloads_and_is_audited(study, coordinator, style, begins)
     entry = exported(study, "audit")[-1]
     assert (entry["actor"], entry["action"], entry["participant"]) == ("coordinator", "export", "A")
     assert "not in this study" in coordinator.refused("/exports", {"format": style, "participant": "B"})
+
+
+def test_a_table_is_read_by_the_forms_own_labels_and_says_what_it_left_out(coordinator):
+    table = b"Study ID,First day,Last day,Tmezone\nA,2024-01-02,2024-05-06,UTC\n"
+    page = coordinator.do("/enrol/table", file=table)
+    assert "Not used: Tmezone." in page and "2 Jan 2024 6 May 2024" in page
+
+
+def test_a_refusal_names_the_field_as_the_form_does(study, admin):
+    Pi(study, "A")
+    for address in ("/settings/link", "/participants/A/settings/link"):
+        assert "Contacts per day: 0 is out of range" in admin.refused(address, {"contacts_per_day": "0"})
+    assert "A, first day:" in admin.refused("/participants/A/details", {"start_date": "0026-01-01"})
+    assert "year 26" in admin.refused("/participants/A/marks", {"first": "0026-01-01", "reason": "ill"})
+
+
+def test_an_id_is_erased_when_it_is_typed_as_the_page_shows_it(study, admin):
+    Pi(study, "A  1")
+    assert "is erased" in admin.do("/participants/A  1/erase", {"confirm": "A 1"})

@@ -64,7 +64,7 @@ def erase_page(visit: Administrator, participant: str) -> Response:
 @router.post("/participants/{participant}/erase")
 def erase(visit: Administrator, participant: str) -> Response:
     visit.if_refused(erase_page, participant)
-    if visit.text("confirm") != participant:
+    if visit.text("confirm").split() != participant.split():  # a page shows two spaces as one
         raise InputError(
             "That is not their study ID, so nothing was erased.", "Type it exactly as it is shown."
         )
