@@ -21,7 +21,7 @@ from pacewire.study import Study
 from pacewire_agent.errors import InputError
 from pacewire_agent.private_files import write_private
 from pacewire_agent.protocol.settings import Settings
-from pacewire_agent.tables import convert_settings, read_settings
+from pacewire_agent.tables import convert_settings
 
 # Both models, a token and the other commands have to share one message.
 MAX_MODEL_BYTES = {"calibration": 4_000, "patterns": 50_000}
@@ -38,7 +38,7 @@ def change_settings(
     """
     with study.store.writing() as db:  # also keeps two changes to the file apart
         if participant is None:
-            values = _merged(chosen_values(read_settings(study.settings_path, StudySettings)), changes)
+            values = _merged(chosen_values(study.read_settings_file()), changes)
             settings = convert_settings(values, StudySettings, "The new settings")
             audit.record(db, actor, "change-settings", detail=_described(changes))
             write_private(study.settings_path, settings_text(settings).encode())

@@ -37,7 +37,7 @@ class Study:
         # Why the file as it now stands cannot be used, while the last good settings stay in force.
         self.settings_problem: str | None = None
         self._stamp = self._file_stamp()
-        self._settings = read_settings(self.settings_path, StudySettings)
+        self._settings = self.read_settings_file()
         self.store = Store(database_url(folder, self._settings))
 
     @classmethod
@@ -68,13 +68,19 @@ class Study:
         """As the file has them now. A slip in editing it does not stop a running server."""
         if (stamp := self._file_stamp()) != self._stamp:
             try:
-                self._settings = read_settings(self.settings_path, StudySettings)
+                self._settings = self.read_settings_file()
                 self.settings_problem = None
             except (InputError, OSError) as error:
                 self.settings_problem = str(error)
                 log.warning("%s The earlier settings stay in force.", error)
             self._stamp = stamp
         return self._settings
+
+    def read_settings_file(self) -> StudySettings:
+        """An empty file is a save that failed. Read as the defaults, it would reach every Pi."""
+        if self.settings_path.is_file() and not self.settings_path.stat().st_size:
+            raise InputError.at(self.settings_path, None, "it is empty.", "Restore it from a backup.")
+        return read_settings(self.settings_path, StudySettings)
 
     @cached_property
     def secret(self) -> bytes:

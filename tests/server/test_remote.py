@@ -150,3 +150,12 @@ def test_the_latest_status_and_the_growth_of_link_use_are_kept(study, pi):
     )
     Pi(study, "P1", text=pi.text, store_id=2).status(uplink_bytes=500)
     assert sum(row["uplink_bytes"] for row in exported(study, "link-use")) == 9500
+
+
+def test_an_emptied_settings_file_does_not_put_the_pis_back_on_the_defaults(study):
+    change_settings(study, {"link": {"contacts_per_day": 2}}, actor=ACTOR)
+    pi = Pi(study, "P1")
+    study.settings_path.write_text("")
+    assert pi.status().settings is None and "it is empty" in study.settings_problem
+    with pytest.raises(InputError, match="it is empty"):
+        change_settings(study, {"name": "Other"}, actor=ACTOR)
