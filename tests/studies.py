@@ -16,6 +16,7 @@ from pacewire.exports import find_table
 from pacewire.imports import ImportedPerson, import_days
 from pacewire.ingest.messages import Arrival, ingest
 from pacewire.settings import settings_text
+from pacewire.store.database import Store
 from pacewire.study import Study, create_study
 from pacewire_agent.protocol.control import Instructions, Receipt, Status
 from pacewire_agent.protocol.day_codec import encode_day
@@ -37,6 +38,20 @@ from tests.support import free_port
 
 MONDAY = dt.date(2024, 1, 1)
 ACTOR = "tester"
+_MIGRATED = []
+
+
+def _upgrade_once(store, upgrade=Store._upgrade):
+    """Migrating is most of what a new study costs, so the first SQLite database is copied for the rest."""
+    if not (store.is_sqlite and _MIGRATED):
+        upgrade(store)
+    if store.is_sqlite:
+        with closing(sqlite3.connect(store.name)) as database:
+            if _MIGRATED:
+                _MIGRATED[0].backup(database)
+            else:
+                _MIGRATED.append(sqlite3.connect(":memory:", check_same_thread=False))
+                database.backup(_MIGRATED[0])
 
 
 def make_study(folder, *, database=None, broker=None, **options):
@@ -50,7 +65,10 @@ def make_study(folder, *, database=None, broker=None, **options):
     mqtt_port = free_port()
     web_port = next(port for port in iter(free_port, None) if port != mqtt_port)
     quick = PasswordHasher(time_cost=1, memory_cost=8, parallelism=1)
-    with mock.patch("pacewire.users.PasswordHasher", return_value=quick):
+    with (
+        mock.patch("pacewire.users.PasswordHasher", return_value=quick),
+        mock.patch.object(Store, "_upgrade", _upgrade_once),
+    ):
         password = create_study(folder, **{"mqtt_port": mqtt_port, "web_port": web_port, **options})
     study = Study.open(folder)
     if (broker or os.environ.get("PACEWIRE_TEST_BROKER")) == "mosquitto":
