@@ -1,7 +1,10 @@
+from unittest import mock
+
 import numpy as np
 import pytest
 
 from pacewire.lifecycle import erase
+from pacewire.web.analysis_runs import AnalysisRunner, Run, Update
 from tests.studies import ACTOR, day, eventually, exported, fill
 
 
@@ -67,3 +70,10 @@ def test_the_sections_are_run_in_the_background_and_dropped_when_someone_is_eras
     erase(study, "P02", actor=ACTOR)  # as from the command line, which the pages are not told of
     assert "not ready" in admin.refused("/analyses/report")
     assert "P02" not in admin.look("/analyses?section=signatures")
+
+
+def test_a_section_that_lacks_a_table_leads_to_its_upload(coordinator):
+    lacking = Update(section="outcomes", html="Import them with <code>pacewire import-surveys</code>.")
+    run = Run(0, titles={"outcomes": "Outcomes"}, sections={"outcomes": lacking}, running=False)
+    with mock.patch.object(AnalysisRunner, "current", return_value=run):
+        assert "upload the table here" in coordinator.look("/analyses")
