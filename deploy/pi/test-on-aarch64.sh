@@ -43,7 +43,7 @@ python() { "$root/python" "$@"; }
 if [ ! -e "$root/ready" ]; then
     unpack_debian_python
     version=$(python -c 'import sys; print(*sys.version_info[:2], sep=".")')
-    deploy/pi/download-wheels.sh --python "$version" "$root/wheels" pytest pytest-timeout hypothesis
+    deploy/pi/download-wheels.sh --python "$version" "$root/wheels" pytest pytest-timeout hypothesis pandas
     python3 -m pip install --quiet --no-deps --no-compile --target "$root/packages" --python-version "$version" \
         --platform manylinux2014_aarch64 --platform manylinux_2_28_aarch64 --only-binary :all: "$root"/wheels/*.whl
     rm -rf "$root"/packages/pacewire*
