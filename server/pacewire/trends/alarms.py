@@ -20,7 +20,7 @@ FEWEST_DAYS = 28
 # from, and gets a small part of the budget, so that one lasting drop does not ring twice.
 _SETTLED_DAYS = 56
 _FURTHER_FALL_BUDGET = 0.03
-_SHORTEST_FALL_DAYS = 5
+_LEAST_SPREAD = 0.3
 _DEFAULTS = AlarmSettings()
 
 # Scores by rank, with mean 0 and variance 1. The first two have a short lower tail, so that a few dreadful
@@ -44,12 +44,13 @@ class Alarm:
     recovered: dt.date | None
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class _Watch:
+    valid_shares: Floats  # taken before any episode is blanked out, which is no loss of wear
     weekday: int
     least_baseline: int
     most_baseline: int
-    cautious_correlation: float
+    measure: str
     budget: float
 
 
@@ -78,10 +79,11 @@ def find_alarms(
     series, settings = as_days(values), checked(settings)
     sign = -1 if (measure in WORSE_WHEN_HIGHER if rising is None else rising) else 1
     watch = _Watch(
+        cusum.latest_valid_shares(series),
         first_date.weekday(),
         LEAST_BASELINE_DAYS,
         settings.baseline_days,
-        habits.cautious_correlation(measure),
+        measure,
         settings.false_alarms_per_person_year / max(len(settings.watched), 1),
     )
     return [_describe(episode, first_date, series, sign) for episode in _episodes(sign * series, watch)]
@@ -94,7 +96,7 @@ def _limits(budget: float) -> Floats:
     most people. The constants are for a budget of 0.5 and come from simulation; they leave part unspent.
     """
     days = np.arange(1, cusum.RECENT_SPAN_DAYS + 1)
-    lasting = 2.58 * (1 + 0.45 * np.maximum(cusum.RECENT_DAYS / days - 1, 0))
+    lasting = 2.62 * (1 + 0.5 * np.maximum(cusum.RECENT_DAYS / days - 1, 0))
     collapse = np.where(days <= 14, 3.9, np.inf)
     return np.asarray(np.sqrt(np.array([lasting, collapse]) ** 2 - 2 * math.log(budget / 0.5)))
 
@@ -122,11 +124,13 @@ def _next_episode(values: Floats, since: int, watch: _Watch) -> _Episode | None:
     day, onset, first, z, correlation = cusum.first_fall(
         values,
         habits.rank_order(values),
+        watch.valid_shares,
         since,
         watch.weekday,
         watch.least_baseline,
         watch.most_baseline,
-        watch.cautious_correlation,
+        habits.cautious_correlation(watch.measure),
+        habits.likely_correlation(watch.measure),
         _SCORES,
         _limits(watch.budget),
         pattern,
@@ -138,8 +142,11 @@ def _next_episode(values: Floats, since: int, watch: _Watch) -> _Episode | None:
     onset = first + _likeliest_onset(scores[: day + 1 - first], onset - first)
     scores = _scores_among(values[first:onset], values[first:], _SCORES[cusum.SYMMETRIC]) - usual
     before, after = scores[: onset - first], scores[onset - first :]
-    # A baseline that never varied still needs a scale.
-    after = (after - np.nanmean(before)) / max(float(np.nanstd(before)), 0.3)
+    spread = float(np.nanstd(before))
+    if spread < _LEAST_SPREAD:
+        # A baseline that hardly varied still needs a scale, and any correlation seen was the fall's own.
+        spread, correlation = _LEAST_SPREAD, 0.0
+    after = (after - np.nanmean(before)) / spread
     over = cusum.first_recovery(after, day - onset, (1 + correlation) / (1 - correlation))
     return _Episode(day, onset, None if over is None else onset + over, z, values[first:onset].copy())
 
@@ -155,7 +162,8 @@ def _likeliest_onset(scores: Floats, earliest: int) -> int:
     days = np.flatnonzero(~np.isnan(scores))
     before = np.arange(1, len(days))
     fit = np.cumsum(scores[days] - scores[days].mean())[:-1] / np.sqrt(before * (len(days) - before))
-    allowed = (days[1:] >= earliest) & ((len(days) - before >= _SHORTEST_FALL_DAYS) | (days[1:] == earliest))
+    long_enough = len(days) - before >= cusum.SHORTEST_FALL_DAYS
+    allowed = (days[1:] >= earliest) & (long_enough | (days[1:] == earliest))
     return int(days[1:][allowed][np.argmax(fit[allowed])])
 
 

@@ -12,26 +12,45 @@ from pacewire_agent.jit import kernel
 # A fall is looked for in this many valid days at most, which must lie in the last `RECENT_SPAN_DAYS`.
 RECENT_DAYS = 28
 RECENT_SPAN_DAYS = 56
-# The cautious correlation counts as so many pairs of days at first, and as a few for ever.
-_ASSUMED_PAIRS, _FADING_PAIRS, _LASTING_PAIRS = 30.0, 32.0, 4.0
+# A fall has at least this many days whose scores are this far below the mean.
+SHORTEST_FALL_DAYS, _LOW_SCORE = 5, 0.25
+# The cautious correlation counts as so many pairs of days at first, and the likely one as a few for ever.
+_CAUTIOUS_PAIRS, _FADING_PAIRS, _LIKELY_PAIRS = 50.0, 45.0, 14.0
+# A run's own distance from the baseline is left out of the variance by this share. With none of it the
+# limits are too strict for short or correlated series. In a smooth one, any of it makes them too lax.
+_SHIFT_LEFT_OUT = 0.3
+# The correlation above which a series is smooth.
+_SMOOTH = 0.35
 # The days that are left of fading wear are no fair sample. A run needs the share of valid days that a
 # window does or, from someone who never wore the device much, most of the best share they ever kept up.
+# For a lasting fall, so does the whole of the latest span.
 _ENOUGH_SHARE, _OF_BEST_SHARE, _KEPT_UP_DAYS = 0.7, 0.8, 42
 # The rows of `tables`, and of `limits`. A collapse is looked for only on a day that is itself poor.
 SYMMETRIC, POOR_DAYS, NORMAL = range(3)
 LASTING, COLLAPSE = range(2)
 _POOR_SCORE = -1.0
+# A step and a steady slide: so many days, all so many ranges below a baseline of at least so many days.
+_CLEAR_FALLS = ((7, 1.0, 28), (RECENT_DAYS, 0.0, 56))
+
+
+def latest_valid_shares(values: Floats) -> Floats:
+    """For each day, the share of the last `RECENT_SPAN_DAYS` that are valid, from the first valid one."""
+    counts = np.cumsum(~np.isnan(values))
+    earlier = np.concatenate([np.zeros(RECENT_SPAN_DAYS), counts])[: len(counts)]
+    return np.asarray((counts - earlier) / np.clip(np.cumsum(counts > 0), 1, RECENT_SPAN_DAYS))
 
 
 @kernel
 def first_fall(
     values: Floats,
     order: Integers,
+    valid_shares: Floats,
     since: int,
     weekday: int,
     least_baseline: int,
     most_baseline: int,
     cautious: float,
+    likely: float,
     tables: Floats,
     limits: Floats,
     pattern: Floats,
@@ -67,15 +86,9 @@ def first_fall(
             scores,
         )
         estimate, pairs = learn_habits(scores, start, end, weekday, pattern, residuals)
-        assumed = _ASSUMED_PAIRS * np.exp(-((pairs / _FADING_PAIRS) ** 2)) + _LASTING_PAIRS
-        correlation = (pairs * estimate + assumed * (cautious - 0.1)) / (pairs + assumed)
-        # Near 1 a small underestimate costs many false alarms, so err upward there, and sooner
-        # for a measure that is likely to be smooth.
-        knee = 1.25 - cautious
-        correlation += 0.45 * (correlation - knee) if correlation > knee else 0.0
-        correlation = -0.05 if correlation < -0.05 else 0.95 if correlation > 0.95 else correlation
+        correlation = _allowed_correlation(estimate, pairs, cautious, likely)
         share = _OF_BEST_SHARE * best_share if _OF_BEST_SHARE * best_share < _ENOUGH_SHARE else _ENOUGH_SHARE
-        for look in range(2):
+        for look in range(COLLAPSE if valid_shares[day] < share else LASTING, COLLAPSE + 1):
             if look == COLLAPSE:
                 if scores[day] > _POOR_SCORE:
                     break
@@ -86,17 +99,31 @@ def first_fall(
             back, z, alarming = _scan(days, end - since, correlation, least_baseline, share, limits[look])
             if alarming:
                 return day, day - back, start, z, correlation
-        onset = _fell_clear(values, start, since, day) if scores[day] <= _POOR_SCORE else -1
-        if onset >= 0:
-            return day, onset, start, z, correlation
+        if scores[day] <= _POOR_SCORE:
+            for run_days, ranges, before in _CLEAR_FALLS:
+                before = before if before > least_baseline else least_baseline
+                onset = _fell_clear(values, start, day, run_days, ranges, before)
+                if onset >= since:
+                    return day, onset, start, z, correlation
     return -1, -1, -1, 0.0, 0.0
 
 
 @kernel
-def _fell_clear(values: Floats, first: int, since: int, day: int) -> int:
-    """Where the last week of valid days began, if it lies below the earlier days by more than their range.
+def _allowed_correlation(estimate: float, pairs: float, cautious: float, likely: float) -> float:
+    """The estimate, shrunk because its noise costs power, and raised where too low a one is dangerous."""
+    early = _CAUTIOUS_PAIRS * np.exp(-((pairs / _FADING_PAIRS) ** 2))
+    total = pairs * estimate + early * cautious + _LIKELY_PAIRS * likely
+    correlation = total / (pairs + early + _LIKELY_PAIRS)
+    # Toward 1 a small underestimate costs many false alarms.
+    correlation += 0.6 * (correlation - _SMOOTH) if correlation > _SMOOTH else 0.0
+    return float(-0.05 if correlation < -0.05 else 0.95 if correlation > 0.95 else correlation)
 
-    Ranks cannot see how far a series has fallen, which matters in one that is very smooth. -1 otherwise.
+
+@kernel
+def _fell_clear(values: Floats, first: int, day: int, run_days: int, ranges: float, before: int) -> int:
+    """The first of the last `run_days` valid days, if all are `ranges` ranges below every earlier day, or -1.
+
+    Ranks cannot see how far a series has fallen, which matters in one that is very smooth.
     """
     count, onset = 0, -1
     best_recent, lowest, highest = -np.inf, np.inf, -np.inf
@@ -104,15 +131,12 @@ def _fell_clear(values: Floats, first: int, since: int, day: int) -> int:
         value = values[earlier]
         if value == value:
             count += 1
-            if count <= 7:
+            if count <= run_days:
                 onset, best_recent = earlier, value if value > best_recent else best_recent
             else:
                 lowest, highest = value if value < lowest else lowest, value if value > highest else highest
-    return (
-        onset
-        if count >= 7 + RECENT_DAYS and onset >= since and lowest - best_recent > highest - lowest
-        else -1
-    )
+    clear = count >= run_days + before and lowest - best_recent > ranges * (highest - lowest)
+    return onset if clear else -1
 
 
 @kernel
@@ -142,20 +166,24 @@ def _scan(
         if score == score:
             n, total, squares = n + 1, total + score, squares + score * score
     long_run = 1 + 2 * correlation / (1 - correlation) * n / len(scores)
-    variance = (squares - total * total / n) / (n - (long_run if long_run < n / 2 else n / 2))
+    scatter, freedom = squares - total * total / n, n - (long_run if long_run < n / 2 else n / 2)
+    left_out = 0.0 if correlation > _SMOOTH else _SHIFT_LEFT_OUT
     onset, best, alarming = 0, 0.0, False
-    k, shortfall, run_variance, carried = 0, 0.0, 0.0, 0.0
+    k, low_days, shortfall, run_variance, carried = 0, 0, 0.0, 0.0, 0.0
     for back in range(longest if longest < RECENT_SPAN_DAYS else RECENT_SPAN_DAYS):
-        if variance < 1e-9 or n - k <= least_baseline:
+        if scatter < 1e-7 or n - k <= least_baseline:
             break
         score = scores[len(scores) - 1 - back]
         if score == score:
             k, shortfall = k + 1, shortfall + total / n - score
+            low_days += total / n - score > _LOW_SCORE
+            variance = (scatter - left_out * shortfall * shortfall * n / (k * (n - k))) / freedom
             run_variance, carried = run_variance + 1 + 2 * carried, carried + 1
             # The baseline's own level is uncertain too, and the more so the shorter it is.
             spread = run_variance * (1 - k / n) ** 2 + (k / n) ** 2 * (n - k) * long_run
             z = shortfall / np.sqrt(variance * spread)
-            alarming |= least_share * (back + 1) <= k <= RECENT_DAYS and z > limits[back]
+            fair = least_share * (back + 1) <= k <= RECENT_DAYS and low_days >= SHORTEST_FALL_DAYS
+            alarming |= fair and z > limits[back]
             if z > best:
                 onset, best = back, z
         carried *= correlation

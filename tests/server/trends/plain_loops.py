@@ -67,13 +67,14 @@ def run_scores(scores, correlation, least_baseline):
     """The standard errors by which each run that ends on the last day lies below the rest, by its start."""
     days = np.flatnonzero(~np.isnan(scores))
     n, long_run = len(days), 1 + 2 * correlation / (1 - correlation) * len(days) / len(scores)
-    variance = np.nanvar(scores) * n / (n - long_run)
     found = {}
     for k in range(1, n - least_baseline + 1):
         run = days[-k:]
         if len(scores) - run[0] <= 56:
             gap = scores[days[:-k]].mean() - scores[run].mean()
             spread = np.sum(correlation ** np.abs(run[:, None] - run)) / k**2 + long_run / (n - k)
+            left_out = 0.3 * gap**2 * k * (n - k) / n * (correlation <= 0.35)
+            variance = (np.nanvar(scores) * n - left_out) / (n - long_run)
             found[run[0]] = gap / math.sqrt(variance * spread)
     return found
 

@@ -35,7 +35,8 @@ def test_the_scan_agrees_with_the_plain_loop(seed):
         max(expected, key=expected.get),
         pytest.approx(max(expected.values())),
     )
-    assert alarming == (max(list(expected.values())[:28]) > 2)
+    low = scores < np.nanmean(scores) - 0.25
+    assert alarming == any(z > 2 and low[start:].sum() >= 5 for start, z in list(expected.items())[:28])
 
 
 @pytest.mark.parametrize("seed", range(10))
@@ -65,7 +66,7 @@ def test_falling_clear_agrees_with_the_plain_rule(factor):
     values[days[-7:]] *= factor
     earlier, week = values[days[:-7]], values[days[-7:]]
     clear = earlier.min() - week.max() > np.ptp(earlier)
-    assert cusum._fell_clear(values, 0, 0, 89) == (days[-7] if clear else -1)
+    assert cusum._fell_clear(values, 0, 89, 7, 1.0, 28) == (days[-7] if clear else -1)
 
 
 def test_each_episode_has_its_own_alarm_and_recovery():
@@ -133,6 +134,34 @@ def test_the_remnants_of_fading_wear_raise_no_alarm():
     assert not find_alarms(MONDAY, values, QUIET)
 
 
+def test_no_lasting_fall_is_called_between_long_gaps_in_wear():
+    values = steps(6, 175, (140, None, 0.8))
+    assert day(find_alarms(MONDAY, values)[-1].date) > 140
+    values[115:140] = np.nan
+    assert not find_alarms(MONDAY, values)
+
+
+def test_the_latest_valid_shares_count_from_the_first_valid_day():
+    values = np.concatenate([[np.nan] * 9, [1], steps(0, 120)])
+    expected = [0] * 9 + [np.mean(~np.isnan(values[max(end - 56, 9) : end])) for end in range(10, 131)]
+    assert cusum.latest_valid_shares(values) == pytest.approx(expected)
+
+
+@pytest.mark.parametrize("days", [1, 2, 4])
+def test_a_few_low_days_in_a_constant_series_are_no_lasting_fall(days):
+    assert find_alarms(MONDAY, [8000] * 100 + [2000] * days + [8000] * 40) == []
+
+
+def test_a_clean_dip_recovers():
+    (alarm,) = find_alarms(MONDAY, [9000] * 70 + [4000] * 30 + [9000] * 21)
+    assert day(alarm.onset) == 70 and day(alarm.recovered) > 100
+
+
+def test_a_steady_slide_is_one_alarm():
+    (alarm,) = find_alarms(MONDAY, 12000 - 60 * np.arange(130))
+    assert alarm.change_percent < -20 and alarm.recovered is None
+
+
 def test_someone_who_always_wore_it_half_the_time_is_still_watched():
     values = steps(6, 300, (200, None, 0.4))
     values[::2] = np.nan
@@ -154,6 +183,13 @@ def test_the_budget_holds(correlation, budget):
         < false_alarms(Simulated(correlation), 400, AlarmSettings(false_alarms_per_person_year=budget))
         <= budget
     )
+
+
+@pytest.mark.slow
+def test_most_drops_are_caught_in_correlated_days():
+    random, fall = np.random.default_rng(23), np.where(np.arange(112) < 84, 1, 0.6)
+    found = [find_alarms(MONDAY, Simulated(0.3).draw(random, 112, 0) * fall) for _ in range(3000)]
+    assert np.mean([any(day(alarm.date) >= 84 for alarm in alarms) for alarms in found]) > 0.59
 
 
 def test_measures_share_the_budget():

@@ -179,7 +179,9 @@ def test_fading_wear_is_missing_data(source, tmp_path):
         path.write_text(CliRunner().invoke(agent, words).stdout)
     faded = [row["direction"] for row in run("trend", path)[0] if row["start"] >= "2014"]
     assert faded.count("untested") > 0.7 * len(faded) and faded.count("falling") <= 1
-    assert all(row["date"] < "2014-02" and row["level"] > 4000 for row in run("alarms", path)[0])
+    alarms = run("alarms", path)[0]
+    # Without wear times, half-worn days pass for quiet ones.
+    assert len(alarms) <= (source == "daily steps") and all(row["level"] > 4000 for row in alarms)
     assert run("patx", path)[0][0]["direction"] == "none"
 
 
