@@ -12,12 +12,14 @@ from pacewire.store.tables import days, participants
 from pacewire.study import Study
 from pacewire.trends.series import DailySeries
 
-_COLUMN_OF = {"active_minutes": "mvpa_minutes"}
+
+def measure_column(measure: str) -> sa.Column[Any]:
+    return days.c["mvpa_minutes" if measure == "active_minutes" else measure]
 
 
 def study_series(study: Study, measure: str, participant: str | None = None) -> dict[str, DailySeries]:
     """By study ID, from each person's first day to their last finished one."""
-    value = sa.case((days.c.valid, days.c[_COLUMN_OF.get(measure, measure)]))
+    value = sa.case((days.c.valid, measure_column(measure)))
     query = (
         sa.select(days.c.date, days.c.finished, value, days.c.wear_minutes, marked())
         .select_from(days.join(participants))

@@ -14,12 +14,12 @@ from pacewire.store.days import in_study, marked
 from pacewire.store.people import Query
 from pacewire.store.tables import days, participants
 from pacewire.store.trend_tables import RECENT_DAYS, alarms
+from pacewire.study_series import measure_column
 from pacewire.trends.alarms import find_alarms
 from pacewire.trends.series import Floats
 from pacewire.trends.wear import without_short_wear
 from pacewire.trends.windows import window_trends
 
-_COLUMN_OF = {"active_minutes": "mvpa_minutes"}
 _ALARM_FIELDS = [column.name for column in alarms.c if column.name not in ("participant_id", "measure")]
 
 
@@ -34,7 +34,7 @@ def days_query(settings: StudySettings) -> Query:
     """The rows that `examine` takes, for the parameter `person`."""
     flags = days.c.finished, days.c.valid, marked().label("marked"), days.c.wear_minutes
     return (
-        sa.select(days.c.date, *flags, *(days.c[_COLUMN_OF.get(name, name)] for name in _measures(settings)))
+        sa.select(days.c.date, *flags, *map(measure_column, _measures(settings)))
         .select_from(days.join(participants))
         .where(days.c.participant_id == sa.bindparam("person"), in_study())
         .order_by(days.c.date)
