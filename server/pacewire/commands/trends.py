@@ -57,6 +57,9 @@ def trend(paths: tuple[Path, ...], choices: "Choices", style: str, **given: Any)
 
     FILE is a table with a date, a value (steps by default) and optionally a participant; or FHIR
     Observations, a folder of daily tables, or a study. Zero days are missing unless you give --keep-zeros.
+
+    To match R's modifiedmk or pymannkendall on the same column, give --keep-zeros with --method plain or
+    yue-wang. --format csv adds S, its variance, tau and the Yue-Wang factor.
     """
     from pacewire.daily.reading import read_daily
 
