@@ -5,7 +5,6 @@ whole. The later account wins unless it plainly has less.
 """
 
 import datetime as dt
-from itertools import zip_longest
 
 from pacewire_agent.protocol.day_codec import decode_day
 from pacewire_agent.protocol.messages import Kind
@@ -22,7 +21,22 @@ def covers_less(kind: Kind, date: dt.date, later: bytes, earlier: bytes) -> bool
         return False
     if kind is Kind.DAYS:
         return _day_covers_less(decode_day(date, later), decode_day(date, earlier))
-    return kind is Kind.MINUTES and _far_fewer(_measured_minutes(later), _measured_minutes(earlier))
+    return kind is Kind.MINUTES and _far_fewer(_measured_values(later), _measured_values(earlier))
+
+
+def adds_nothing(kind: Kind, date: dt.date, later: bytes, earlier: bytes) -> bool:
+    """The stricter test, for a later account that is known to have been made from minutes with holes."""
+    if kind is not Kind.DAYS:
+        return kind is Kind.EVENTS or _measured_values(later) <= _measured_values(earlier)
+    new, old = decode_day(date, later), decode_day(date, earlier)
+    if not old.finished:
+        return _day_covers_less(new, old)
+    gains = [ours - theirs for ours, theirs in zip(_amounts(new), _amounts(old), strict=True)]
+    return min(gains) < 0 or max(gains) == 0
+
+
+def _amounts(record: DayRecord) -> tuple[int, ...]:
+    return record.wear_minutes, record.steps or 0, record.counts or 0, record.heart_rate_minutes or 0
 
 
 def _day_covers_less(later: DayRecord, earlier: DayRecord) -> bool:
@@ -30,21 +44,26 @@ def _day_covers_less(later: DayRecord, earlier: DayRecord) -> bool:
         return later.wear_minutes < earlier.wear_minutes
     if not later.finished and later.received_minutes < earlier.received_minutes:
         return True
+    if later.heart_rate_minutes and _far_fewer(later.heart_rate_minutes, earlier.heart_rate_minutes or 0):
+        return True
     if later.settings_version != earlier.settings_version:
         # Worn minutes do not compare across a change of the wear rule.
         return later.wear_rule == earlier.wear_rule and _far_fewer(later.wear_minutes, earlier.wear_minutes)
-    return _far_fewer(later.wear_minutes, earlier.wear_minutes) or _lacks_the_evening_before(later, earlier)
+    return _far_fewer(later.wear_minutes, earlier.wear_minutes) or _lacks_context(later, earlier)
 
 
-def _lacks_the_evening_before(later: DayRecord, earlier: DayRecord) -> bool:
-    same_movement = (later.steps, later.counts) == (earlier.steps, earlier.counts)
+def _lacks_context(later: DayRecord, earlier: DayRecord) -> bool:
+    """The same movement, but without the evening before or the source's own resting rate."""
+    if not earlier.finished or (later.steps, later.counts) != (earlier.steps, earlier.counts):
+        return False
     carried_over = [any(bout.continued for bout in record.bouts) for record in (later, earlier)]
-    return same_movement and earlier.finished and carried_over == [False, True]
+    had_resting_rate = earlier.resting_hr is not None and not earlier.resting_hr_estimated
+    return carried_over == [False, True] or (had_resting_rate and later.resting_hr_estimated)
 
 
 def _far_fewer(later_minutes: int, earlier_minutes: int) -> bool:
     return later_minutes < earlier_minutes - (_TOLERATED_MINUTES if later_minutes else 0)
 
 
-def _measured_minutes(body: bytes) -> int:
-    return sum(max(values) >= 0 for values in zip_longest(*decode_minutes(body).values(), fillvalue=-1))
+def _measured_values(body: bytes) -> int:
+    return sum(value >= 0 for values in decode_minutes(body).values() for value in values)

@@ -11,7 +11,7 @@ from contextlib import contextmanager
 
 from msgspec import structs
 
-from pacewire_agent.coverage import covers_less
+from pacewire_agent.coverage import adds_nothing
 from pacewire_agent.errors import MessageError
 from pacewire_agent.minutes import DayMinutes
 from pacewire_agent.protocol.control import BehindEvent, Holdings, Outcome, ReceiptLine
@@ -50,7 +50,7 @@ class Outbox:
         """Queue a new revision, unless nothing has changed."""
         if date <= self._db.get(SALVAGED_THROUGH):
             with self._reading_bodies():
-                if any(covers_less(kind, date, body, held) for held in self._bodies(kind, date_key(date))):
+                if any(adds_nothing(kind, date, body, held) for held in self._bodies(kind, date_key(date))):
                     return
         self._db.run(
             "INSERT INTO outbox VALUES (?, ?, 1, ?, 1, 0) ON CONFLICT DO UPDATE"

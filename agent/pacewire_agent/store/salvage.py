@@ -99,7 +99,7 @@ class _Rescue:
         self._copy("outbox", "kind, key, body", _outbox_row)
         self._restore_lost_sources()
         db = self._store.db
-        if self._lost_in & {"minutes", "sources"}:
+        if self._lost_in & {"minutes", "sources", "resting_rates", "unplaced_steps"}:
             log.error("Some of its minutes cannot be read. Sources that keep a history are read again.")
             dates = [key_date(key) for (key,) in db.run("SELECT key FROM outbox")]
             db.set(SALVAGED_THROUGH, max(dates, default=dt.date.min))

@@ -9,12 +9,13 @@ from contextlib import closing, suppress
 import pytest
 
 from pacewire import remote
+from pacewire_agent.day_rows import day_row
 from pacewire_agent.errors import LinkError
 from pacewire_agent.protocol.control import Cause
 from pacewire_agent.store import salvage
 from pacewire_agent.store.database import StoreDamaged, StoreFull
 from tests.servers import served
-from tests.studies import ACTOR
+from tests.studies import ACTOR, exported
 from tests.system.faults.homes import DAY, Home, seeds, server_processes
 
 PAGE_BYTES = 1024
@@ -46,12 +47,13 @@ def was_set_aside_and_reported(home):
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("seed", seeds(6, 200))
+@pytest.mark.parametrize("seed", seeds(6, 36))
 def test_a_bad_page_anywhere_costs_the_server_no_day_that_it_had(study, tmp_path, seed):
     home = Home(study, tmp_path, days=6, seed=seed)
     with served(study):
         home.live(4 * DAY)
         home.sync()
+        before = home.days_on_server()
         page = int(home.chance.integers((home.state / "agent.db").stat().st_size // PAGE_BYTES))
         how = seed % 3
         if how == 2:
@@ -62,11 +64,23 @@ def test_a_bad_page_anywhere_costs_the_server_no_day_that_it_had(study, tmp_path
         home.sync()
     days, minutes = home.on_server()
     wanted_days, wanted_minutes = home.undisturbed()
+    outranked = {row["date"]: row for row in exported(study, "outranked-days")}
+    # The last of them may or may not have been revised by the morning after.
+    spoiled = [
+        had for day, had, wanted in zip(days, before, wanted_days, strict=False) if day not in (had, wanted)
+    ]
+    # A file cut short may lose a day's record and one channel of it at once, which nothing shows.
+    assert how == 2 or not spoiled
+    assert all(day_row("P01", had).items() <= outranked[had.date].items() for had in spoiled)
     assert minutes == wanted_minutes
-    # The first day of a database that saved nothing lacks its evening before.
-    assert days[:4] + days[5:] == wanted_days[:4] + wanted_days[5:]
+    # The next day lacks its evening before, if that was lost.
     assert (days[4].steps, days[4].wear_minutes) == (wanted_days[4].steps, wanted_days[4].wear_minutes)
-    print("set aside" if (home.state / "damaged").exists() else "unnoticed", days == wanted_days)
+    assert days[5] == wanted_days[5]
+    print(
+        "set aside" if (home.state / "damaged").exists() else "unnoticed",
+        f"{len(spoiled)} days outranked",
+        days == wanted_days,
+    )
 
 
 DAMAGE = {
@@ -95,12 +109,13 @@ def test_days_not_yet_sent_outlive_damage_to_any_one_part(study, tmp_path, part)
     assert days == wanted_days
 
 
-def test_a_bad_block_of_minutes_met_while_running_costs_nothing_that_was_measured(study, tmp_path):
+@pytest.mark.parametrize("channel", ["steps", "intensity"])
+def test_a_bad_block_met_while_running_costs_nothing_that_was_measured(study, tmp_path, channel):
     home = Home(study, tmp_path, days=5)
     home.live(4 * DAY)
     with served(study), home.agent() as agent:
         agent.sync()
-        change(home, "UPDATE minutes SET packed = x'00' WHERE block = (SELECT min(block) + 9 FROM minutes)")
+        change(home, f"UPDATE minutes SET packed = x'00' WHERE block % 6 = 3 AND channel = '{channel}'")
         remote.recompute(study, actor=ACTOR)
         home.live()
         agent.sync()

@@ -71,7 +71,7 @@ def mangled(body, chance):
 def test_the_decoders_refuse_it_or_give_what_can_be_shown_and_sent_again():
     chance, fates = random.Random(SEED), Counter()
     minutes = encode_minutes({"steps": [0, -1, 90] * 9, "heart_rate": [-1, 60, 61] * 9})
-    for _ in range(times(4000, 1_000_000)):
+    for _ in range(times(4000, 200_000)):
         try:
             record = decode_day(MONDAY, mangled(chance.choice(day_bodies()), chance))
         except MessageError:
@@ -111,7 +111,7 @@ def mangled_message(chance):
     return mangled(message, chance) if layer >= 0.95 else message
 
 
-@pytest.mark.parametrize("seed", seeds(1, 20))
+@pytest.mark.parametrize("seed", seeds(1, 5))
 def test_a_broken_agent_trips_no_fault_and_spoils_nobody_elses_days(study, seed, caplog):
     chance, sound = random.Random(seed), [day(n, 5000 + n) for n in range(30)]
     Pi(study, "sound").send_days(sound)

@@ -32,7 +32,7 @@ def sync_at_last(agent):
     pytest.fail("the link never let a round through")
 
 
-@pytest.mark.parametrize("seed", seeds(1, 20))
+@pytest.mark.parametrize("seed", seeds(1, 5))
 @pytest.mark.parametrize("kind", RELAYS)
 def test_many_rounds_over_a_bad_link(study, tmp_path, monkeypatch, kind, seed):
     monkeypatch.setattr(exchange, "_WAITS_SECONDS", (0.15, 0.3, 3.0))

@@ -18,6 +18,11 @@ def sync(home):
         home.sync()
 
 
+def unnumbered(days, minutes):
+    """A restored study gives a new number to settings that it does not remember giving to that Pi."""
+    return [structs.replace(day, settings_version=0) for day in days], minutes
+
+
 @pytest.mark.parametrize(("mishap", "hour"), [("replaced", 19), ("database lost", 7)])
 def test_a_day_split_between_two_pis_keeps_both_parts_and_the_fuller_stands(study, tmp_path, mishap, hour):
     home = Home(study, tmp_path, days=4)
@@ -77,9 +82,7 @@ def test_after_a_restore_the_pi_resends_new_days_and_revisions_alike(study, tmp_
     restore(study.folder, backup, replace=True, actor=ACTOR)
     assert len(home.days_on_server()) == 3
     sync(home)
-    days, minutes = home.on_server()
-    # The restored study does not know the number that these settings had, and gives them a new one.
-    assert [structs.replace(day, settings_version=2) for day in days] == before[0] and minutes == before[1]
+    assert unnumbered(*home.on_server()) == unnumbered(*before)
 
 
 @pytest.mark.slow
@@ -103,4 +106,4 @@ def test_real_processes_through_a_new_pi_and_then_a_backup_from_before_it(study,
     assert len(home.days_on_server()) == 4
     with server_processes(study):
         assert home.run_once()[0] == 0
-    assert home.on_server() == home.undisturbed()
+    assert unnumbered(*home.on_server()) == unnumbered(*home.undisturbed())
