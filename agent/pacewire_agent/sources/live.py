@@ -31,11 +31,9 @@ class LiveSources:
     def refresh(self, context: SourceContext) -> None:
         for family in FAMILIES:
             paths = [context.state_dir / name for name in family.STATE_FILES]
-            signature = (
-                context.settings.person,
-                context.settings.link.live,
-                [_changed_at(path) for path in paths],
-            )
+            # Bluetooth takes no settings, and reconnecting for them would lose the samples in between.
+            settings = None if family is ble else (context.settings.person, context.settings.link.live)
+            signature = (settings, [_changed_at(path) for path in paths])
             if signature == self._seen.get(family):
                 continue
             self._close(family)
