@@ -13,6 +13,7 @@ import psutil
 
 from benchmarks.harness import Row
 from benchmarks.wearing import Wearing
+from pacewire_agent import heap
 from pacewire_agent.agent import Agent
 from pacewire_agent.protocol.settings import Person
 from pacewire_agent.sources.simulated import Wearer, simulate
@@ -21,6 +22,7 @@ from pacewire_agent.worker import measure_store
 
 YEAR_DAYS, CONTACTS_PER_DAY = 365, 4
 EVERYTHING_IN_ONE = (
+    "import sys; sys.modules.update(pandas=None, scipy=None); "  # as on a Pi
     "import asyncio, apscheduler, bleak, numba, paho.mqtt.client, sqlite_utils; numba.njit(lambda: 1)()"
 )
 
@@ -83,6 +85,7 @@ def live_a_year(config: Path, state: Path) -> None:
             for _ in range(CONTACTS_PER_DAY):
                 source.now_minute += 1440 // CONTACTS_PER_DAY
                 agent.sync()
+            heap.give_back()  # as the schedule does after a round
             if day in (30, YEAR_DAYS):
                 print(megabytes([psutil.Process()]))
         print(agent.store.db.used_bytes() / 1e6)

@@ -28,19 +28,12 @@ _TCP_COUNTERS = struct.Struct("=120xQQII")
 _TCP_IP_HEADER_BYTES = 52
 
 
-class _ResumingContext(ssl.SSLContext):
-    """Offers the last TLS session again, which saves about a quarter of a contact's bytes."""
-
-    session: ssl.SSLSession | None = None
-
-    def wrap_socket(self, sock: socket.socket, *args: Any, **options: Any) -> ssl.SSLSocket:
-        return super().wrap_socket(sock, *args, **{**options, "session": self.session})
-
-
 class Uplink:
     def __init__(self, broker: Broker) -> None:
         self._broker = broker
-        self._tls = _ResumingContext(ssl.PROTOCOL_TLS_CLIENT)
+        # Sessions are not resumed: a broker's ticket expires between contacts, and Python 3.11
+        # leaks each session that is kept.
+        self._tls = ssl.SSLContext(ssl.PROTOCOL_TLS_CLIENT)
         self._tls.minimum_version = ssl.TLSVersion.TLSv1_2
         # One classical key share: newer OpenSSL adds a post-quantum one of over a kilobyte each way.
         self._tls.set_ecdh_curve("prime256v1")
@@ -130,8 +123,6 @@ class Uplink:
     def _before_close(self, client: mqtt.Client, _data: Any, connection: Any) -> None:
         client.on_socket_close = None
         self._closed_bytes += _wire_bytes(connection)
-        if self._subscribed:
-            self._tls.session = connection.session
 
     def _live_client(self) -> mqtt.Client:
         if self._client is None:
