@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING
 import click
 import msgspec
 
-from pacewire_agent.commands.options import config_option, state_option
+from pacewire_agent.commands.options import config_option, redirect_port_option, state_option
 from pacewire_agent.console import say
 from pacewire_agent.errors import InputError, PacewireError
 from pacewire_agent.protocol.enrolment import GoogleClient
@@ -34,14 +34,7 @@ if TYPE_CHECKING:
 @click.option(
     "--browser/--no-browser", default=True, help="Open the consent page if this computer has a screen."
 )
-@click.option(
-    "--port",
-    type=click.IntRange(0, 65535),
-    default=0,
-    show_default="any free one",
-    metavar="N",
-    help="The loopback port that the browser comes back to.",
-)
+@redirect_port_option
 @click.option(
     "--other-account",
     type=click.Choice(["continue", "replace"]),

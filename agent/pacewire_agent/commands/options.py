@@ -1,4 +1,4 @@
-"""Options that several of the agent's commands take."""
+"""Options that several commands take."""
 
 import os
 from pathlib import Path
@@ -28,4 +28,13 @@ config_option = click.option(
     envvar="PACEWIRE_CONFIG",
     metavar="FILE",
     help="The enrolment file. By default, the one that `run` last used with this state folder.",
+)
+
+redirect_port_option = click.option(
+    "--port",
+    type=click.IntRange(0, 65535),
+    default=0,
+    show_default="any free one",
+    metavar="N",
+    help="The loopback port that the browser comes back to.",
 )

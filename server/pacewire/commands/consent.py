@@ -5,6 +5,7 @@ from pathlib import Path
 import click
 
 from pacewire.commands.options import opened, participant_argument, study_argument
+from pacewire_agent.commands.options import redirect_port_option
 from pacewire_agent.console import say
 
 
@@ -12,14 +13,7 @@ from pacewire_agent.console import say
 @study_argument
 @participant_argument
 @click.option("--browser/--no-browser", default=True, help="Open the consent page on this computer.")
-@click.option(
-    "--port",
-    type=click.IntRange(0, 65535),
-    default=0,
-    show_default="any free one",
-    metavar="N",
-    help="The loopback port that the browser comes back to.",
-)
+@redirect_port_option
 @click.option(
     "--other-account",
     type=click.Choice(["continue", "replace"]),

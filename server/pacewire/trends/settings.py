@@ -1,8 +1,7 @@
 """What a study chooses about trends and alarms. The descriptions are the settings reference."""
 
 import datetime as dt
-from collections.abc import Mapping
-from typing import Annotated, Any, Literal
+from typing import Annotated, Literal
 
 from msgspec import Meta, Struct
 
@@ -32,15 +31,6 @@ LEAST_BUDGET, MOST_BUDGET = 0.02, 4.0
 PAPER_COMPLIANT_MINUTES = 1152
 
 Alpha = Annotated[float, Meta(gt=0, lt=1, description="The significance level.")]
-
-
-def measure_of(day: Mapping[str, Any], measure: str) -> float | None:
-    """A measure's value in a day row, whether or not the day is valid."""
-    if measure not in ("active_minutes", "sedentary_minutes"):
-        return None if day[measure] is None else float(day[measure])
-    if (levels := day["level_minutes"]) is None:
-        return None
-    return float(levels[0] if measure == "sedentary_minutes" else levels[2] + levels[3])
 
 
 class TrendSettings(Struct, frozen=True, kw_only=True, omit_defaults=True, forbid_unknown_fields=True):
