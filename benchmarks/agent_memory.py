@@ -13,11 +13,11 @@ import psutil
 
 from benchmarks.harness import Row
 from benchmarks.wearing import Wearing
-from pacewire_agent import heap
 from pacewire_agent.agent import Agent
+from pacewire_agent.host import heap
 from pacewire_agent.protocol.settings import Person
 from pacewire_agent.sources.simulated import Wearer, simulate
-from pacewire_agent.state import StateFolder, read_enrolment
+from pacewire_agent.store.folder import StateFolder, read_enrolment
 from pacewire_agent.worker import measure_store
 
 YEAR_DAYS, CONTACTS_PER_DAY = 365, 4
@@ -37,7 +37,7 @@ def megabytes(processes: list[psutil.Process]) -> float:
 
 def watch_agent(study, name: str, **environment: str) -> tuple[float, float]:
     """A real agent linked to the Google stand-in, which holds a simulated month: (at rest, at peak)."""
-    from pacewire.enrolment import enroll
+    from pacewire.participants.enrolment import enroll
     from tests.fakes.google_health import FakeGoogle
     from tests.studies import ACTOR, exported
 
@@ -99,7 +99,7 @@ def printed(*arguments: object) -> list[float]:
 
 
 def measure() -> list[Row]:
-    from pacewire.enrolment import enroll
+    from pacewire.participants.enrolment import enroll
     from pacewire.serving import serving
     from tests.studies import ACTOR, make_study
 

@@ -22,16 +22,16 @@ from pacewire.alerts.upkeep import update
 from pacewire.backups import back_up, restore
 from pacewire.broker.mosquitto import FOLDER, Mosquitto
 from pacewire.broker.mosquitto_files import PASSWORDS_FILE
-from pacewire.credentials import hash_broker_password
-from pacewire.enrolment import enroll_many
-from pacewire.remote import change_settings
+from pacewire.participants.enrolment import enroll_many
+from pacewire.participants.remote import change_settings
 from pacewire.study import Study
-from pacewire_agent.exchange import Exchange
+from pacewire.study.credentials import hash_broker_password
 from pacewire_agent.protocol.control import Status
 from pacewire_agent.protocol.enrolment import Enrolment
 from pacewire_agent.protocol.messages import Kind, encode_items, encode_message
 from pacewire_agent.protocol.settings import Person
 from pacewire_agent.uplink import Uplink
+from pacewire_agent.uplink.exchange import Exchange
 from tests.postgresql import new_database
 from tests.servers import ServerProcess
 from tests.studies import day_item, make_study

@@ -17,7 +17,7 @@ from pacewire.analyses.clinical import Result, save_results
 from pacewire.analyses.function import fit_study
 from pacewire.cohort.function.gamma import Estimate
 from pacewire.cohort.function.training import Plan
-from pacewire.imports import ImportedPerson, import_days
+from pacewire.ingest.days import ImportedPerson, import_days
 from pacewire.study import Study, create_study
 from pacewire_agent.measures import summarize
 from pacewire_agent.protocol.settings import MeasureSettings, Person, Settings

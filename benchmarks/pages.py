@@ -15,7 +15,7 @@ import sqlalchemy as sa
 from benchmarks.harness import Row
 from benchmarks.server import YEAR_DAYS, fill, new_study
 from pacewire.alerts.upkeep import update
-from pacewire.remote import change_settings, recompute
+from pacewire.participants.remote import change_settings, recompute
 from pacewire.serving import serving
 from pacewire.store import tables
 from pacewire.store.alert_tables import alerts

@@ -7,9 +7,9 @@ from statistics import median
 from msgspec import structs
 
 from benchmarks.harness import Row, shared
-from pacewire_agent.calibration_files import load_calibration
 from pacewire_agent.measures import summarize
 from pacewire_agent.minutes import MISSING, DayMinutes
+from pacewire_agent.presets.calibration_files import load_calibration
 from pacewire_agent.protocol.messages import record_bytes, up_topic
 from pacewire_agent.protocol.minute_codec import encode_minutes
 from pacewire_agent.protocol.settings import MeasureSettings, Person, Settings

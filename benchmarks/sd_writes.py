@@ -14,7 +14,7 @@ from unittest import mock
 import numpy as np
 
 from benchmarks.harness import Row
-from pacewire_agent import clock
+from pacewire_agent.host import clock
 from pacewire_agent.sources.ble.devices import Device
 from pacewire_agent.sources.ble.profiles import heart_rate
 from pacewire_agent.sources.ble.source import BluetoothSource

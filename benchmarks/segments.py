@@ -10,8 +10,8 @@ import pandas as pd
 
 from benchmarks import nhanes
 from benchmarks.harness import Row, cpu_seconds, shared
-from pacewire_agent.jit import kernel
 from pacewire_agent.measures import change_points
+from pacewire_agent.measures.jit import kernel
 from pacewire_agent.measures.segments_kernels import (
     MAX_EXCEEDANCES,
     MIN_SEGMENT_MINUTES,

@@ -22,10 +22,10 @@ import numpy as np
 
 from benchmarks.harness import Row
 from pacewire.broker.embedded import EmbeddedBroker
-from pacewire.enrolment import add_participant, enroll_many
 from pacewire.ingest.inbox import Inbox
 from pacewire.ingest.messages import Answer
 from pacewire.monitoring import refresh
+from pacewire.participants.enrolment import add_participant, enroll_many
 from pacewire.serving import serving
 from pacewire.store import tables
 from pacewire.store.days import day_columns

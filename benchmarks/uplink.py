@@ -12,13 +12,13 @@ from pathlib import Path
 from benchmarks.harness import Row, shared
 from benchmarks.record_size import PERSON, minutes_as_json
 from benchmarks.wearing import Wearing
-from pacewire.enrolment import enroll
+from pacewire.participants.enrolment import enroll
 from pacewire.serving import serving
 from pacewire.study import Study
 from pacewire_agent.agent import Agent
 from pacewire_agent.minutes import Recording
 from pacewire_agent.sources.files import read_recordings
-from pacewire_agent.state import StateFolder, read_enrolment
+from pacewire_agent.store.folder import StateFolder, read_enrolment
 from pacewire_agent.tables import ReadOptions
 from pacewire_agent.uplink import Uplink
 from pacewire_agent.worker import measure_store

@@ -12,7 +12,7 @@ import msgspec
 from pacewire.cli import main as server_program
 from pacewire.exports import find_table, table_names
 from pacewire.exports.dictionary import dictionary_rows
-from pacewire.settings import StudySettings
+from pacewire.study.settings import StudySettings
 from pacewire_agent.cli import main as agent_program
 from pacewire_agent.protocol.enrolment import Enrolment
 

@@ -60,7 +60,7 @@ def words(response):
 
 def add_quick_user(study, name, role):
     quick = PasswordHasher(time_cost=1, memory_cost=8, parallelism=1)
-    with mock.patch("pacewire.users.PasswordHasher", return_value=quick):
+    with mock.patch("pacewire.study.users.PasswordHasher", return_value=quick):
         create_user(study, name, role, PASSWORD, actor="tester")
 
 

@@ -11,13 +11,13 @@ from unittest import mock
 import msgspec
 from argon2 import PasswordHasher
 
-from pacewire.enrolment import enroll
 from pacewire.exports import find_table
-from pacewire.imports import ImportedPerson, import_days
+from pacewire.ingest.days import ImportedPerson, import_days
 from pacewire.ingest.messages import Arrival, ingest
-from pacewire.settings import settings_text
+from pacewire.participants.enrolment import enroll
 from pacewire.store.database import Store
 from pacewire.study import Study, create_study
+from pacewire.study.settings import settings_text
 from pacewire_agent.protocol.control import Instructions, Receipt, Status
 from pacewire_agent.protocol.day_codec import encode_day
 from pacewire_agent.protocol.enrolment import Enrolment
@@ -66,7 +66,7 @@ def make_study(folder, *, database=None, broker=None, **options):
     web_port = next(port for port in iter(free_port, None) if port != mqtt_port)
     quick = PasswordHasher(time_cost=1, memory_cost=8, parallelism=1)
     with (
-        mock.patch("pacewire.users.PasswordHasher", return_value=quick),
+        mock.patch("pacewire.study.users.PasswordHasher", return_value=quick),
         mock.patch.object(Store, "_upgrade", _upgrade_once),
     ):
         password = create_study(folder, **{"mqtt_port": mqtt_port, "web_port": web_port, **options})

@@ -1,3 +1,7 @@
 """The Pacewire agent: wearable minutes in, compact day records out."""
 
+from pacewire_agent import aliases
+
 __version__ = "0.1.0"
+
+aliases.OldPaths(__name__, aliases.MOVED).install()

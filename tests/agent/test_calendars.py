@@ -7,9 +7,9 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from pacewire_agent.calendars import ONE_DAY, Calendar, find_zone, utc_datetime, utc_minute
-from pacewire_agent.day_rows import bout_rows, day_row
 from pacewire_agent.errors import InputError
 from pacewire_agent.minutes import MISSING, Channel, Recording, Series
+from pacewire_agent.protocol.day_rows import bout_rows, day_row
 from pacewire_agent.protocol.records import Bout, BoutKind, DayRecord
 
 

@@ -19,7 +19,6 @@ import msgspec
 import numpy as np
 from click.testing import CliRunner
 
-from pacewire import lifecycle, remote
 from pacewire.access.tokens import make_token
 from pacewire.alerts.call_list import acknowledge, read_alerts
 from pacewire.alerts.upkeep import update
@@ -28,7 +27,8 @@ from pacewire.backups import back_up
 from pacewire.cli import main
 from pacewire.cohort.surveys import Answer
 from pacewire.cohort.ties import Tie
-from pacewire.enrolment import enroll, replace_pi
+from pacewire.participants import lifecycle, remote
+from pacewire.participants.enrolment import enroll, replace_pi
 from pacewire.serving import serving
 from pacewire_agent.agent import Agent
 from pacewire_agent.measures import summarize
@@ -56,7 +56,7 @@ from pacewire_agent.sources.ble.spool import Spool
 from pacewire_agent.sources.cloud.accounts import TOKEN_FORMAT, Token
 from pacewire_agent.sources.replay import ReplaySource, save_recording
 from pacewire_agent.sources.simulated import Wearer, simulate
-from pacewire_agent.state import StateFolder, read_enrolment
+from pacewire_agent.store.folder import StateFolder, read_enrolment
 from pacewire_agent.worker import measure_store
 from tests.compatibility import readings
 from tests.compatibility.readings import FITBIT, GOOGLE, STRAP, FitbitProgress, GoogleProgress
@@ -264,7 +264,7 @@ def copy_study(study, out):
 
 def write_samples(out, scratch):
     # The authority outlasts the tests. The server's certificate renews itself.
-    with mock.patch("pacewire.certificates._AUTHORITY_LIFE", dt.timedelta(days=900 * 365)):
+    with mock.patch("pacewire.study.certificates._AUTHORITY_LIFE", dt.timedelta(days=900 * 365)):
         study = make_study(scratch / "study", database="sqlite", broker="embedded", name="Simulated")
     with study:
         changes = {

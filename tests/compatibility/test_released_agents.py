@@ -5,8 +5,8 @@ import json
 
 import pytest
 
-from pacewire import remote
-from pacewire.enrolment import enroll
+from pacewire.participants import remote
+from pacewire.participants.enrolment import enroll
 from pacewire_agent.protocol.settings import Person
 from tests.compatibility.releases import COMMITS, run_release, unpack_release
 from tests.servers import served

@@ -11,10 +11,10 @@ from pathlib import Path
 import pytest
 
 from pacewire.cli import main
-from pacewire.enrolment import enroll, replace_pi
+from pacewire.participants.enrolment import enroll, replace_pi
 from pacewire_agent.cli import main as agent_main
 from pacewire_agent.protocol.settings import Person
-from pacewire_agent.state import StateFolder
+from pacewire_agent.store.folder import StateFolder
 from tests.studies import ACTOR, make_study
 from tests.support import program
 

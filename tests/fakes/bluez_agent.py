@@ -11,8 +11,8 @@ from typing import NamedTuple
 
 from bleak import BleakClient
 
-from pacewire_agent import clock
 from pacewire_agent.cli import main
+from pacewire_agent.host import clock
 
 LAYOUT = struct.Struct("<dd?")
 BOOTED_AT = 1_700_000_000.25

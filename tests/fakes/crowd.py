@@ -12,11 +12,11 @@ from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
 from pacewire_agent.agent import Agent
+from pacewire_agent.agent.schedule import pause_seconds
 from pacewire_agent.errors import LinkError
 from pacewire_agent.protocol.day_codec import encode_day
 from pacewire_agent.protocol.messages import Kind
-from pacewire_agent.schedule import pause_seconds
-from pacewire_agent.state import StateFolder, read_enrolment
+from pacewire_agent.store.folder import StateFolder, read_enrolment
 from tests.studies import day
 
 DAYS = 30

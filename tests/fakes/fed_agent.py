@@ -15,11 +15,13 @@ from pathlib import Path
 import apscheduler.executors.base
 import apscheduler.schedulers.base
 
-from pacewire_agent import clock, exchange, schedule
+from pacewire_agent.agent import schedule
 from pacewire_agent.cli import main
+from pacewire_agent.host import clock
 from pacewire_agent.minutes import Channel
 from pacewire_agent.sources import live
 from pacewire_agent.sources.base import Source
+from pacewire_agent.uplink import exchange
 
 
 class FedSource(Source):

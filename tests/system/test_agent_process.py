@@ -13,7 +13,7 @@ from contextlib import contextmanager
 import psutil
 import pytest
 
-from pacewire.enrolment import enroll
+from pacewire.participants.enrolment import enroll
 from pacewire_agent.protocol.settings import Person
 from tests.servers import served
 from tests.studies import ACTOR, exported, make_study

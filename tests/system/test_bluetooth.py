@@ -14,11 +14,11 @@ from zoneinfo import ZoneInfo
 
 import pytest
 
-from pacewire.lifecycle import update_person
-from pacewire.remote import change_settings
+from pacewire.participants.lifecycle import update_person
+from pacewire.participants.remote import change_settings
 from pacewire.store.days import read_records
 from pacewire.study import Study
-from pacewire_agent.day_rows import DAY_COLUMNS
+from pacewire_agent.protocol.day_rows import DAY_COLUMNS
 from pacewire_agent.protocol.records import BoutKind
 from tests.fakes.bluez import HEART_RATE, FakeBlueZ, heart_rate_packet, strap, wait_until
 from tests.fakes.bluez_agent import Moment

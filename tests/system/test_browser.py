@@ -8,7 +8,7 @@ import pytest
 from playwright.sync_api import expect, sync_playwright
 
 from pacewire.alerts.upkeep import update
-from pacewire.lifecycle import add_note
+from pacewire.participants.lifecycle import add_note
 from pacewire.web import sign_in_link
 from pacewire_agent.protocol.control import Cause
 from pacewire_agent.protocol.records import Bout, BoutKind, Segment

@@ -15,20 +15,20 @@ import pytest
 import sqlalchemy as sa
 
 from pacewire.access.tokens import make_token
-from pacewire.credentials import WORKER_LOGINS, broker_password
-from pacewire.enrolment import enroll
 from pacewire.exports import table_names
-from pacewire.remote import change_settings
+from pacewire.participants.enrolment import enroll
+from pacewire.participants.remote import change_settings
 from pacewire.store.tables import leases
 from pacewire.store.trend_tables import summaries
-from pacewire_agent.exchange import Exchange
+from pacewire.study.credentials import WORKER_LOGINS, broker_password
 from pacewire_agent.protocol.control import Status
 from pacewire_agent.protocol.messages import Kind, encode_items, encode_message
 from pacewire_agent.protocol.settings import Person
 from pacewire_agent.sources.replay import save_recording
 from pacewire_agent.sources.simulated import Wearer, simulate
-from pacewire_agent.state import read_enrolment
+from pacewire_agent.store.folder import read_enrolment
 from pacewire_agent.uplink import Uplink
+from pacewire_agent.uplink.exchange import Exchange
 from tests.servers import PACEWIRE, ServerProcess, served, served_by_commands
 from tests.studies import ACTOR, Pi, day, day_item, eventually, exported, make_study
 

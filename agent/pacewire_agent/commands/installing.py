@@ -20,7 +20,7 @@ def compile_kernels() -> None:
         Path(cache).mkdir(parents=True, exist_ok=True)
         if not os.access(cache, os.W_OK):
             raise InputError.at(cache, None, "it cannot be written.", "Run this as the agent's user.")
-    from pacewire_agent.warm_up import run_every_kernel
+    from pacewire_agent.worker.warm_up import run_every_kernel
 
     run_every_kernel()
     say("The kernels are compiled.")
@@ -34,7 +34,7 @@ def adopt(path: Path, state_dir: Path) -> None:
 
     FILE can then be deleted. A running agent takes it up when it is restarted.
     """
-    from pacewire_agent.state import StateFolder
+    from pacewire_agent.store.folder import StateFolder
     from pacewire_agent.uplink import Uplink
 
     folder = StateFolder(state_dir)

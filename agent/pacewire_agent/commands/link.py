@@ -125,7 +125,7 @@ def _read_client(path: Path) -> GoogleClient:
 
 
 def _known_client(service: "Service", state_dir: Path, config_path: Path | None) -> GoogleClient:
-    from pacewire_agent.state import StateFolder
+    from pacewire_agent.store.folder import StateFolder
 
     if service.name == "google":
         try:

@@ -55,7 +55,7 @@ def run(
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
     from pacewire_agent.agent import Agent
     from pacewire_agent.sources.replay import ReplaySource
-    from pacewire_agent.state import StateFolder
+    from pacewire_agent.store.folder import StateFolder
 
     folder = StateFolder(state_dir)
     enrolment = folder.enrolment(config_path)
@@ -100,7 +100,7 @@ def _one_recording(path: Path, enrolment: "Enrolment", reading: "ReadOptions") -
 
 
 def _run_once(agent: "Agent") -> None:
-    from pacewire_agent.causes import in_words
+    from pacewire_agent.agent.causes import in_words
     from pacewire_agent.protocol.messages import Kind
 
     agent.sync()
@@ -128,8 +128,8 @@ def _run_once(agent: "Agent") -> None:
 
 
 def _run_until_stopped(agent: "Agent") -> None:
-    from pacewire_agent.heap import leave_out_charset_guessing
-    from pacewire_agent.schedule import Schedule
+    from pacewire_agent.agent.schedule import Schedule
+    from pacewire_agent.host.heap import leave_out_charset_guessing
 
     stop = threading.Event()
     for number in (signal.SIGINT, signal.SIGTERM):

@@ -5,8 +5,9 @@ from typing import Literal
 
 import click
 
-from pacewire_agent import console, output
+from pacewire_agent import console
 from pacewire_agent.commands.options import state_option
+from pacewire_agent.console import output
 from pacewire_agent.errors import InputError
 
 COLUMNS = ("address", "name", "signal_dbm", "delivers", "chosen")

@@ -6,7 +6,7 @@ import click
 
 from pacewire_agent.commands.options import config_option, state_option
 from pacewire_agent.console import format_option
-from pacewire_agent.output import write_rows
+from pacewire_agent.console.output import write_rows
 
 
 @click.command()
@@ -15,8 +15,8 @@ from pacewire_agent.output import write_rows
 @format_option
 def status(config_path: Path | None, state_dir: Path, style: str) -> None:
     """Show what is held, what awaits a receipt, and why data is missing. Uses no network."""
-    from pacewire_agent.overview import STATUS_COLUMNS, status_row
-    from pacewire_agent.state import StateFolder
+    from pacewire_agent.agent.overview import STATUS_COLUMNS, status_row
+    from pacewire_agent.store.folder import StateFolder
 
     folder = StateFolder(state_dir)
     row = status_row(folder, folder.enrolment(config_path).participant)
@@ -32,8 +32,8 @@ def status(config_path: Path | None, state_dir: Path, style: str) -> None:
 @format_option
 def doctor(config_path: Path | None, state_dir: Path, style: str) -> None:
     """Check each link from the wearable to the server, and say how to mend it. Exits 1 if any fails."""
-    from pacewire_agent.doctor import examine
-    from pacewire_agent.state import StateFolder
+    from pacewire_agent.agent.doctor import examine
+    from pacewire_agent.store.folder import StateFolder
 
     checks = list(examine(StateFolder(state_dir), config_path))
     rows = ({"check": c.name, "ok": c.ok, "finding": c.finding, "fix": c.fix or None} for c in checks)

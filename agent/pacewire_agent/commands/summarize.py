@@ -9,7 +9,7 @@ import msgspec
 
 from pacewire_agent.commands.reading import recording_options
 from pacewire_agent.console import format_option, say
-from pacewire_agent.output import write_rows
+from pacewire_agent.console.output import write_rows
 from pacewire_agent.protocol.settings import MeasureSettings, Person, Settings, WearChoice
 from pacewire_agent.tables import ReadOptions
 
@@ -60,7 +60,7 @@ def summarize(paths: tuple[Path, ...], table: str, reading: ReadOptions, style: 
     """
     from dataclasses import replace
 
-    from pacewire_agent.day_rows import BOUT_COLUMNS, DAY_COLUMNS
+    from pacewire_agent.protocol.day_rows import BOUT_COLUMNS, DAY_COLUMNS
     from pacewire_agent.sources.files import open_recordings
 
     settings = _settings(**choices)
@@ -83,8 +83,8 @@ def _settings(
     join_first: bool,
     segments: bool,
 ) -> Settings:
-    from pacewire_agent.calibration_files import load_calibration
     from pacewire_agent.errors import InputError
+    from pacewire_agent.presets.calibration_files import load_calibration
     from pacewire_agent.tables import read_settings
 
     file = _SettingsFile(measures=MeasureSettings())
@@ -108,7 +108,7 @@ def _given(values: dict[str, Any]) -> dict[str, Any]:
 
 def _rows(recordings: Iterable["Recording"], settings: Settings, table: str) -> Iterator[dict[str, Any]]:
     from pacewire_agent import measures
-    from pacewire_agent.day_rows import bout_rows, day_row
+    from pacewire_agent.protocol.day_rows import bout_rows, day_row
     from pacewire_agent.sources.files.caveats import Caveats
 
     caveats = Caveats("Give --age.")

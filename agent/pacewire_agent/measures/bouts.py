@@ -6,8 +6,8 @@ import numpy as np
 from msgspec import Struct
 from numpy.typing import ArrayLike, NDArray
 
-from pacewire_agent.jit import kernel
 from pacewire_agent.measures.arrays import as_values
+from pacewire_agent.measures.jit import kernel
 from pacewire_agent.minutes import Values
 
 # The first minute, and the one after the last.

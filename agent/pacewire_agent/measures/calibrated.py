@@ -10,8 +10,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from pacewire_agent.jit import kernel
 from pacewire_agent.measures.calibrated_model import CalibrationModel, Feature, check_model
+from pacewire_agent.measures.jit import kernel
 from pacewire_agent.minutes import MISSING, Channel, Values
 from pacewire_agent.protocol.records import Levels
 

@@ -5,12 +5,12 @@ from hashlib import blake2b
 from operator import attrgetter
 from typing import Any
 
-from pacewire_agent.day_rows import wall_end_minute
 from pacewire_agent.measures import tape as rows
 from pacewire_agent.measures.arrays import Flags
 from pacewire_agent.measures.stream import OpenDay, State
 from pacewire_agent.measures.wear_rules import VALID_DAY_MINUTES
 from pacewire_agent.minutes import MISSING, Channel, Values
+from pacewire_agent.protocol.day_rows import wall_end_minute
 from pacewire_agent.protocol.records import Bout, BoutKind, DayRecord
 from pacewire_agent.protocol.settings import Settings
 

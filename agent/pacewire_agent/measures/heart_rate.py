@@ -4,8 +4,8 @@ import numpy as np
 from msgspec import Struct
 from numpy.typing import ArrayLike, NDArray
 
-from pacewire_agent.jit import kernel
 from pacewire_agent.measures.arrays import SavedArray, as_values, every_channel
+from pacewire_agent.measures.jit import kernel
 from pacewire_agent.minutes import MISSING, POSSIBLE_VALUES, Channel, Values
 
 # Filled rates and zone floors are whole hundredths of a beat. A filled rate is cut, not rounded, so it

@@ -5,8 +5,8 @@ from collections.abc import Mapping
 import numpy as np
 from numpy.typing import ArrayLike
 
-from pacewire_agent.jit import kernel
 from pacewire_agent.measures.arrays import as_values, every_channel
+from pacewire_agent.measures.jit import kernel
 from pacewire_agent.minutes import MISSING, Channel, Values
 
 # Where light, moderate and vigorous begin.

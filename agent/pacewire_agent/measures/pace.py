@@ -14,8 +14,8 @@ from functools import lru_cache
 import numpy as np
 from numpy.typing import NDArray
 
-from pacewire_agent.day_rows import wall_end_minute
 from pacewire_agent.protocol.control import BehindEvent
+from pacewire_agent.protocol.day_rows import wall_end_minute
 from pacewire_agent.protocol.records import ORDINARY_DAY_MINUTES, DayClock, DayRecord
 
 HISTORY_DAYS = 84

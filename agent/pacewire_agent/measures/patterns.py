@@ -13,7 +13,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from pacewire_agent.errors import InputError
-from pacewire_agent.jit import kernel
+from pacewire_agent.measures.jit import kernel
 
 Form = Literal["full", "tied", "diagonal"]
 Floats = NDArray[np.float64]

@@ -4,8 +4,8 @@ import numpy as np
 from msgspec import Struct
 from numpy.typing import ArrayLike, NDArray
 
-from pacewire_agent.jit import kernel
 from pacewire_agent.measures.arrays import SavedArray, as_values
+from pacewire_agent.measures.jit import kernel
 from pacewire_agent.minutes import Values
 
 # Far above the rounding error of a day's sum, and far below one step's share of it.

@@ -12,7 +12,7 @@ of the processor cannot change a result.
 import numpy as np
 from numpy.typing import NDArray
 
-from pacewire_agent.jit import kernel
+from pacewire_agent.measures.jit import kernel
 
 Floats = NDArray[np.float64]
 Ranks = NDArray[np.int64]

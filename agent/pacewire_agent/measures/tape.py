@@ -3,8 +3,8 @@
 import numpy as np
 from numpy.typing import NDArray
 
-from pacewire_agent.jit import kernel
 from pacewire_agent.measures.heart_rate import HUNDREDTHS
+from pacewire_agent.measures.jit import kernel
 from pacewire_agent.minutes import MISSING, Channel, Values
 from pacewire_agent.protocol.records import WearRule
 

@@ -6,8 +6,8 @@ import numpy as np
 from msgspec import Struct
 from numpy.typing import ArrayLike
 
-from pacewire_agent.jit import kernel
 from pacewire_agent.measures.arrays import Flags, as_values, every_channel
+from pacewire_agent.measures.jit import kernel
 from pacewire_agent.measures.wear_rules import RUN_RULES, RunRule, choose_rule
 from pacewire_agent.minutes import MISSING, Channel, Values
 from pacewire_agent.protocol.records import WearRule

@@ -16,14 +16,14 @@ import numpy as np
 import tzlocal
 
 from pacewire_agent.calendars import ONE_DAY, Calendar
-from pacewire_agent.merging import merge, still_unplaced
 from pacewire_agent.minutes import MISSING, Channel, Recording, Series, Values
 from pacewire_agent.sources.base import Batch, Source
 from pacewire_agent.store.checkpoints import EVERYTHING, Checkpoints
 from pacewire_agent.store.database import Database, Fact
 from pacewire_agent.store.facts import SETTINGS
 from pacewire_agent.store.leaps import LEAP_MINUTES, Leap, Leaps
-from pacewire_agent.timeline import Timeline, first_difference
+from pacewire_agent.store.merging import merge, still_unplaced
+from pacewire_agent.store.timeline import Timeline, first_difference
 
 BLOCK_MINUTES = 240
 _DAY_MINUTES = 1440

@@ -11,13 +11,13 @@ from contextlib import contextmanager
 
 from msgspec import structs
 
-from pacewire_agent.coverage import adds_nothing
 from pacewire_agent.errors import MessageError
 from pacewire_agent.minutes import DayMinutes
 from pacewire_agent.protocol.control import BehindEvent, Holdings, Outcome, ReceiptLine
 from pacewire_agent.protocol.day_codec import decode_day
 from pacewire_agent.protocol.messages import Item, Kind, date_key, decode_control, key_date
 from pacewire_agent.protocol.minute_codec import decode_minutes, encode_minutes
+from pacewire_agent.protocol.precedence import adds_nothing
 from pacewire_agent.protocol.records import DayRecord
 from pacewire_agent.store.database import STORE_ID, Database, Fact
 from pacewire_agent.store.facts import LINK_LOG

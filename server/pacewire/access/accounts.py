@@ -5,13 +5,12 @@ import secrets
 
 import sqlalchemy as sa
 
-from pacewire import audit
 from pacewire.access.keys import signature
 from pacewire.store.people import Row
 from pacewire.store.tables import users
 from pacewire.store.web_tables import sessions, sign_in_attempts
-from pacewire.study import Study
-from pacewire.users import Role, add_user, hash_password
+from pacewire.study import Study, audit
+from pacewire.study.users import Role, add_user, hash_password
 from pacewire_agent.errors import InputError
 
 SHORTEST_PASSWORD, LONGEST_PASSWORD = 12, 200

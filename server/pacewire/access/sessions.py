@@ -10,7 +10,6 @@ import sqlalchemy as sa
 from argon2 import PasswordHasher
 from argon2.exceptions import InvalidHashError, VerificationError
 
-from pacewire import audit
 from pacewire.access.accounts import look_up_user, name_digest
 from pacewire.access.keys import digest, new_key
 from pacewire.store.people import Row
@@ -18,8 +17,8 @@ from pacewire.store.schema import utc_now
 from pacewire.store.tables import users
 from pacewire.store.web_tables import sessions
 from pacewire.store.web_tables import sign_in_attempts as attempts
-from pacewire.study import Study
-from pacewire.users import Role, hash_password
+from pacewire.study import Study, audit
+from pacewire.study.users import Role, hash_password
 from pacewire_agent.errors import InputError
 
 SESSION_LIFETIME = dt.timedelta(hours=12)

@@ -5,12 +5,11 @@ from contextlib import suppress
 
 import sqlalchemy as sa
 
-from pacewire import audit
 from pacewire.access.keys import digest, new_key
 from pacewire.store.people import Row
 from pacewire.store.schema import utc_now
 from pacewire.store.web_tables import api_tokens
-from pacewire.study import Study
+from pacewire.study import Study, audit
 from pacewire_agent.errors import InputError, StoreError
 
 TOKEN_COLUMNS = ("name", "made_by", "made_at", "expires_at", "used_at")

@@ -6,13 +6,12 @@ from typing import Any
 
 import sqlalchemy as sa
 
-from pacewire import audit
 from pacewire.alerts.causes import CAUSES
 from pacewire.store.alert_tables import alerts, notices
 from pacewire.store.people import Row, find_participant
 from pacewire.store.schema import utc_now
 from pacewire.store.tables import participants
-from pacewire.study import Study
+from pacewire.study import Study, audit
 from pacewire_agent.errors import InputError
 
 STATES = ("open", "acknowledged", "snoozed", "hidden", "closed")

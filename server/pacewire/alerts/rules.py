@@ -9,7 +9,7 @@ from dataclasses import dataclass
 from typing import NamedTuple
 
 from pacewire.alerts.causes import CAUSES, REPORTED
-from pacewire.alerts.settings import AlertSettings
+from pacewire.study.alert_settings import AlertSettings
 from pacewire_agent.protocol.control import Cause
 
 # A battery that reads 20, 22, 19 has not been charged.

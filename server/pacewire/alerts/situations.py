@@ -8,10 +8,10 @@ import sqlalchemy as sa
 
 from pacewire.alerts.outages import read_outages
 from pacewire.alerts.rules import InvalidDay, OpenAlarm, PiStatus, Situation
-from pacewire.settings import StudySettings
 from pacewire.store.days import in_study, marked
 from pacewire.store.tables import IMPORTED_RANK, days, devices, participants
 from pacewire.store.trend_tables import alarms, summaries
+from pacewire.study.settings import StudySettings
 from pacewire_agent.calendars import find_zone
 
 _IN_USE = sa.and_(devices.c.participant_id == participants.c.id, devices.c.revoked_at.is_(None))

@@ -11,15 +11,15 @@ import sqlalchemy as sa
 
 from pacewire.alerts.causes import RANKS
 from pacewire.alerts.rules import Finding, Situation, assess, excuse, same_episode
-from pacewire.alerts.settings import AlertSettings
 from pacewire.alerts.situations import read_situations
 from pacewire.monitoring import refresh
-from pacewire.settings import StudySettings
 from pacewire.store.alert_tables import alerts
 from pacewire.store.people import Row
 from pacewire.store.schema import utc_now
 from pacewire.store.tables import participants
 from pacewire.study import Study
+from pacewire.study.alert_settings import AlertSettings
+from pacewire.study.settings import StudySettings
 
 # Few enough that ingest never waits long for the database.
 _PEOPLE_PER_BATCH = 250

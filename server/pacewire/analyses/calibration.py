@@ -6,7 +6,6 @@ from pathlib import Path
 import msgspec
 import sqlalchemy as sa
 
-from pacewire import audit
 from pacewire.cohort.calibration.alignment import MAX_OFFSET_MINUTES
 from pacewire.cohort.calibration.pairing import FEATURE_CHANNELS, Wearer, pair_minutes
 from pacewire.cohort.calibration.results import Calibration
@@ -14,7 +13,7 @@ from pacewire.cohort.progress import Progress, silent
 from pacewire.store.facts import read_fact, write_fact
 from pacewire.store.function_tables import calibration_wearers
 from pacewire.store.people import all_participants
-from pacewire.study import Study
+from pacewire.study import Study, audit
 from pacewire_agent.errors import InputError
 from pacewire_agent.minutes import Channel
 from pacewire_agent.sources.files import open_recordings

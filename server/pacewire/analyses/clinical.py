@@ -6,14 +6,13 @@ from typing import NamedTuple
 
 import sqlalchemy as sa
 
-from pacewire import audit
 from pacewire.analyses.importing import read_characteristics
 from pacewire.analyses.inputs import characteristics
 from pacewire.store.function_tables import clinical_results
 from pacewire.store.people import UnknownParticipant, all_participants
 from pacewire.store.schema import upsert
 from pacewire.store.tables import participants
-from pacewire.study import Study
+from pacewire.study import Study, audit
 from pacewire_agent.tables import DATE_NAMES, PARTICIPANT_NAMES, Table
 from pacewire_agent.tables.names import fold
 

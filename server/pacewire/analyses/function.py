@@ -8,7 +8,6 @@ from dataclasses import dataclass
 import msgspec
 import sqlalchemy as sa
 
-from pacewire import audit
 from pacewire.analyses.clinical import Result, Results, known_values
 from pacewire.analyses.profiles import periods, records_by_person
 from pacewire.cohort.function.model import FunctionModel, Prediction, Subject, obstacle, predict
@@ -17,7 +16,7 @@ from pacewire.cohort.function.training import FunctionFit, Plan, fit_function
 from pacewire.cohort.progress import Progress, silent
 from pacewire.store.function_tables import function_fits
 from pacewire.store.schema import upsert, utc_now
-from pacewire.study import Study
+from pacewire.study import Study, audit
 from pacewire_agent.errors import AnalysisError, InputError
 from pacewire_agent.tables.names import fold, listed
 

@@ -9,7 +9,6 @@ from typing import NamedTuple
 
 import sqlalchemy as sa
 
-from pacewire import audit
 from pacewire.cohort.surveys import Answer, Surveys, order_waves
 from pacewire.cohort.ties import Tie
 from pacewire.store import cohort_tables as tables
@@ -17,7 +16,7 @@ from pacewire.store.facts import read_fact, write_fact
 from pacewire.store.people import UnknownParticipant, all_participants
 from pacewire.store.schema import upsert
 from pacewire.store.tables import participants
-from pacewire.study import Study
+from pacewire.study import Study, audit
 from pacewire_agent.errors import InputError
 
 _WAVES_FACT = "survey_waves"

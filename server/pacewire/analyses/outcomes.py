@@ -9,8 +9,8 @@ from pacewire.cohort.outcomes import Outcome, outcomes_by_ties, outcomes_by_tren
 from pacewire.cohort.settings import CohortSettings
 from pacewire.cohort.surveys import Surveys
 from pacewire.cohort.ties import Tie
+from pacewire.monitoring.study_series import study_series
 from pacewire.study import Study
-from pacewire.study_series import study_series
 from pacewire.trends.patx import label_cohort, steps_if_too_few
 from pacewire_agent.errors import AnalysisError
 

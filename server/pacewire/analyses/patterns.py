@@ -8,12 +8,12 @@ from typing import Any
 import msgspec
 import numpy as np
 
-from pacewire import remote
 from pacewire.cohort.days import CohortDays, Floats, Wholes, collect_days
 from pacewire.cohort.mixture import Mixture, fit_mixture
 from pacewire.cohort.patterns import PatternSummary, Signature, mean_curves, signatures, summarise
 from pacewire.cohort.progress import Progress, silent
 from pacewire.cohort.settings import CohortSettings
+from pacewire.participants import remote
 from pacewire.store.days import read_records
 from pacewire.store.facts import read_fact, write_fact
 from pacewire.study import Study

@@ -13,8 +13,8 @@ from pathlib import Path
 
 import msgspec
 
-from pacewire.journal import JOURNAL_FILE
 from pacewire.study import DATABASE_FILE, KEYS_FOLDER, SETTINGS_FILE
+from pacewire.study.journal import JOURNAL_FILE
 from pacewire_agent.errors import InputError
 
 BACKUP_FORMAT = 1

@@ -6,7 +6,7 @@ import tempfile
 from contextlib import suppress
 from pathlib import Path
 
-from pacewire import __version__, audit, journal
+from pacewire import __version__
 from pacewire.backups.archive import (
     Manifest,
     backups_in,
@@ -18,7 +18,7 @@ from pacewire.backups.archive import (
 )
 from pacewire.backups.copying import snapshot, sqlite_store
 from pacewire.store.facts import write_fact
-from pacewire.study import DATABASE_FILE, SETTINGS_FILE, Study
+from pacewire.study import DATABASE_FILE, SETTINGS_FILE, Study, audit, journal
 from pacewire_agent.errors import InputError, StoreError
 
 LAST_BACKUP_FACT = "last-backup"

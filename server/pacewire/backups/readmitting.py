@@ -1,12 +1,11 @@
 """Taking back a person whose enrolment a restore lost, so that their Pi need not be visited."""
 
-from pacewire import audit, journal
 from pacewire.backups.replaying import apply, in_force
-from pacewire.credentials import id_digest
-from pacewire.enrolment import add_participant, check_id
-from pacewire.journal import Issued
+from pacewire.participants.enrolment import add_participant, check_id
 from pacewire.store.people import look_up
-from pacewire.study import Study
+from pacewire.study import Study, audit, journal
+from pacewire.study.credentials import id_digest
+from pacewire.study.journal import Issued
 from pacewire_agent.errors import InputError
 from pacewire_agent.protocol.settings import Person
 

@@ -6,12 +6,12 @@ from typing import Any
 
 import sqlalchemy as sa
 
-from pacewire import journal
-from pacewire.credentials import broker_password, hash_broker_password, id_digest
-from pacewire.journal import Entry, Erased, Issued, Reinstated, Revoked, Wiped, Withdrawn
 from pacewire.store.people import current_device, mark_changed
 from pacewire.store.tables import audit, commands, devices, erasures, leases, participants, users
 from pacewire.store.web_tables import api_tokens, sessions
+from pacewire.study import journal
+from pacewire.study.credentials import broker_password, hash_broker_password, id_digest
+from pacewire.study.journal import Entry, Erased, Issued, Reinstated, Revoked, Wiped, Withdrawn
 
 Rows = list[dict[str, Any]]
 

@@ -9,7 +9,6 @@ from pathlib import Path
 
 import sqlalchemy as sa
 
-from pacewire import audit, journal
 from pacewire.backups.archive import (
     Manifest,
     backups_in,
@@ -22,10 +21,6 @@ from pacewire.backups.archive import (
 from pacewire.backups.copying import check_whole, fill_postgresql, sqlite_store
 from pacewire.backups.making import back_up, dated_path
 from pacewire.backups.replaying import Since, read_since, replay
-from pacewire.certificates import Certificates
-from pacewire.credentials import broker_password, password_matches
-from pacewire.folder_lock import folder_lock
-from pacewire.settings import StudySettings, chosen_values, settings_text
 from pacewire.store.database import NewerDatabase, Store
 from pacewire.store.tables import devices, users
 from pacewire.study import (
@@ -35,11 +30,17 @@ from pacewire.study import (
     SECRET_FILE,
     SETTINGS_FILE,
     Study,
+    audit,
     database_url,
+    journal,
     read_secret,
 )
+from pacewire.study.certificates import Certificates
+from pacewire.study.credentials import broker_password, password_matches
+from pacewire.study.folder_lock import folder_lock
+from pacewire.study.settings import StudySettings, chosen_values, settings_text
 from pacewire_agent.errors import InputError, StoreError
-from pacewire_agent.private_files import write_private
+from pacewire_agent.host.private_files import write_private
 from pacewire_agent.tables import convert_settings, read_settings
 
 _SCRATCH_PREFIX = ".restoring-"

@@ -27,10 +27,10 @@ from amqtt.plugins.base import BaseAuthPlugin, BaseTopicPlugin
 from amqtt.session import Session
 
 from pacewire.broker.gate import FIRST_PACKET_SECONDS, Gate
-from pacewire.credentials import live_credentials, password_matches
 from pacewire.ingest.inbox import Inbox, oversized
 from pacewire.ingest.messages import Answer, Arrival
 from pacewire.study import Study
+from pacewire.study.credentials import live_credentials, password_matches
 from pacewire_agent.errors import StoreError
 from pacewire_agent.protocol.messages import down_topic, up_topic
 

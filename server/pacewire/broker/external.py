@@ -12,10 +12,10 @@ import paho.mqtt.client as mqtt
 from paho.mqtt.enums import CallbackAPIVersion
 from paho.mqtt.reasoncodes import ReasonCode
 
-from pacewire.credentials import WORKER_LOGINS, broker_password
 from pacewire.ingest.inbox import Inbox
 from pacewire.ingest.messages import Answer, Arrival
 from pacewire.study import Study
+from pacewire.study.credentials import WORKER_LOGINS, broker_password
 from pacewire_agent.protocol.messages import ALL_UP_TOPICS, down_topic, topic_login
 
 log = logging.getLogger(__name__)

@@ -15,18 +15,18 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 
 from pacewire.broker import mosquitto_files as files
-from pacewire.credentials import (
+from pacewire.store.schema import utc_now
+from pacewire.study import Study
+from pacewire.study.credentials import (
     WORKER_LOGINS,
     broker_password,
     credentials_stamp,
     hash_broker_password,
     live_credentials,
 )
-from pacewire.folder_lock import folder_lock
-from pacewire.store.schema import utc_now
-from pacewire.study import Study
+from pacewire.study.folder_lock import folder_lock
 from pacewire_agent.errors import InputError, PacewireError
-from pacewire_agent.private_files import write_private
+from pacewire_agent.host.private_files import write_private
 
 FOLDER = "mosquitto"
 FOLLOW_SECONDS = 0.5

@@ -7,11 +7,11 @@ from collections.abc import Mapping
 import sqlalchemy as sa
 
 from pacewire.broker.gate import MAX_PUBLISH_BYTES
-from pacewire.certificates import Certificates
-from pacewire.credentials import WORKER_LOGINS
 from pacewire.ingest.inbox import TOO_FAST
 from pacewire.store.schema import utc_now
 from pacewire.store.tables import rejected
+from pacewire.study.certificates import Certificates
+from pacewire.study.credentials import WORKER_LOGINS
 from pacewire_agent.protocol.messages import ALL_UP_TOPICS, down_topic, up_topic
 
 CONFIGURATION_FILE, RULES_FILE, PASSWORDS_FILE = "mosquitto.conf", "topic-rules", "passwords"

@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from pacewire_agent.day_rows import wall_end_minute
+from pacewire_agent.protocol.day_rows import wall_end_minute
 from pacewire_agent.protocol.records import DayRecord
 
 Floats = NDArray[np.float64]

@@ -7,7 +7,7 @@ import click
 
 from pacewire.commands.options import opened, study_argument
 from pacewire_agent.console import format_option, say
-from pacewire_agent.output import write_rows
+from pacewire_agent.console.output import write_rows
 
 _ROLE = click.Choice(["administrator", "coordinator", "read-only"])
 _name_argument = click.argument("name")

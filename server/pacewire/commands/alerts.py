@@ -7,8 +7,8 @@ import click
 from pacewire.alerts.causes import CAUSES
 from pacewire.commands.options import opened, study_argument
 from pacewire_agent.console import format_option, say
+from pacewire_agent.console.output import write_rows
 from pacewire_agent.errors import PacewireError
-from pacewire_agent.output import write_rows
 
 _SHOWN = ("id", "participant", "urgency", "title", "since", "detail", "next_step")
 _SHOWN_WITH_STATE = ("id", "participant", "state", "title", "since", "detail", "note")

@@ -51,7 +51,7 @@ def restore(folder: Path, path: Path, replace: bool, database: str | None) -> No
     notice what the server lacks, and send it again.
     """
     from pacewire import backups
-    from pacewire.audit import command_line_actor
+    from pacewire.study.audit import command_line_actor
 
     for remark in backups.restore(
         folder, path, replace=replace, database=database, actor=command_line_actor()
@@ -69,7 +69,7 @@ def readmit(folder: Path, participant: str, **facts: Any) -> None:
     Give their age, zone and dates again: the Pi takes up what is given here.
     """
     from pacewire import backups
-    from pacewire.enrolment import checked_person
+    from pacewire.participants.enrolment import checked_person
 
     with opened(folder) as (study, actor):
         backups.readmit(study, participant, checked_person(participant, facts), actor=actor)

@@ -10,7 +10,7 @@ from pacewire.cohort import columns
 from pacewire.commands.cohort_options import adjust_option, fit_options, with_changes
 from pacewire.commands.options import study_argument
 from pacewire_agent.console import format_option, say
-from pacewire_agent.output import write_rows
+from pacewire_agent.console.output import write_rows
 
 _ties_option = click.option(
     "--strongest-ties",
@@ -96,12 +96,12 @@ def report(folder: Path, out: Path | None, names: tuple[str, ...]) -> None:
 
     A section that the data cannot support says why. The file names participants by their study IDs.
     """
-    from pacewire.audit import command_line_actor, record
     from pacewire.report.frame import build_report, section_names
     from pacewire.report.html import report_html
     from pacewire.study import Study
+    from pacewire.study.audit import command_line_actor, record
     from pacewire_agent.errors import InputError
-    from pacewire_agent.private_files import write_private
+    from pacewire_agent.host.private_files import write_private
 
     out = out or folder / "report.html"
     with Study.open(folder) as study:

@@ -10,7 +10,7 @@ import click
 from pacewire.commands.options import study_argument
 from pacewire_agent.commands.reading import table_options
 from pacewire_agent.console import format_option, say
-from pacewire_agent.output import write_rows
+from pacewire_agent.console.output import write_rows
 
 if TYPE_CHECKING:
     from pacewire.study import Study
@@ -65,7 +65,7 @@ def import_characteristics(
     taken as amounts and words as categories. Leave out names and anything else that identifies a person.
     """
     from pacewire.analyses import importing, inputs
-    from pacewire.audit import command_line_actor
+    from pacewire.study.audit import command_line_actor
 
     with _opened(folder, path, reading) as (study, table):
         found = importing.read_characteristics(table, inputs.study_ids(study), **choices)
@@ -108,7 +108,7 @@ def import_surveys(
     the columns question and value. Leave a missing answer empty.
     """
     from pacewire.analyses import importing, inputs
-    from pacewire.audit import command_line_actor
+    from pacewire.study.audit import command_line_actor
 
     order = [name.strip() for name in (waves or "").split(",") if name.strip()]
     with _opened(folder, path, reading, importing.WAVE_NAMES) as (study, table):
@@ -139,7 +139,7 @@ def import_contacts(
     date for each message; a list may have days, the days in contact. Only the pairs and their days are kept.
     """
     from pacewire.analyses import importing, inputs
-    from pacewire.audit import command_line_actor
+    from pacewire.study.audit import command_line_actor
 
     with _opened(folder, path, reading, importing.CONTACT_NAMES) as (study, table):
         contacts = importing.read_contacts(table, inputs.study_ids(study), skip_unknown=skip_unknown)

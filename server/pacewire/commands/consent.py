@@ -28,7 +28,7 @@ def renew_consent(
 
     The token is sealed to a key that only that Pi holds, and reaches it at its next contact.
     """
-    from pacewire.consent import consent_at_terminal, finish_consent
+    from pacewire.participants.consent import consent_at_terminal, finish_consent
 
     with opened(folder) as (study, actor):
         attempt, landed = consent_at_terminal(study, participant, base_url, port, browser)

@@ -129,7 +129,7 @@ def daily_options(command: Command) -> Command:
 
     @functools.wraps(command)
     def with_choices(**values: Any) -> Any:
-        from pacewire.daily.reading import Choices
+        from pacewire.analyses.daily.reading import Choices
 
         choices = Choices(**{name: values.pop(name) for name in (*_DAILY_OPTIONS, "reading")})
         return command(choices=choices, **values)

@@ -11,7 +11,7 @@ import click
 
 from pacewire_agent.commands.reading import recording_options
 from pacewire_agent.console import format_option, say
-from pacewire_agent.output import printable, write_rows
+from pacewire_agent.console.output import printable, write_rows
 
 if TYPE_CHECKING:
     from pacewire.demo.study import Enrolled
@@ -66,7 +66,7 @@ def demo(
     from pacewire.demo.study import create_demo_study, enroll_recorded, enroll_simulated
     from pacewire.serving import serving, web_url
     from pacewire.study import Study
-    from pacewire.users import FIRST_USER
+    from pacewire.study.users import FIRST_USER
     from pacewire.web import sign_in_link
     from pacewire_agent.sources.files import open_recordings
 

@@ -3,7 +3,7 @@
 import click
 
 from pacewire_agent.console import format_option
-from pacewire_agent.output import write_rows
+from pacewire_agent.console.output import write_rows
 
 
 @click.command()

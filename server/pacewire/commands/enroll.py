@@ -31,7 +31,7 @@ def enroll(folder: Path, participant: str, out: Path, **facts: Any) -> None:
 
     A running server lets the Pi in at once.
     """
-    from pacewire import enrolment
+    from pacewire.participants import enrolment
 
     with opened(folder) as (study, actor):
         person = enrolment.checked_person(participant, facts)
@@ -57,7 +57,7 @@ def enroll_table(folder: Path, table: Path, out: Path, reading: "ReadOptions") -
 
     TABLE has a participant column, and any of age, timezone, resting_hr, start_date and end_date.
     """
-    from pacewire import enrolment
+    from pacewire.participants import enrolment
     from pacewire_agent.tables import read_table
 
     with opened(folder) as (study, actor):
@@ -74,7 +74,7 @@ def enroll_table(folder: Path, table: Path, out: Path, reading: "ReadOptions") -
 @_out_option
 def pi_file(folder: Path, participant: str, out: Path) -> None:
     """Write a person's Pi file again, with the same credential."""
-    from pacewire.enrolment import enrolment_text
+    from pacewire.participants.enrolment import enrolment_text
 
     with opened(folder) as (study, actor):
         enrolment_text(study, participant, actor=actor, out=out)
@@ -90,7 +90,7 @@ def replace_pi(folder: Path, participant: str, out: Path) -> None:
 
     The person's days stay. Where the new Pi sends a day that the old one sent, the new one's wins.
     """
-    from pacewire import enrolment
+    from pacewire.participants import enrolment
 
     with opened(folder) as (study, actor):
         enrolment.replace_pi(study, participant, actor=actor, out=out)

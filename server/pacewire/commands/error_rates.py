@@ -9,8 +9,8 @@ import click
 
 from pacewire.trends.columns import ERROR_RATE_COLUMNS
 from pacewire_agent.console import format_option, say
+from pacewire_agent.console.output import write_rows
 from pacewire_agent.errors import AnalysisError
-from pacewire_agent.output import write_rows
 
 if TYPE_CHECKING:
     from pacewire.trends.simulation import Resampled
@@ -75,7 +75,7 @@ def error_rates(
             say(f"Measuring {study}: {scenario.name}.")
             rates += list(measure(scenario, runs, seed))
     if out:
-        from pacewire.daily.error_report import write_report
+        from pacewire.analyses.daily.error_report import write_report
 
         words = [
             "pacewire",
@@ -93,7 +93,7 @@ def error_rates(
 
 
 def _resampled(path: Path) -> "Resampled":
-    from pacewire.daily.reading import Choices, read_daily
+    from pacewire.analyses.daily.reading import Choices, read_daily
     from pacewire.trends.simulation import Resampled
 
     everybody = read_daily([path], Choices(keep_barely_worn=True)).people.values()

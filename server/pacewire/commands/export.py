@@ -11,7 +11,7 @@ import click
 
 from pacewire.commands.options import opened, study_argument
 from pacewire_agent.console import say
-from pacewire_agent.output import FORMATS, write_rows
+from pacewire_agent.console.output import FORMATS, write_rows
 
 _FILE_FORMATS = ("parquet", "fhir", "fhir-ndjson", "redcap", "redcap-dictionary")
 

@@ -8,7 +8,7 @@ import click
 from pacewire.commands.options import opened, study_argument
 from pacewire_agent.commands.reading import table_options
 from pacewire_agent.console import format_option, say
-from pacewire_agent.output import write_rows
+from pacewire_agent.console.output import write_rows
 from pacewire_agent.tables.options import ReadOptions
 
 if TYPE_CHECKING:
@@ -160,7 +160,7 @@ def fit_function(
         if out:
             out.write_bytes(msgspec.json.encode(model) + b"\n")
         if report:
-            from pacewire.report.function import function_page
+            from pacewire.report.sections.function.blocks import function_page
 
             report.write_text(function_page(study, fit), encoding="utf-8")
 

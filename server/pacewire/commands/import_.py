@@ -7,7 +7,7 @@ import click
 from pacewire.commands.options import opened, study_argument
 from pacewire_agent.commands.reading import recording_options
 from pacewire_agent.console import format_option, say
-from pacewire_agent.output import write_rows
+from pacewire_agent.console.output import write_rows
 from pacewire_agent.tables import ReadOptions
 
 _COLUMNS = ("participant", "created", "stored", "unchanged", "kept", "outside", "erased")
@@ -44,7 +44,7 @@ def import_(
     """
     from dataclasses import asdict
 
-    from pacewire.file_import import FileImport
+    from pacewire.ingest.files import FileImport
     from pacewire_agent.protocol.settings import Person
 
     with opened(folder) as (study, actor):

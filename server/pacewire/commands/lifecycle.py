@@ -8,7 +8,7 @@ import click
 
 from pacewire.commands.options import IsoDate, opened, participant_argument, person_options, study_argument
 from pacewire_agent.console import format_option, say
-from pacewire_agent.output import write_rows
+from pacewire_agent.console.output import write_rows
 
 _AT_A_GLANCE = (
     *("participant", "state", "age", "days", "valid_days", "last_date"),
@@ -45,7 +45,7 @@ def update(folder: Path, participant: str, clear: tuple[str, ...], **facts: Any)
 
     Their Pi hears of it at its next contact. To apply it to earlier days too, use `pacewire recompute`.
     """
-    from pacewire.lifecycle import update_person
+    from pacewire.participants.lifecycle import update_person
 
     changes = {name: value for name, value in facts.items() if value is not None}
     changes |= dict.fromkeys(_CLEARABLE[name] for name in clear)
@@ -63,7 +63,7 @@ def update(folder: Path, participant: str, clear: tuple[str, ...], **facts: Any)
 @click.option("--undo", is_flag=True, help="Take the person back in, with no end date.")
 def withdraw(folder: Path, participant: str, last_day: dt.date | None, undo: bool) -> None:
     """Take no more of a person's data. What has arrived is kept."""
-    from pacewire import lifecycle
+    from pacewire.participants import lifecycle
 
     with opened(folder) as (study, actor):
         if undo:
@@ -83,7 +83,7 @@ def withdraw(folder: Path, participant: str, last_day: dt.date | None, undo: boo
 @click.option("--yes", is_flag=True, help="Do not ask.")
 def erase(folder: Path, participant: str, yes: bool) -> None:
     """Remove a person and all their data, and tell their Pi to wipe itself. This cannot be undone."""
-    from pacewire import lifecycle
+    from pacewire.participants import lifecycle
     from pacewire.store.people import find_participant
 
     with opened(folder) as (study, actor):
@@ -105,7 +105,7 @@ def erasures(folder: Path, participant: str | None, style: str) -> None:
 
     The list holds no study IDs, but giving one finds its row.
     """
-    from pacewire import lifecycle
+    from pacewire.participants import lifecycle
 
     with opened(folder) as (study, _):
         write_rows(lifecycle.erasures(study, participant), lifecycle.ERASURE_COLUMNS, style)
@@ -119,7 +119,7 @@ def erasures(folder: Path, participant: str | None, style: str) -> None:
 @click.argument("last", type=IsoDate(), required=False)
 def mark(folder: Path, participant: str, reason: str, first: dt.date, last: dt.date | None) -> None:
     """Keep days of illness or holiday out of tests and models, or clear such a mark."""
-    from pacewire.lifecycle import mark_days
+    from pacewire.participants.lifecycle import mark_days
 
     with opened(folder) as (study, actor):
         mark_days(
@@ -134,7 +134,7 @@ def mark(folder: Path, participant: str, reason: str, first: dt.date, last: dt.d
 @click.argument("text")
 def note(folder: Path, participant: str, text: str) -> None:
     """Add a note about a person. `pacewire export --table notes` lists them."""
-    from pacewire.lifecycle import add_note
+    from pacewire.participants.lifecycle import add_note
 
     with opened(folder) as (study, actor):
         add_note(study, participant, text, actor=actor)

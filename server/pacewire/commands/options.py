@@ -30,8 +30,8 @@ class IsoDate(click.ParamType):  # type: ignore[type-arg, unused-ignore]  # gene
 @contextmanager
 def opened(folder: Path) -> Iterator[tuple["Study", str]]:
     """The study, and the name that the audit log gives whoever is at the keyboard."""
-    from pacewire.audit import command_line_actor
     from pacewire.study import Study
+    from pacewire.study.audit import command_line_actor
 
     with Study.open(folder) as study:
         yield study, command_line_actor()

@@ -12,7 +12,7 @@ from pacewire.commands.cohort_options import fit_options, with_changes
 from pacewire.commands.options import study_argument
 from pacewire_agent.commands.reading import recording_options
 from pacewire_agent.console import format_option, say
-from pacewire_agent.output import write_rows
+from pacewire_agent.console.output import write_rows
 
 if TYPE_CHECKING:
     from pacewire.analyses.patterns import Clustering
@@ -131,9 +131,9 @@ def publish_patterns(folder: Path, withdraw: bool, style: str, **changes: Any) -
     version. A pattern's number has a meaning only within one version.
     """
     from pacewire.analyses.patterns import publish
-    from pacewire.audit import command_line_actor
-    from pacewire.remote import publish_model
+    from pacewire.participants.remote import publish_model
     from pacewire.study import Study
+    from pacewire.study.audit import command_line_actor
 
     with Study.open(folder) as study:
         if withdraw:

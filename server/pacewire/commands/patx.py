@@ -15,13 +15,13 @@ from pacewire.trends.notes import PATX_WARNING
 from pacewire.trends.settings import PAPER_COMPLIANT_MINUTES, PatxSettings
 from pacewire_agent.commands.reading import recording_options
 from pacewire_agent.console import format_option, say
+from pacewire_agent.console.output import write_rows
 from pacewire_agent.errors import AnalysisError
-from pacewire_agent.output import write_rows
 from pacewire_agent.protocol.settings import MeasureSettings, Person, Settings
 from pacewire_agent.tables import ReadOptions
 
 if TYPE_CHECKING:
-    from pacewire.daily.reading import Choices, Daily
+    from pacewire.analyses.daily.reading import Choices, Daily
 
 _minute_paths = click.argument(
     "paths", metavar="PATH...", nargs=-1, required=True, type=click.Path(path_type=Path)
@@ -120,8 +120,8 @@ def patx(
 def _read(
     paths: tuple[Path, ...], choices: "Choices", settings_path: Path | None, given: dict[str, Any]
 ) -> tuple["Daily", PatxSettings]:
-    from pacewire.daily.names import NoSuchValue
-    from pacewire.daily.reading import read_daily
+    from pacewire.analyses.daily.names import NoSuchValue
+    from pacewire.analyses.daily.reading import read_daily
     from pacewire.trends.patx import steps_if_too_few
 
     settings = overridden(_saved_settings(paths[0], settings_path), **given)
@@ -144,7 +144,7 @@ def _read(
 
 
 def _saved_settings(source: Path, settings_path: Path | None) -> PatxSettings:
-    from pacewire.daily.reading import is_study
+    from pacewire.analyses.daily.reading import is_study
     from pacewire_agent.tables import read_settings
 
     if settings_path:
@@ -294,7 +294,7 @@ def patx_device(
     """
     import numpy as np
 
-    from pacewire.daily import device_figures
+    from pacewire.analyses.daily import device_figures
     from pacewire.trends.validations import compare_with_device
     from pacewire_agent import measures
     from pacewire_agent.sources.files import open_recordings

@@ -45,7 +45,7 @@ def set_settings(folder: Path, assignments: tuple[str, ...], participant: str | 
 
     Each Pi hears of it at its next contact. study.toml is written afresh, without comments of your own.
     """
-    from pacewire.remote import change_settings
+    from pacewire.participants.remote import change_settings
 
     with opened(folder) as (study, actor):
         change_settings(study, _changes(assignments), participant, actor=actor)
@@ -80,7 +80,7 @@ def recompute(
     folder: Path, participant: str | None, everybody: bool, first: dt.date | None, last: dt.date | None
 ) -> None:
     """Have Pis work out the days they still hold again, under the current settings."""
-    from pacewire import remote
+    from pacewire.participants import remote
 
     _check_whom(participant, everybody)
     with opened(folder) as (study, actor):
@@ -96,7 +96,7 @@ def request_minutes(
 
     For every day from now on too, set link.send_minutes=true.
     """
-    from pacewire import remote
+    from pacewire.participants import remote
 
     _check_whom(participant, everybody)
     with opened(folder) as (study, actor):
@@ -111,8 +111,8 @@ def publish_calibration(folder: Path, model: str) -> None:
 
     FILE is what `pacewire calibrate` wrote, a preset's name, or `none` to take the model back.
     """
-    from pacewire.remote import publish_model
-    from pacewire_agent.calibration_files import load_calibration
+    from pacewire.participants.remote import publish_model
+    from pacewire_agent.presets.calibration_files import load_calibration
 
     with opened(folder) as (study, actor):
         content = None if model == "none" else load_calibration(model)

@@ -10,8 +10,8 @@ from pathlib import Path
 import click
 
 from pacewire.commands.options import opened, study_argument
-from pacewire_agent import watchdog
 from pacewire_agent.console import say, start_logging
+from pacewire_agent.host import watchdog
 
 _PORT = click.IntRange(1, 65535)
 
@@ -41,7 +41,7 @@ def init(
     DIR gets the settings (study.toml), the study's own certificate authority and its database.
     """
     from pacewire.study import SETTINGS_FILE, create_study
-    from pacewire.users import FIRST_USER
+    from pacewire.study.users import FIRST_USER
 
     password = create_study(
         folder, host=host, mqtt_port=mqtt_port, web_port=web_port, name=name, database=database
@@ -61,7 +61,7 @@ def init(
 def serve(folder: Path, web: bool) -> None:
     """Run the broker, ingest, the trend tests and the pages until stopped."""
     from pacewire.serving import broker_address, serving
-    from pacewire.settings import is_loopback
+    from pacewire.study.settings import is_loopback
 
     with opened(folder) as (study, _), _until_signalled() as stop, serving(study, web=web) as server:
         settings = study.settings
@@ -109,7 +109,7 @@ def renew_certificate(folder: Path) -> None:
 
     A running broker takes it up at once. A running study also does this by itself, two years before expiry.
     """
-    from pacewire import audit
+    from pacewire.study import audit
 
     with opened(folder) as (study, actor):
         study.certificates.renew(study.settings.host)

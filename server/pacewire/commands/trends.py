@@ -20,10 +20,10 @@ from pacewire.trends import columns
 from pacewire.trends.notes import method_warning
 from pacewire.trends.settings import LEAST_BUDGET, MOST_BUDGET, Adjustment, Method, Sided, TrendSettings
 from pacewire_agent.console import format_option, say
-from pacewire_agent.output import write_rows
+from pacewire_agent.console.output import write_rows
 
 if TYPE_CHECKING:
-    from pacewire.daily.reading import Choices
+    from pacewire.analyses.daily.reading import Choices
     from pacewire.trends.series import DailySeries
 
 _ALL_TREND_COLUMNS = ("participant", *columns.WINDOW_COLUMNS, "p_participant", "p_adjusted")
@@ -61,7 +61,7 @@ def trend(paths: tuple[Path, ...], choices: "Choices", style: str, **given: Any)
     To match R's modifiedmk or pymannkendall on the same column, give --keep-zeros with --method plain or
     yue-wang. --format csv adds S, its variance, tau and the Yue-Wang factor.
     """
-    from pacewire.daily.reading import read_daily
+    from pacewire.analyses.daily.reading import read_daily
 
     # The papers' tests take every day above zero as it stands.
     daily = read_daily(
@@ -142,7 +142,7 @@ def alarms(
     """
     import numpy as np
 
-    from pacewire.daily.reading import read_daily
+    from pacewire.analyses.daily.reading import read_daily
     from pacewire.trends.alarms import FEWEST_DAYS, find_alarms
     from pacewire_agent.tables.names import listed
 
@@ -204,7 +204,7 @@ def control_chart(
 
     FILE is as for `trend`. Marked days stay out of the baseline, but are charted.
     """
-    from pacewire.daily.reading import read_daily
+    from pacewire.analyses.daily.reading import read_daily
     from pacewire.trends import shewhart
 
     daily = read_daily(paths, choices)
@@ -219,7 +219,7 @@ def control_chart(
             "reach it. Use `alarms` to find declines."
         )
     if plot:
-        from pacewire.daily.figures import draw_charts
+        from pacewire.analyses.daily.figures import draw_charts
 
         draw_charts(daily.people, charts, daily.name, plot)
     if table == "limits":
@@ -257,7 +257,7 @@ def diagnostics(paths: tuple[Path, ...], choices: "Choices", style: str, table: 
 
     FILE is as for `trend`. These are the checks of Lingg et al. 2023.
     """
-    from pacewire.daily.reading import read_daily
+    from pacewire.analyses.daily.reading import read_daily
     from pacewire.trends.diagnostics import diagnose_windows, diagnostic_counts
 
     daily = read_daily(paths, dataclasses.replace(choices, keep_barely_worn=True))

@@ -8,7 +8,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from pacewire.enrolment import MAX_ID_LENGTH
+from pacewire.participants.enrolment import MAX_ID_LENGTH
 from pacewire_agent.minutes import MISSING, Recording
 from pacewire_agent.protocol.settings import Person
 from pacewire_agent.sources.simulated import Wearer, simulate

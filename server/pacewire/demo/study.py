@@ -11,13 +11,13 @@ from pathlib import Path
 from pacewire.demo.agents import DemoPi
 from pacewire.demo.people import DemoPerson, minutes_as_json_bytes, recorded_person, simulated_people
 from pacewire.demo.planted import plant
-from pacewire.enrolment import enroll, enrolment_text
-from pacewire.remote import change_settings, publish_model
-from pacewire.settings import LOOPBACK
+from pacewire.participants.enrolment import enroll, enrolment_text
+from pacewire.participants.remote import change_settings, publish_model
 from pacewire.study import Study, create_study
-from pacewire_agent.calibration_files import load_calibration
+from pacewire.study.settings import LOOPBACK
+from pacewire_agent.host.private_files import write_private
 from pacewire_agent.minutes import Recording
-from pacewire_agent.private_files import write_private
+from pacewire_agent.presets.calibration_files import load_calibration
 from pacewire_agent.sources.simulated import cohort
 
 ACTOR = "demo"

@@ -7,10 +7,9 @@ from dataclasses import dataclass
 from functools import cache
 from typing import Any
 
-from pacewire import audit
 from pacewire.exports import tables
 from pacewire.store.people import find_participant
-from pacewire.study import Study
+from pacewire.study import Study, audit
 from pacewire_agent.errors import InputError
 
 __all__ = ["Export", "Rows", "exported_rows", "find_table", "table_names"]

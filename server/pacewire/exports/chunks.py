@@ -6,7 +6,7 @@ from itertools import islice
 from typing import TypeVar
 
 from pacewire.exports import Rows
-from pacewire_agent.output import write_rows
+from pacewire_agent.console.output import write_rows
 
 T = TypeVar("T")
 _ROWS_PER_CHUNK = 1000

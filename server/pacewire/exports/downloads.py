@@ -4,12 +4,11 @@ import re
 from collections.abc import Iterator
 from dataclasses import dataclass
 
-from pacewire import audit
 from pacewire.exports import exported_rows, fhir, find_table, redcap
 from pacewire.exports.chunks import text_chunks
 from pacewire.exports.diaries import read_diaries
 from pacewire.store.people import find_participant
-from pacewire.study import Study
+from pacewire.study import Study, audit
 from pacewire_agent.errors import InputError
 
 FILE_FORMATS = {

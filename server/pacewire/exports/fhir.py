@@ -15,7 +15,7 @@ import msgspec
 from pacewire.exports.chunks import batches
 from pacewire.exports.diaries import Diary
 from pacewire.study import Study
-from pacewire_agent.day_rows import wall_time
+from pacewire_agent.protocol.day_rows import wall_time
 from pacewire_agent.protocol.records import BoutKind, DayRecord
 
 Resource = dict[str, Any]

@@ -11,8 +11,8 @@ from pacewire.exports import find_table
 from pacewire.exports.chunks import text_chunks
 from pacewire.exports.column_types import ColumnType, column_types
 from pacewire.exports.diaries import Diary
-from pacewire_agent.day_rows import bout_rows, day_row
 from pacewire_agent.errors import InputError
+from pacewire_agent.protocol.day_rows import bout_rows, day_row
 
 FORMS = {"days": "activity_day", "bouts": "activity_bout"}
 DICTIONARY_HEADINGS = (

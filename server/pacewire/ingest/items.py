@@ -14,12 +14,12 @@ from pacewire.store import tables
 from pacewire.store.days import day_columns
 from pacewire.store.people import Query, Row, mark_changed, within_dates
 from pacewire.store.schema import upsert
-from pacewire_agent.coverage import covers_less
 from pacewire_agent.errors import MessageError
 from pacewire_agent.protocol.control import BehindEvent, Outcome, Receipt, ReceiptLine
 from pacewire_agent.protocol.day_codec import decode_day
 from pacewire_agent.protocol.messages import Item, Kind, decode_control, encode_items, key_date
 from pacewire_agent.protocol.minute_codec import decode_minutes
+from pacewire_agent.protocol.precedence import covers_less
 
 # No zone is more than a day ahead of UTC, and a clock may be a little off.
 MAX_DAYS_AHEAD = 2

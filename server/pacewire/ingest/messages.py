@@ -10,11 +10,11 @@ import sqlalchemy as sa
 from pacewire.ingest.items import Ledger, Sender
 from pacewire.ingest.rejects import set_aside
 from pacewire.ingest.status import answer_status
-from pacewire.settings import StudySettings
 from pacewire.store.people import Row
 from pacewire.store.schema import utc_now
 from pacewire.store.tables import devices, erasures, participants, stores
 from pacewire.study import Study
+from pacewire.study.settings import StudySettings
 from pacewire_agent.errors import MessageError, StoreError
 from pacewire_agent.protocol.control import Command, Instructions, Outcome, Receipt, ReceiptLine, Status
 from pacewire_agent.protocol.messages import (

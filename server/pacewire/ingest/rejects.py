@@ -6,7 +6,7 @@ import sqlalchemy as sa
 
 from pacewire.store.schema import utc_now
 from pacewire.store.tables import devices, rejected
-from pacewire_agent.output import printable
+from pacewire_agent.console.output import printable
 
 KEPT_PER_PI = 200
 KEPT_IN_ALL = 10_000

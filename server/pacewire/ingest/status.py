@@ -4,14 +4,14 @@ from collections import Counter
 
 import sqlalchemy as sa
 
-from pacewire.agent_settings import filled, version_to_offer, wanted_content
 from pacewire.ingest.items import Sender
-from pacewire.settings import StudySettings
+from pacewire.participants.agent_settings import filled, version_to_offer, wanted_content
 from pacewire.store.people import Query
 from pacewire.store.schema import upsert
 from pacewire.store.tables import commands, days, devices, events, link_use, minutes, outranked, stores
+from pacewire.study.settings import StudySettings
 from pacewire_agent.calendars import utc_datetime, utc_minute
-from pacewire_agent.output import printable
+from pacewire_agent.console.output import printable
 from pacewire_agent.protocol.control import Command, Holdings, Instructions, Status
 from pacewire_agent.protocol.messages import Kind
 

@@ -9,12 +9,12 @@ import numpy as np
 import sqlalchemy as sa
 from numpy.typing import NDArray
 
-from pacewire.settings import AdherenceRule, StudySettings
+from pacewire.monitoring.study_series import measure_column
 from pacewire.store.days import in_study, marked
 from pacewire.store.people import Query
 from pacewire.store.tables import days, participants
 from pacewire.store.trend_tables import RECENT_DAYS, alarms
-from pacewire.study_series import measure_column
+from pacewire.study.settings import AdherenceRule, StudySettings
 from pacewire.trends.alarms import find_alarms
 from pacewire.trends.series import Floats
 from pacewire.trends.wear import without_short_wear

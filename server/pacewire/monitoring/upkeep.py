@@ -9,13 +9,13 @@ import sqlalchemy as sa
 
 from pacewire import __version__
 from pacewire.monitoring.windows import adjustment_steps, packed
-from pacewire.settings import StudySettings
 from pacewire.store.facts import read_fact, write_fact
 from pacewire.store.people import mark_changed
 from pacewire.store.schema import upsert
 from pacewire.store.tables import participants
 from pacewire.store.trend_tables import alarms, summaries, windows
 from pacewire.study import Study
+from pacewire.study.settings import StudySettings
 
 if TYPE_CHECKING:
     from pacewire.monitoring.findings import Findings

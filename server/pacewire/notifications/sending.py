@@ -12,18 +12,17 @@ from typing import Any
 
 import sqlalchemy as sa
 
-from pacewire import audit
 from pacewire.alerts.call_list import state_at
 from pacewire.alerts.causes import CAUSES, URGENCIES
 from pacewire.alerts.upkeep import review
 from pacewire.notifications import wording
-from pacewire.notifications.settings import NotificationSettings
 from pacewire.notifications.targets import Target, targets_of
 from pacewire.store.alert_tables import alerts, notice_targets, notices
 from pacewire.store.people import Row
 from pacewire.store.schema import upsert, utc_now
 from pacewire.store.tables import participants
-from pacewire.study import Study
+from pacewire.study import Study, audit
+from pacewire.study.notification_settings import NotificationSettings
 from pacewire_agent.calendars import ONE_DAY, find_zone
 from pacewire_agent.errors import InputError
 

@@ -6,8 +6,8 @@ from collections.abc import Iterable, Mapping
 from typing import NamedTuple
 
 from pacewire.alerts.causes import CAUSES
-from pacewire.settings import StudySettings
-from pacewire_agent.output import printable
+from pacewire.study.settings import StudySettings
+from pacewire_agent.console.output import printable
 
 # Chat services cut long messages short, and the pages have the rest.
 _MOST_IDS = 30

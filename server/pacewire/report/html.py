@@ -11,7 +11,7 @@ import jinja2
 from markupsafe import Markup, escape
 
 from pacewire.report.blocks import Table
-from pacewire_agent.output import plain
+from pacewire_agent.console.output import plain
 
 if TYPE_CHECKING:
     from pacewire.report.frame import Report, Section

@@ -8,8 +8,8 @@ import sqlalchemy as sa
 
 from pacewire.store.people import Query, Row, chosen_participants
 from pacewire.store.tables import days, marks, minutes, participants
-from pacewire_agent.day_rows import wall_end_minute
 from pacewire_agent.protocol.day_codec import decode_day
+from pacewire_agent.protocol.day_rows import wall_end_minute
 from pacewire_agent.protocol.minute_codec import decode_minutes
 from pacewire_agent.protocol.records import DayClock, DayRecord, Levels
 

@@ -12,7 +12,7 @@ from pacewire.trends import habits
 from pacewire.trends.habits import HISTORY_DAYS, learn_habits, score_days
 from pacewire.trends.serial import CORRELATIONS, lag_weights, table_rows
 from pacewire.trends.series import Floats, Integers
-from pacewire_agent.jit import kernel
+from pacewire_agent.measures.jit import kernel
 
 # With little history the test assumes a correlation above what daily activity shows. That assumption
 # counts as this many pairs of days at first, and has all but gone after twelve weeks of the person's own.

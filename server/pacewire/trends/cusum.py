@@ -7,7 +7,7 @@ import numpy as np
 
 from pacewire.trends.habits import learn_habits, score_days
 from pacewire.trends.series import Floats, Integers
-from pacewire_agent.jit import kernel
+from pacewire_agent.measures.jit import kernel
 
 # A fall is looked for in this many valid days at most, which must lie in the last `RECENT_SPAN_DAYS`.
 RECENT_DAYS = 28

@@ -8,7 +8,7 @@ from statistics import NormalDist
 import numpy as np
 
 from pacewire.trends.series import Floats, Integers
-from pacewire_agent.jit import kernel
+from pacewire_agent.measures.jit import kernel
 
 HISTORY_DAYS = 364
 # A line is removed from each block, so that a real change is not mistaken for correlation. The latest

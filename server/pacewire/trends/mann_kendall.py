@@ -6,7 +6,7 @@ Lingg et al. 2023, doi:10.3233/SHTI230711, equations 1 to 7. A missing day keeps
 import numpy as np
 
 from pacewire.trends.series import Floats, Integers
-from pacewire_agent.jit import kernel
+from pacewire_agent.measures.jit import kernel
 
 # The rows of what `measure_windows` writes.
 VALID_DAYS, S, TIE_VARIANCE, FACTOR, SLOPE, SLOPE_LOW, SLOPE_HIGH = range(7)

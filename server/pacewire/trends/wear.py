@@ -9,7 +9,7 @@ from numpy.typing import ArrayLike
 
 from pacewire.trends.series import Floats, as_days
 from pacewire_agent.errors import InputError
-from pacewire_agent.jit import kernel
+from pacewire_agent.measures.jit import kernel
 
 _USUAL_DAYS = 84
 _FEWEST_USUAL_DAYS = 7

@@ -13,10 +13,10 @@ from starlette.datastructures import MutableHeaders
 from starlette.exceptions import HTTPException
 from starlette.types import ASGIApp, Message, Receive, Scope, Send
 
-from pacewire import health
 from pacewire.access.sessions import Throttled
 from pacewire.store.people import UnknownParticipant
 from pacewire.study import Study
+from pacewire.web import health
 from pacewire.web.analysis_runs import AnalysisRunner
 from pacewire.web.routes import ROUTERS
 from pacewire.web.routes.api import needs_token

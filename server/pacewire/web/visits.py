@@ -16,7 +16,7 @@ from starlette.types import Message
 from pacewire.access.keys import same, signature
 from pacewire.access.sessions import User, session_user
 from pacewire.study import Study
-from pacewire.users import Role
+from pacewire.study.users import Role
 from pacewire.web.templating import templates
 from pacewire_agent.errors import InputError, PacewireError
 

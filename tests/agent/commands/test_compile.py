@@ -7,13 +7,13 @@ from pathlib import Path
 import pytest
 
 import pacewire_agent
-from pacewire_agent.calibration_files import load_calibration
+from pacewire_agent.presets.calibration_files import load_calibration
 from pacewire_agent.protocol.settings import MeasureSettings, Settings
 from pacewire_agent.sources.replay import ReplaySource
 from pacewire_agent.sources.simulated import Wearer, simulate
 from pacewire_agent.store import AgentStore
 from pacewire_agent.store.facts import SETTINGS
-from pacewire_agent.worker_process import measure_in_worker
+from pacewire_agent.worker.process import measure_in_worker
 
 
 @pytest.mark.slow

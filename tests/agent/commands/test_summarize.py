@@ -8,7 +8,7 @@ import pytest
 from click.testing import CliRunner
 
 from pacewire_agent.cli import main
-from pacewire_agent.day_rows import DAY_COLUMNS
+from pacewire_agent.protocol.day_rows import DAY_COLUMNS
 from tests.minute_files import moments, step_rows, write
 from tests.support import shared
 

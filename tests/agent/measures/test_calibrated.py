@@ -5,10 +5,10 @@ import statistics
 import numpy as np
 import pytest
 
-from pacewire_agent.calibration_files import PRESETS, load_calibration
 from pacewire_agent.errors import InputError
 from pacewire_agent.measures.calibrated import calibrated_levels
 from pacewire_agent.minutes import MISSING, Channel
+from pacewire_agent.presets.calibration_files import PRESETS, load_calibration
 
 
 @pytest.fixture

@@ -6,8 +6,8 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from msgspec import structs
 
-from pacewire_agent.day_rows import bout_rows, day_row
 from pacewire_agent.protocol.day_codec import decode_day, encode_day
+from pacewire_agent.protocol.day_rows import bout_rows, day_row
 from pacewire_agent.protocol.errors import MessageError
 from pacewire_agent.protocol.records import Bout, BoutKind, DayClock, DayRecord, Segment, WearRule
 from pacewire_agent.protocol.varint import MAX_VALUE, Reader, pack, zigzag

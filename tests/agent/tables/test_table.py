@@ -8,8 +8,8 @@ import zipfile
 import numpy as np
 import pytest
 
+from pacewire_agent.console.output import write_rows
 from pacewire_agent.errors import InputError
-from pacewire_agent.output import write_rows
 from pacewire_agent.tables import ReadOptions, parse_table, read_json, read_table
 
 CLEAN = "participant,date,steps,bmi\n007,2024-01-13,12345,21.5\nZoë,2024-02-01,980,30.25\n"

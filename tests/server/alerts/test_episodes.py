@@ -15,10 +15,10 @@ from pacewire.alerts.call_list import (
 )
 from pacewire.alerts.outages import note_running, read_outages
 from pacewire.alerts.upkeep import update
-from pacewire.enrolment import replace_pi
-from pacewire.jobs import Job, running_jobs
-from pacewire.lifecycle import erase, mark_days, update_person, withdraw
-from pacewire.remote import change_settings
+from pacewire.participants.enrolment import replace_pi
+from pacewire.participants.lifecycle import erase, mark_days, update_person, withdraw
+from pacewire.participants.remote import change_settings
+from pacewire.serving.jobs import Job, running_jobs
 from pacewire.store.schema import utc_now
 from pacewire_agent.errors import InputError
 from pacewire_agent.protocol.control import Cause

@@ -7,7 +7,7 @@ from hypothesis import strategies as st
 
 from pacewire.alerts.causes import CAUSES, URGENCIES
 from pacewire.alerts.rules import InvalidDay, OpenAlarm, PiStatus, Situation, assess
-from pacewire.alerts.settings import AlertSettings
+from pacewire.study.alert_settings import AlertSettings
 from pacewire_agent.protocol.control import Cause
 
 NOW = dt.datetime(2024, 6, 20, 12, tzinfo=dt.UTC)

@@ -5,8 +5,8 @@ from pacewire.analyses import patterns
 from pacewire.analyses.patterns import fit_patterns, publish, published_patterns, stored_signature
 from pacewire.cohort.patterns import Signature
 from pacewire.cohort.settings import CohortSettings
-from pacewire.lifecycle import mark_days
-from pacewire.remote import change_settings
+from pacewire.participants.lifecycle import mark_days
+from pacewire.participants.remote import change_settings
 from pacewire_agent.errors import AnalysisError
 from pacewire_agent.measures.patterns import assign_pattern
 from tests.cohorts import day_of_kind, known_cohort, pairs

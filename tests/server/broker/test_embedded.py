@@ -10,10 +10,10 @@ import sqlalchemy as sa
 from pacewire.serving import serving
 from pacewire.store.trend_tables import summaries
 from pacewire_agent.errors import InputError, LinkError
-from pacewire_agent.exchange import Exchange
 from pacewire_agent.protocol.control import Status
 from pacewire_agent.protocol.messages import Kind, encode_items, encode_message
 from pacewire_agent.uplink import Uplink
+from pacewire_agent.uplink.exchange import Exchange
 from tests.studies import Pi, day, day_item, eventually, exported, make_study
 
 A_DAY = encode_message(Kind.DAYS, 1, encode_items([day_item(day(0))]))

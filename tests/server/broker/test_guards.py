@@ -10,14 +10,13 @@ import pytest
 from msgspec.structs import replace
 
 from pacewire.broker import mosquitto_files
-from pacewire.certificates import Certificates
-from pacewire.credentials import WORKER_LOGINS
-from pacewire.enrolment import replace_pi
 from pacewire.ingest import inbox
-from pacewire.lifecycle import erase
-from pacewire.remote import change_settings
+from pacewire.participants.enrolment import replace_pi
+from pacewire.participants.lifecycle import erase
+from pacewire.participants.remote import change_settings
+from pacewire.study.certificates import Certificates
+from pacewire.study.credentials import WORKER_LOGINS
 from pacewire_agent.errors import LinkError
-from pacewire_agent.exchange import Exchange
 from pacewire_agent.protocol.control import Outcome, Receipt, Status
 from pacewire_agent.protocol.messages import (
     MAX_MESSAGE_BYTES,
@@ -30,6 +29,7 @@ from pacewire_agent.protocol.messages import (
     up_topic,
 )
 from pacewire_agent.uplink import Uplink
+from pacewire_agent.uplink.exchange import Exchange
 from tests.servers import served
 from tests.studies import ACTOR, Pi, day, day_item, eventually, exported, make_study
 

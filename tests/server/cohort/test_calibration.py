@@ -13,10 +13,10 @@ from pacewire.cohort.calibration.classifiers import METHODS, features_for, train
 from pacewire.cohort.calibration.comparison import calibrate, choose_method
 from pacewire.cohort.calibration.pairing import FEATURE_CHANNELS, pair_minutes
 from pacewire.cohort.calibration.results import SCHEMES
-from pacewire_agent.calibration_files import load_calibration
 from pacewire_agent.errors import AnalysisError
 from pacewire_agent.measures.calibrated import calibrated_levels, classify
 from pacewire_agent.minutes import Channel
+from pacewire_agent.presets.calibration_files import load_calibration
 from tests.simulated_function import both_devices
 from tests.support import shared
 

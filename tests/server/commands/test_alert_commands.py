@@ -4,7 +4,7 @@ import pyarrow.parquet as pq
 from click.testing import CliRunner
 
 from pacewire.cli import main
-from pacewire.remote import change_settings
+from pacewire.participants.remote import change_settings
 from pacewire_agent.protocol.control import Cause
 from tests.fakes.inboxes import webhook
 from tests.studies import ACTOR, Pi, day, fill

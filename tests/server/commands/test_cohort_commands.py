@@ -6,8 +6,8 @@ from click.testing import CliRunner
 from pacewire.analyses import inputs
 from pacewire.cli import main
 from pacewire.cohort.ties import Tie
-from pacewire.lifecycle import erase
-from pacewire.remote import change_settings, current_model
+from pacewire.participants.lifecycle import erase
+from pacewire.participants.remote import change_settings, current_model
 from tests.cohorts import known_cohort
 from tests.studies import ACTOR, exported, fill
 

@@ -9,13 +9,13 @@ from click.testing import CliRunner
 
 from pacewire.analyses.calibration import stored_calibration
 from pacewire.cli import main
-from pacewire.lifecycle import erase
+from pacewire.participants.lifecycle import erase
 from pacewire.report.blocks import Figure
 from pacewire.report.frame import build_section
 from pacewire.report.html import section_html
-from pacewire_agent.calibration_files import load_calibration
 from pacewire_agent.measures import summarize
 from pacewire_agent.minutes import Channel
+from pacewire_agent.presets.calibration_files import load_calibration
 from pacewire_agent.protocol.settings import Settings
 from tests.simulated_function import both_devices, walkers
 from tests.studies import ACTOR, Pi, day, exported, fill, make_study

@@ -8,7 +8,7 @@ from pacewire.analyses.associations import study_associations
 from pacewire.analyses.outcomes import study_outcomes
 from pacewire.analyses.patterns import fit_patterns
 from pacewire.demo.planted import TRUE_TRENDS, plant
-from pacewire.remote import change_settings
+from pacewire.participants.remote import change_settings
 from pacewire_agent.measures import summarize
 from pacewire_agent.protocol.settings import MeasureSettings, Settings
 from pacewire_agent.sources.simulated import DayPattern, cohort, simulate

@@ -4,8 +4,8 @@ import pytest
 from fhir.resources.R4B.bundle import Bundle
 
 from pacewire.exports.downloads import download
-from pacewire.lifecycle import mark_days
-from pacewire.remote import change_settings
+from pacewire.participants.lifecycle import mark_days
+from pacewire.participants.remote import change_settings
 from pacewire_agent.protocol.records import Bout, BoutKind, DayClock
 from pacewire_agent.sources.files.fhir import read_fhir_days
 from tests.studies import ACTOR, MONDAY, Pi, day, fill

@@ -5,7 +5,7 @@ import pytest
 
 from pacewire.exports.downloads import download
 from pacewire.exports.redcap import DICTIONARY_HEADINGS
-from pacewire.lifecycle import update_person
+from pacewire.participants.lifecycle import update_person
 from pacewire_agent.errors import InputError
 from pacewire_agent.protocol.records import Bout, BoutKind, DayClock
 from tests.studies import ACTOR, MONDAY, day, exported, fill

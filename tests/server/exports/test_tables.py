@@ -16,10 +16,10 @@ from pacewire.exports.chunks import text_chunks
 from pacewire.exports.dictionary import dictionary_rows
 from pacewire.exports.downloads import download
 from pacewire.exports.parquet import parquet_chunks
-from pacewire.lifecycle import add_note
-from pacewire.remote import recompute
+from pacewire.participants.lifecycle import add_note
+from pacewire.participants.remote import recompute
 from pacewire.store.function_tables import clinical_results
-from pacewire_agent.output import write_rows
+from pacewire_agent.console.output import write_rows
 from pacewire_agent.protocol.control import BehindEvent, Cause
 from pacewire_agent.protocol.messages import Item, Kind, date_key, encode_control
 from pacewire_agent.protocol.minute_codec import encode_minutes

@@ -5,11 +5,11 @@ from itertools import permutations
 import pytest
 import sqlalchemy as sa
 
-from pacewire.enrolment import replace_pi
 from pacewire.ingest import items as item_rules
 from pacewire.ingest import rejects
 from pacewire.ingest.messages import Arrival, ingest
-from pacewire.lifecycle import update_person
+from pacewire.participants.enrolment import replace_pi
+from pacewire.participants.lifecycle import update_person
 from pacewire.store.days import read_records
 from pacewire_agent.errors import StoreError
 from pacewire_agent.protocol.control import BehindEvent, Holdings, Instructions, Outcome, Status

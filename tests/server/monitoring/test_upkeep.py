@@ -3,9 +3,9 @@ import pytest
 import sqlalchemy as sa
 
 from pacewire.exports import find_table, table_names
-from pacewire.lifecycle import erase, mark_days
 from pacewire.monitoring import findings, refresh
-from pacewire.remote import change_settings
+from pacewire.participants.lifecycle import erase, mark_days
+from pacewire.participants.remote import change_settings
 from pacewire.store.trend_tables import summaries
 from pacewire.trends.adjust import adjust_p
 from pacewire.trends.columns import WINDOW_COLUMNS

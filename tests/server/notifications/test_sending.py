@@ -6,14 +6,14 @@ import pytest
 from pacewire.alerts.call_list import acknowledge, read_alerts, snooze
 from pacewire.alerts.upkeep import update
 from pacewire.exports import table_names
-from pacewire.lifecycle import erase
 from pacewire.notifications import wording
 from pacewire.notifications.sending import send_due, send_test, target_states
-from pacewire.remote import change_settings
+from pacewire.participants.lifecycle import erase
+from pacewire.participants.remote import change_settings
 from pacewire.serving import serving
-from pacewire.settings import StudySettings
 from pacewire.store.schema import utc_now
 from pacewire.study import Study
+from pacewire.study.settings import StudySettings
 from pacewire_agent.errors import InputError
 from pacewire_agent.protocol.control import Cause
 from tests.fakes.inboxes import SECRET, mail_server, webhook

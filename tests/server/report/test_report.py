@@ -10,8 +10,8 @@ from pacewire.analyses.outcomes import TrendGroups
 from pacewire.cli import main
 from pacewire.cohort.surveys import Answer
 from pacewire.cohort.ties import Tie
-from pacewire.imports import ImportedPerson, import_days
-from pacewire.remote import change_settings
+from pacewire.ingest.days import ImportedPerson, import_days
+from pacewire.participants.remote import change_settings
 from pacewire.report import sections
 from pacewire.report.blocks import Figure, Heading, Notice, SettingsUsed, Table, Text
 from pacewire.report.figures import drawing, rendered

@@ -5,7 +5,7 @@ import numpy as np
 import pytest
 from scipy import stats
 
-from pacewire.daily.reading import Choices, read_daily
+from pacewire.analyses.daily.reading import Choices, read_daily
 from pacewire.trends import AlarmSettings, cusum, find_alarms, without_barely_worn, without_short_wear
 from pacewire.trends.simulation import MONDAY, Resampled, Simulated
 from tests.server.trends import plain_loops

@@ -5,7 +5,7 @@ import re
 import pytest
 from fastapi.routing import iter_route_contexts
 
-from pacewire.remote import change_settings
+from pacewire.participants.remote import change_settings
 from pacewire.web.app import create_app
 from tests.pages import Visitor, signed_in, words
 from tests.studies import Pi, exported

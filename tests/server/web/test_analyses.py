@@ -3,7 +3,7 @@ from unittest import mock
 import numpy as np
 import pytest
 
-from pacewire.lifecycle import erase
+from pacewire.participants.lifecycle import erase
 from pacewire.web.analysis_runs import AnalysisRunner, Run, Update
 from tests.studies import ACTOR, day, eventually, exported, fill
 

@@ -8,7 +8,7 @@ from fastapi.openapi.models import OpenAPI
 from pacewire.access.tokens import make_token
 from pacewire.store.schema import utc_now
 from pacewire.web.app import create_app
-from pacewire_agent.output import plain
+from pacewire_agent.console.output import plain
 from tests.pages import Visitor
 from tests.studies import ACTOR, day, exported, fill
 

@@ -12,7 +12,7 @@ import zipfile
 import pytest
 from nacl.public import PrivateKey, SealedBox
 
-from pacewire.remote import change_settings
+from pacewire.participants.remote import change_settings
 from pacewire.web.views.setting_forms import section_fields, section_titles
 from pacewire_agent.sources.google_health.service import GOOGLE
 from tests.fakes.cloud_wearer import simulated_wearer

@@ -8,9 +8,9 @@ import numpy as np
 import pytest
 
 from pacewire.alerts.upkeep import update
-from pacewire.lifecycle import add_note, mark_days, withdraw
 from pacewire.monitoring import refresh
-from pacewire.remote import change_settings
+from pacewire.participants.lifecycle import add_note, mark_days, withdraw
+from pacewire.participants.remote import change_settings
 from pacewire.web import wording
 from pacewire.web.views.activity import bout_summaries, profile_grid, rhythm
 from pacewire_agent.protocol.control import Cause

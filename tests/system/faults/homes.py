@@ -14,9 +14,9 @@ from pathlib import Path
 import numpy as np
 import psutil
 
-from pacewire import remote
-from pacewire.agent_settings import settings_for
-from pacewire.enrolment import enroll, replace_pi
+from pacewire.participants import remote
+from pacewire.participants.agent_settings import settings_for
+from pacewire.participants.enrolment import enroll, replace_pi
 from pacewire.store.days import read_minutes, read_records
 from pacewire_agent.agent import Agent
 from pacewire_agent.measures import summarize
@@ -25,7 +25,7 @@ from pacewire_agent.protocol.control import Cause
 from pacewire_agent.protocol.settings import Person
 from pacewire_agent.sources.base import Batch
 from pacewire_agent.sources.simulated import Wearer, simulate
-from pacewire_agent.state import StateFolder, read_enrolment
+from pacewire_agent.store.folder import StateFolder, read_enrolment
 from pacewire_agent.worker import measure_store
 from tests.fakes.fed_agent import FedSource
 from tests.servers import ServerProcess

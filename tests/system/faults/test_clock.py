@@ -6,8 +6,8 @@ import time
 import numpy as np
 import pytest
 
-from pacewire import remote
-from pacewire_agent import clock
+from pacewire.participants import remote
+from pacewire_agent.host import clock
 from pacewire_agent.minutes import Channel, Series
 from pacewire_agent.protocol.control import Cause
 from pacewire_agent.protocol.messages import Kind

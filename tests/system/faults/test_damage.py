@@ -8,10 +8,10 @@ from contextlib import closing, suppress
 
 import pytest
 
-from pacewire import remote
-from pacewire_agent.day_rows import day_row
+from pacewire.participants import remote
 from pacewire_agent.errors import LinkError
 from pacewire_agent.protocol.control import Cause
+from pacewire_agent.protocol.day_rows import day_row
 from pacewire_agent.store import salvage
 from pacewire_agent.store.database import StoreDamaged, StoreFull
 from tests.servers import served

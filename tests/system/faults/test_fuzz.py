@@ -9,11 +9,11 @@ import pytest
 from pacewire.exports import table_names
 from pacewire.ingest.messages import Arrival, ingest
 from pacewire.monitoring import refresh
-from pacewire_agent.day_rows import bout_rows, day_row
 from pacewire_agent.errors import MessageError
 from pacewire_agent.measures import summarize
 from pacewire_agent.protocol.control import BehindEvent, Status
 from pacewire_agent.protocol.day_codec import decode_day, encode_day
+from pacewire_agent.protocol.day_rows import bout_rows, day_row
 from pacewire_agent.protocol.messages import (
     Item,
     Kind,

@@ -4,11 +4,10 @@ from contextlib import closing, suppress
 
 import pytest
 
-from pacewire_agent import exchange
 from pacewire_agent.errors import LinkError
 from pacewire_agent.protocol.control import Status
-from pacewire_agent.state import read_enrolment
-from pacewire_agent.uplink import Uplink
+from pacewire_agent.store.folder import read_enrolment
+from pacewire_agent.uplink import Uplink, exchange
 from tests.fakes.relays import CuttingRelay, ShufflingRelay
 from tests.servers import served
 from tests.studies import exported

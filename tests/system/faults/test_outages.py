@@ -7,10 +7,10 @@ from contextlib import ExitStack
 
 import pytest
 
-from pacewire.enrolment import enroll_many
+from pacewire.participants.enrolment import enroll_many
 from pacewire.store.days import read_records
-from pacewire_agent import clock
 from pacewire_agent.errors import LinkError
+from pacewire_agent.host import clock
 from pacewire_agent.protocol.settings import Person
 from tests.fakes.crowd import days_of
 from tests.servers import served

@@ -6,8 +6,8 @@ import subprocess
 import pytest
 from msgspec import structs
 
-from pacewire import remote
 from pacewire.backups import back_up, restore
+from pacewire.participants import remote
 from tests.servers import PACEWIRE, served
 from tests.studies import ACTOR, exported
 from tests.system.faults.homes import DAY, Home, server_processes

@@ -7,7 +7,7 @@ from typing import Literal, Self
 import msgspec
 
 from pacewire_agent.errors import SourceUnavailable
-from pacewire_agent.private_files import write_private
+from pacewire_agent.host.private_files import write_private
 from pacewire_agent.protocol.control import Cause
 from pacewire_agent.sources.base import Check
 

@@ -7,7 +7,7 @@ from typing import Annotated, Literal
 import msgspec
 
 from pacewire_agent.errors import InputError
-from pacewire_agent.private_files import write_private
+from pacewire_agent.host.private_files import write_private
 from pacewire_agent.sources.ble import DEVICES_FILE
 
 

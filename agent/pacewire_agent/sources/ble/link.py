@@ -11,8 +11,8 @@ from dataclasses import dataclass
 from bleak import BleakClient
 from bleak_retry_connector import close_stale_connections
 
+from pacewire_agent.console.output import printable
 from pacewire_agent.errors import SourceUnavailable
-from pacewire_agent.output import printable
 from pacewire_agent.protocol.control import Cause
 from pacewire_agent.sources.ble import radio
 from pacewire_agent.sources.ble.devices import Device

@@ -8,8 +8,8 @@ from collections.abc import Iterator
 from itertools import chain
 from pathlib import Path
 
-from pacewire_agent import clock
 from pacewire_agent.errors import SourceUnavailable
+from pacewire_agent.host import clock
 from pacewire_agent.minutes import Channel
 from pacewire_agent.protocol.control import Cause
 from pacewire_agent.sources.base import Batch, Check, Health, Source

@@ -2,7 +2,7 @@
 
 import logging
 
-from pacewire_agent import clock
+from pacewire_agent.host import clock
 
 log = logging.getLogger(__name__)
 

@@ -12,7 +12,7 @@ import msgspec
 from msgspec import Meta, Struct
 
 from pacewire_agent.errors import InputError
-from pacewire_agent.private_files import write_private
+from pacewire_agent.host.private_files import write_private
 
 TOKEN_FORMAT = 1
 

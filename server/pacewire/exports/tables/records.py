@@ -10,8 +10,8 @@ from pacewire.store.days import in_study, read_minutes, read_records, rows_by_pe
 from pacewire.store.people import Query
 from pacewire.store.tables import days, events, marks, minutes, outranked, participants
 from pacewire.study import Study
-from pacewire_agent.day_rows import BOUT_COLUMNS, DAY_COLUMNS, bout_rows, day_row, wall_time
 from pacewire_agent.protocol.day_codec import decode_day
+from pacewire_agent.protocol.day_rows import BOUT_COLUMNS, DAY_COLUMNS, bout_rows, day_row, wall_time
 from pacewire_agent.protocol.messages import Kind
 from pacewire_agent.protocol.minute_codec import CHANNELS, decode_minutes
 from pacewire_agent.protocol.records import DayClock, DayRecord

@@ -10,7 +10,7 @@ from pacewire.analyses.patterns import fit_patterns
 from pacewire.cohort.coarseness import ALL_K, PAPER_K, CoarseningError, MeanDay
 from pacewire.report.blocks import Block, Figure, Progress, SettingsUsed, Table, Text
 from pacewire.report.figures import COLOURS, GREY, drawing, rendered
-from pacewire.report.pattern_figures import HOURS, day_axis
+from pacewire.report.sections.patterns.figures import HOURS, day_axis
 from pacewire.study import Study
 from pacewire_agent.errors import AnalysisError
 

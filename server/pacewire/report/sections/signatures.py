@@ -2,7 +2,7 @@
 
 from pacewire.analyses.patterns import fit_patterns
 from pacewire.report.blocks import Block, Progress, Table, Text
-from pacewire.report.pattern_figures import signatures_figure
+from pacewire.report.sections.patterns.figures import signatures_figure
 from pacewire.report.wording import percent
 from pacewire.study import Study
 

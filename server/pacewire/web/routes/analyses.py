@@ -4,7 +4,7 @@ from fastapi import APIRouter, HTTPException, Response
 from fastapi.responses import HTMLResponse, JSONResponse, RedirectResponse
 from markupsafe import Markup
 
-from pacewire import audit
+from pacewire.study import audit
 from pacewire.web.analysis_runs import AnalysisRunner
 from pacewire.web.routes.enrolment import attachment
 from pacewire.web.uploads import UPLOADS, held_counts

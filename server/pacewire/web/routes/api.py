@@ -16,7 +16,7 @@ from pacewire.web.openapi import PARAMETERS, PREFIX, date_column, openapi_docume
 from pacewire.web.routes.exports import offered_tables
 from pacewire.web.views.cohort import cohort_totals
 from pacewire.web.visits import Reader, visit_of
-from pacewire_agent.output import plain
+from pacewire_agent.console.output import plain
 
 _ROWS_PER_CHUNK = 500
 

@@ -9,7 +9,7 @@ from urllib.parse import quote
 
 from fastapi import APIRouter, Response
 
-from pacewire import enrolment
+from pacewire.participants import enrolment
 from pacewire.web.templating import person_url
 from pacewire.web.views.person import read_health, read_person
 from pacewire.web.visits import Coordinator, Visit

@@ -11,7 +11,7 @@ from pacewire.exports.dictionary import DICTIONARY_COLUMNS, dictionary_rows
 from pacewire.exports.downloads import download
 from pacewire.web.routes.enrolment import attachment
 from pacewire.web.visits import Reader, Visit
-from pacewire_agent.output import write_rows
+from pacewire_agent.console.output import write_rows
 
 # They tell of the users, and hold bytes that nobody has checked.
 ADMINISTRATORS_TABLES = ("audit", "rejected")

@@ -2,7 +2,7 @@
 
 from fastapi import APIRouter, Response
 
-from pacewire import enrolment, lifecycle
+from pacewire.participants import enrolment, lifecycle
 from pacewire.web.routes.enrolment import person_facts, zone_names
 from pacewire.web.templating import person_url
 from pacewire.web.views.paging import Paging

@@ -2,8 +2,8 @@
 
 from fastapi import APIRouter, Response
 
-from pacewire import lifecycle
 from pacewire.alerts import call_list
+from pacewire.participants import lifecycle
 from pacewire.trends.notes import method_warning
 from pacewire.web.templating import person_url
 from pacewire.web.views import activity as activities

@@ -2,8 +2,8 @@
 
 from fastapi import APIRouter, HTTPException, Response
 
-from pacewire import consent, remote
-from pacewire.agent_settings import AGENT_SECTIONS
+from pacewire.participants import consent, remote
+from pacewire.participants.agent_settings import AGENT_SECTIONS
 from pacewire.web import wording
 from pacewire.web.templating import person_url
 from pacewire.web.views.person import read_health, read_person

@@ -2,8 +2,8 @@
 
 from fastapi import APIRouter, HTTPException, Response
 
-from pacewire.agent_settings import AGENT_SECTIONS
-from pacewire.remote import change_settings
+from pacewire.participants.agent_settings import AGENT_SECTIONS
+from pacewire.participants.remote import change_settings
 from pacewire.trends.notes import method_warning
 from pacewire.web.views.setting_forms import (
     GENERAL,

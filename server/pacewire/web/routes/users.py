@@ -3,7 +3,7 @@
 from fastapi import APIRouter, Response
 
 from pacewire.access import accounts, tokens
-from pacewire.users import Role
+from pacewire.study.users import Role
 from pacewire.web.visits import Administrator, Visit
 from pacewire_agent.errors import InputError
 

@@ -18,7 +18,7 @@ from pacewire.store.trend_tables import alarms
 from pacewire.study import Study
 from pacewire.web import wording
 from pacewire.web.views.calendar import Day, DayState, expected_dates, measure_column, read_days
-from pacewire_agent.day_rows import wall_end_minute
+from pacewire_agent.protocol.day_rows import wall_end_minute
 from pacewire_agent.protocol.records import BoutKind, DayRecord
 
 BOUT_DAYS = 28

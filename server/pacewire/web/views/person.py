@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 
 import sqlalchemy as sa
 
-from pacewire.agent_settings import latest_version, wanted_content
+from pacewire.participants.agent_settings import latest_version, wanted_content
 from pacewire.store.people import Row, current_device, find_participant
 from pacewire.store.tables import commands, events, link_use, marks, minutes, notes, participants
 from pacewire.study import Study

@@ -9,7 +9,7 @@ import msgspec
 from msgspec import inspect
 from starlette.datastructures import FormData
 
-from pacewire.settings import StudySettings
+from pacewire.study.settings import StudySettings
 from pacewire_agent.errors import InputError
 
 GENERAL = "study"

@@ -8,7 +8,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from pacewire_agent import clock
+from pacewire_agent.host import clock
 from pacewire_agent.minutes import MISSING, POSSIBLE_VALUES, Channel
 from pacewire_agent.protocol.control import Cause
 from pacewire_agent.sources.ble import spool

@@ -1,0 +1,3 @@
+from .rounds import Agent
+
+__all__ = ["Agent"]

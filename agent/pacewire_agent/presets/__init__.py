@@ -1,0 +1,1 @@
+"""Calibration models that ship with Pacewire, and reading one from a file."""

@@ -1,0 +1,84 @@
+"""Doing what the server asks: new settings, and its commands."""
+
+import datetime as dt
+import logging
+
+from pacewire_agent.errors import InputError
+from pacewire_agent.protocol.control import Command, Instructions
+from pacewire_agent.protocol.enrolment import Enrolment
+from pacewire_agent.protocol.settings import Settings
+from pacewire_agent.sources import google_health
+from pacewire_agent.store import AgentStore
+from pacewire_agent.store.checkpoints import EVERYTHING
+from pacewire_agent.store.facts import LAST_COMMAND, LINK_LOG, LOGIN, REQUESTED_SPANS, SETTINGS
+from pacewire_agent.store.folder import StateFolder
+from pacewire_agent.store.raw_minutes import queue_held_minutes
+
+log = logging.getLogger(__name__)
+
+
+def take_enrolment(store: AgentStore, enrolment: Enrolment) -> None:
+    """The file's settings hold until the server sends newer ones."""
+    with store.db.transaction():
+        new_credential = store.db.get(LOGIN) != enrolment.broker.login
+        if new_credential:
+            store.db.set(LOGIN, enrolment.broker.login)
+            store.db.set(LAST_COMMAND, 0)
+        if new_credential or enrolment.settings.version >= store.db.get(SETTINGS).version:
+            take_settings(store, enrolment.settings)
+
+
+def take_settings(store: AgentStore, settings: Settings, *, for_every_day: bool = False) -> None:
+    """New thresholds and models apply from the open day on. New facts about the person apply to every day."""
+    old = store.db.get(SETTINGS)
+    if settings == old:
+        return
+    with store.db.transaction():
+        store.db.set(SETTINGS, settings)
+        if settings.person != old.person:
+            store.outbox.offer_declined_again()
+        if extent := store.minutes.extent():
+            whole = for_every_day or settings.person != old.person
+            store.checkpoints.note_change("settings", EVERYTHING if whole else extent.received_through)
+        if settings.link.send_minutes and not old.link.send_minutes:
+            queue_held_minutes(store)
+
+
+def asks_for_wipe(instructions: Instructions) -> bool:
+    return any(command.action == "wipe" for command in instructions.commands)
+
+
+def follow(instructions: Instructions, store: AgentStore, folder: StateFolder) -> None:
+    store.outbox.reconcile(instructions.holdings)
+    if instructions.settings is not None:
+        # Until its first contact a store goes by the enrolment file, which may be years old.
+        first_contact = store.db.get(LINK_LOG).last_contact_minute is None
+        take_settings(store, instructions.settings, for_every_day=first_contact)
+    for command in sorted(instructions.commands, key=lambda command: command.number):
+        if command.number > store.db.get(LAST_COMMAND):
+            with store.db.transaction():
+                _carry_out(command, store, folder)
+                store.db.set(LAST_COMMAND, command.number)
+
+
+def _carry_out(command: Command, store: AgentStore, folder: StateFolder) -> None:
+    if command.action == "recompute":
+        if extent := store.minutes.extent():
+            first = max(command.first_date or dt.date.min, extent.first_date)
+            store.checkpoints.note_change(
+                "recompute", extent.calendar.day_start(min(first, extent.last_date))
+            )
+    elif command.action == "send-minutes":
+        span = (command.first_date or dt.date.min, command.last_date or dt.date.max)
+        store.db.set(REQUESTED_SPANS, tuple({*store.db.get(REQUESTED_SPANS), span}))
+        queue_held_minutes(store)
+    elif command.action == "google-token" and command.sealed:
+        try:
+            google_health.install_token(folder.path, folder.unseal(command.sealed))
+            log.info("A new Google consent arrived from the study.")
+        except InputError as error:
+            log.error("%s", error)
+    else:
+        log.warning(
+            "The server asked for %r, which this version cannot do. Upgrade the agent.", command.action
+        )

@@ -1,0 +1,5 @@
+"""The short-lived process that runs the kernels, and how it is started."""
+
+import lazy_loader
+
+__getattr__, __dir__, __all__ = lazy_loader.attach_stub(__name__, __file__)

@@ -1,0 +1,263 @@
+"""Tables, FHIR Observations or a study, as one daily series a person.
+
+Whatever is left out is counted in the remarks, with the option that keeps it.
+"""
+
+import datetime as dt
+from collections import Counter
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, field
+from pathlib import Path
+
+import numpy as np
+
+from pacewire.analyses.daily.names import ALIASES, NoSuchValue, measure_named
+from pacewire.analyses.daily.rows import FINISHED, MARKED, STEPS, VALID, VALUE, WEAR, Rows, read_rows
+from pacewire.trends.series import DailySeries, Flags, Floats
+from pacewire.trends.settings import MEASURES, AlarmSettings, PatxSettings, Period, TrendSettings
+from pacewire.trends.wear import without_barely_worn, without_short_wear
+from pacewire_agent.errors import InputError
+from pacewire_agent.sources.files import read_fhir_days
+from pacewire_agent.sources.files.naming import natural_order
+from pacewire_agent.tables import ReadOptions, Table, read_table
+from pacewire_agent.tables.names import listed
+
+_LONGEST_SERIES_YEARS = 25
+_VALID_WEAR_MINUTES = 600
+_ZERO_IS_REAL = ("target_minutes", "active_minutes", "pa_minutes")
+_TABLE_SUFFIXES = {".csv", ".tsv", ".xlsx", ".parquet", ".jsonl"}
+_REMARKS = {
+    "invalid": "{:,} days are missing because they are not valid.",
+    "little wear": f"{{:,}} days with under {_VALID_WEAR_MINUTES} worn minutes are missing; "
+    "a valid column would overrule that.",
+    "zero": "{:,} zero days are missing, as the device was probably not worn; --keep-zeros counts them.",
+    "barely worn": "{:,} days with under 500 steps and under a tenth of the person's usual are missing too; "
+    "--keep-zeros counts them.",
+    "real zero": "{:,} zero days count as real values; --drop-zeros makes them missing.",
+    "marked": "{:,} days are marked as not normal and left out; --keep-marked counts them.",
+    "short wear": "{:,} valid days were worn far less than the person's usual and are missing; "
+    "--min-wear-share 0 counts them.",
+}
+
+
+@dataclass(frozen=True, kw_only=True)
+class Choices:
+    value: str | None = None
+    or_default: bool = False  # a table without that value is read as if none had been named
+    participant: str | None = None
+    keep_zeros: bool | None = None  # None decides by the measure and the columns beside it
+    keep_barely_worn: bool = False
+    keep_marked: bool = False
+    leave_out: tuple[Period, ...] = ()
+    add_up: bool = False
+    reading: ReadOptions = field(default_factory=ReadOptions)
+
+
+@dataclass(kw_only=True)
+class Daily:
+    """What was read, with the study's settings or the defaults."""
+
+    people: dict[str, DailySeries] = field(default_factory=dict)
+    name: str = ""
+    measure: str | None = None
+    trends: TrendSettings = field(default_factory=TrendSettings)
+    alarms: AlarmSettings = field(default_factory=AlarmSettings)
+    patx: PatxSettings = field(default_factory=PatxSettings)
+    notes: list[str] = field(default_factory=list)
+    counts: Counter[str] = field(default_factory=Counter)
+
+    def testable(self, min_wear_share: float) -> dict[str, DailySeries]:
+        """Each person's normal days, less those of unusually short wear."""
+        people = {}
+        for participant, series in self.people.items():
+            values = series.normal_values
+            if series.wear_minutes is not None and self.measure != "resting_hr":
+                values = without_short_wear(values, series.wear_minutes, min_wear_share)
+                self.counts["short wear"] += int(
+                    np.isnan(values).sum() - np.isnan(series.normal_values).sum()
+                )
+            people[participant] = DailySeries(series.first_date, values)
+        return people
+
+    def remarks(self) -> list[str]:
+        days = sum(len(series.values) for series in self.people.values())
+        present = sum(int(np.count_nonzero(~np.isnan(series.values))) for series in self.people.values())
+        who = "1 person" if len(self.people) == 1 else f"{len(self.people):,} people"
+        counted = [text.format(self.counts[kind]) for kind, text in _REMARKS.items() if self.counts[kind]]
+        return [
+            *self.notes,
+            f"Read {self.name} of {who}: {present:,} of {days:,} days have a value.",
+            *counted,
+        ]
+
+
+def is_study(path: Path) -> bool:
+    return (path / "study.toml").is_file()
+
+
+def read_daily(paths: Sequence[Path], choices: Choices) -> Daily:
+    if any(map(is_study, paths)) and len(paths) > 1:
+        raise InputError("A study cannot be read together with other paths.", "Give its folder alone.")
+    daily = _read_study(paths[0], choices) if is_study(paths[0]) else _read_tables(paths, choices)
+    for participant, series in daily.people.items():
+        marked = (
+            np.zeros(len(series.values), bool)
+            if series.marked is None or choices.keep_marked
+            else series.marked
+        )
+        daily.counts["marked"] += int(np.sum(marked & ~np.isnan(series.values)))
+        values = series.values.copy()
+        for period in choices.leave_out:
+            values[
+                (series.dates >= np.datetime64(period.start)) & (series.dates <= np.datetime64(period.end))
+            ] = np.nan
+        daily.people[participant] = DailySeries(series.first_date, values, series.wear_minutes, marked)
+    return daily
+
+
+def _read_study(folder: Path, choices: Choices) -> Daily:
+    from pacewire.monitoring.study_series import study_series
+    from pacewire.study import Study
+
+    with Study.open(folder) as study:
+        settings = study.settings
+        measure = measure_named(choices.value or (*settings.trends.measures, "steps")[0])
+        if measure is None:
+            raise NoSuchValue(
+                f"A study has no measure {choices.value!r}.", f"Use one of {', '.join(MEASURES)}."
+            )
+        people = study_series(study, measure, choices.participant)
+    if not people:
+        raise InputError.at(
+            folder, None, "the study has no finished days yet.", "Try again once some arrive."
+        )
+    daily = Daily(
+        people=people,
+        name=measure,
+        measure=measure,
+        trends=settings.trends,
+        alarms=settings.alarms,
+        patx=settings.patx,
+    )
+    for series in people.values() if choices.keep_zeros is False else ():
+        _drop(series.values, series.values == 0, "zero", daily.counts)
+    return daily
+
+
+def _read_tables(paths: Sequence[Path], choices: Choices) -> Daily:
+    daily = Daily()
+    sources = [rows for path in paths for rows in _sources(path, choices, daily.notes)]
+    daily.name, daily.measure = sources[0].value.name, sources[0].value.measure
+    by_person: dict[str, list[tuple[dt.date, int, Rows]]] = {}
+    for rows in sources:
+        if rows.value.measure != daily.measure:
+            problem = f"it holds {rows.value.name}, where {sources[0].table.name} holds {daily.name}."
+            raise InputError.at(rows.table.name, None, problem, "Choose one with --value.")
+        daily.notes += rows.table.remarks
+        for participant, places in rows.places.items():
+            by_person.setdefault(participant, []).extend((date, row, rows) for date, row in places)
+    if choices.participant is not None:
+        if choices.participant not in by_person:
+            raise InputError(
+                f"There is no participant {choices.participant!r}.", f"There are {listed(list(by_person))}."
+            )
+        by_person = {choices.participant: by_person[choices.participant]}
+    for participant in sorted(by_person, key=natural_order):
+        first_date, cells = _calendar(participant, by_person[participant], choices.add_up)
+        daily.people[participant] = _series(first_date, cells, daily, choices)
+    return daily
+
+
+def _sources(path: Path, choices: Choices, notes: list[str]) -> Iterator[Rows]:
+    expect = [*filter(None, [choices.value]), *ALIASES["steps"]]
+    if (fhir := read_fhir_days(path, choices.reading)) is not None:
+        yield _rows(fhir, path, choices, "minutes" if fhir.find("minutes") else None)
+    elif not path.is_dir():
+        table = read_table(path, choices.reading, expect=expect, keep_repeats=choices.add_up)
+        yield _rows(table, path, choices, None)
+    else:
+        yield from _folder(path, choices, expect, notes)
+
+
+def _rows(table: Table, path: Path, choices: Choices, default: str | None) -> Rows:
+    try:
+        return read_rows(table, path, choices.value or default)
+    except NoSuchValue:
+        if not choices.or_default:
+            raise
+        return read_rows(table, path, default)
+
+
+def _folder(folder: Path, choices: Choices, expect: list[str], notes: list[str]) -> Iterator[Rows]:
+    """An export keeps its daily files beside files of minutes, and says which is which in their names."""
+    files = [
+        file
+        for file in sorted(folder.rglob("*"))
+        if file.is_file()
+        and _TABLE_SUFFIXES & {suffix.lower() for suffix in file.suffixes}
+        and not file.name.startswith((".", "~$"))
+    ]
+    files = [file for file in files if "daily" in file.name.lower()] or files
+    passed_over = []
+    for file in files:
+        table = read_table(file, choices.reading, expect=expect, keep_repeats=choices.add_up)
+        try:
+            yield _rows(table, file, choices, "steps")
+        except NoSuchValue:
+            passed_over.append(file.name)
+    wanted = choices.value or "steps"
+    if len(passed_over) == len(files):
+        fix = "Name a table, or its column with --value. `pacewire-agent summarize` reads minutes."
+        raise NoSuchValue.at(folder, None, f"it is not a study, and no table in it has {wanted}.", fix)
+    if passed_over:
+        notes.append(f"Passed over, with no {wanted}: {listed(passed_over)}.")
+
+
+def _calendar(
+    participant: str, places: list[tuple[dt.date, int, Rows]], add_up: bool
+) -> tuple[dt.date, Floats]:
+    """A row of cells for each date from the first to the last finished one."""
+    places = sorted(places, key=lambda place: place[0])
+    first, (last, last_row, last_rows) = places[0][0], places[-1]
+    if last.year - first.year > _LONGEST_SERIES_YEARS:
+        problem = f"the days of {participant} run from {first} to {last}."
+        raise last_rows.table.error(last_row, problem, "Correct the date that is wrong.")
+    cells = np.full(((last - first).days + 1, last_rows.cells.shape[1]), np.nan)
+    for date, row, rows in places:
+        held, new = cells[(date - first).days], rows.cells[row]
+        if np.isnan(held[VALUE]):
+            held[:] = new
+        elif add_up:
+            held[: STEPS + 1] += np.nan_to_num(new[: STEPS + 1])
+            held[MARKED] = max(held[MARKED], new[MARKED])
+        elif new[VALUE] != held[VALUE] and not np.isnan(new[VALUE]):
+            problem = f"{participant} has two values for {date}: {held[VALUE]:g} and {new[VALUE]:g}."
+            fix = "Keep one, tell people apart with --column participant=NAME, or add them with --sum."
+            raise rows.table.error(row, problem, fix)
+    return first, cells[: np.flatnonzero(cells[:, FINISHED] != 0).max(initial=0) + 1]
+
+
+def _series(first_date: dt.date, cells: Floats, daily: Daily, choices: Choices) -> DailySeries:
+    values, steps, wear, valid = (cells[:, column].copy() for column in (VALUE, STEPS, WEAR, VALID))
+    _drop(values, valid == 0, "invalid", daily.counts)
+    _drop(values, np.isnan(valid) & (wear < _VALID_WEAR_MINUTES), "little wear", daily.counts)
+    # With neither a verdict nor a wear time, only the day's steps can show that the device was off.
+    bare = np.isnan(valid) & np.isnan(wear)
+    if choices.keep_zeros is False or (daily.measure == "resting_hr" and not choices.keep_zeros):
+        _drop(values, values == 0, "zero", daily.counts)
+    if not choices.keep_zeros and daily.measure != "resting_hr":
+        steps = values.copy() if daily.measure == "steps" else steps
+        unvouched = np.isnan(steps) & (daily.measure not in _ZERO_IS_REAL or not np.isnan(steps).all())
+        idle = (values == 0) | ((values >= 1440) & (daily.measure == "sedentary_minutes"))
+        _drop(values, bare & ((steps == 0) | (unvouched & idle)), "zero", daily.counts)
+        if not choices.keep_barely_worn:
+            barely = (steps > 0) & np.isnan(without_barely_worn(np.where(steps > 0, steps, np.nan)))
+            _drop(values, bare & barely, "barely worn", daily.counts)
+    if choices.keep_zeros is None:
+        daily.counts["real zero"] += int(np.sum(values == 0))
+    return DailySeries(first_date, values, None if np.isnan(wear).all() else wear, cells[:, MARKED] == 1)
+
+
+def _drop(values: Floats, days: Flags, kind: str, counts: Counter[str]) -> None:
+    counts[kind] += int(np.sum(days & ~np.isnan(values)))
+    values[days] = np.nan

@@ -1,0 +1,1 @@
+"""People in a study: enrolling, withdrawing, consent, and what their agents are told."""

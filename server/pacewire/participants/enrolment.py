@@ -1,0 +1,254 @@
+"""Enrolling people, and the file that each one's Pi needs."""
+
+import hashlib
+import re
+import unicodedata
+from collections.abc import Callable, Iterable, Iterator, Mapping
+from contextlib import contextmanager
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+from urllib.parse import quote
+
+import msgspec
+import sqlalchemy as sa
+
+from pacewire.participants.agent_settings import filled, latest_version, version_to_offer, wanted_content
+from pacewire.store.people import Row, current_device, find_participant, look_up, person_of
+from pacewire.store.schema import utc_now
+from pacewire.store.tables import commands, devices, participants
+from pacewire.study import Study, audit, journal
+from pacewire.study.credentials import broker_password, hash_broker_password, id_digest, new_login
+from pacewire_agent.calendars import find_zone
+from pacewire_agent.errors import InputError
+from pacewire_agent.host.private_files import write_private
+from pacewire_agent.protocol.enrolment import ENROLMENT_FORMAT, Broker, Enrolment, enrolment_toml
+from pacewire_agent.protocol.settings import Person
+from pacewire_agent.tables import convert_settings
+
+if TYPE_CHECKING:
+    from pacewire_agent.tables import Table
+
+MAX_ID_LENGTH = 64
+_ID = re.compile(r"\w([\w .@+-]*[\w.@+-])?")
+_LONGEST_FILE_STEM = 120
+
+
+def check_id(participant: str) -> None:
+    # Hindi, Thai and many other scripts write vowels as marks, which are not \w.
+    unmarked = participant[:1] + "".join(c for c in participant[1:] if unicodedata.category(c)[0] != "M")
+    if len(participant) > MAX_ID_LENGTH or not _ID.fullmatch(unmarked):
+        raise InputError(
+            f"{participant[:80]!r} cannot be a study ID.",
+            f"Use up to {MAX_ID_LENGTH} letters, digits, spaces and _.@+- with a letter or digit first.",
+        )
+
+
+def _refuse_look_alikes(db: sa.Connection, new: Iterable[str]) -> None:
+    """P01 and p01 are one person mistyped, and on Windows and macOS one Pi's file would replace the other."""
+
+    def look(participant: str) -> str:
+        return " ".join(unicodedata.normalize("NFKC", participant).casefold().split())
+
+    known = set(db.scalars(sa.select(participants.c.study_id)))
+    looks = {look(participant): participant for participant in known}
+    for participant in new:
+        if (
+            participant not in known
+            and (twin := looks.setdefault(look(participant), participant)) != participant
+        ):
+            raise InputError(
+                f"{participant} is too like the study ID {twin}.",
+                "Give each person an ID that differs in more than capitals and spacing.",
+            )
+
+
+def checked_person(participant: str, values: Mapping[str, Any]) -> Person:
+    """The facts about a person, where None leaves one out."""
+    given = {name: value for name, value in values.items() if value is not None}
+    person = convert_settings(msgspec.to_builtins(given), Person, participant)
+    if person.timezone is not None:
+        find_zone(person.timezone)
+    if person.start_date and person.end_date and person.end_date < person.start_date:
+        raise InputError(
+            f"{participant} would end on {person.end_date}, before starting on {person.start_date}.",
+            "Correct one of the dates.",
+        )
+    return person
+
+
+def add_participant(db: sa.Connection, participant: str, person: Person) -> Row:
+    check_id(participant)
+    values = msgspec.structs.asdict(checked_person(participant, msgspec.structs.asdict(person)))
+    row = {"study_id": participant, "enrolled_at": utc_now(), **values}
+    return db.execute(sa.insert(participants).returning(participants), row).one()
+
+
+def enroll(study: Study, participant: str, person: Person, *, actor: str, out: Path | None = None) -> str:
+    """Enrol one person and return their Pi's file, which is also written to `out` if that is given."""
+    with journal.noting(study) as note, _files() as write, study.store.writing() as db:
+        _refuse_look_alikes(db, [participant])
+        return write(out, _enroll(study, db, note, participant, person, actor))
+
+
+def enroll_many(
+    study: Study, people: Mapping[str, Person], *, actor: str, folder: Path | None = None
+) -> dict[str, str]:
+    """Enrol all of them or none. Their files are also written to `folder` if that is given."""
+    with journal.noting(study) as note, _files() as write, study.store.writing() as db:
+        _refuse_look_alikes(db, people)
+        texts = {name: _enroll(study, db, note, name, person, actor) for name, person in people.items()}
+        if folder:
+            folder.mkdir(mode=0o700, parents=True, exist_ok=True)
+            for name, text in texts.items():
+                write(folder / file_name(name), text)
+        return texts
+
+
+def file_name(participant: str) -> str:
+    """In ASCII, for the Pi's boot drive. That makes a non-Latin ID up to twelve times as long."""
+    stem = quote(participant, safe="@+")
+    if len(stem) > _LONGEST_FILE_STEM:
+        stem = f"{stem[:_LONGEST_FILE_STEM]}~{hashlib.sha256(stem.encode()).hexdigest()[:12]}"
+    return f"{stem}.toml"
+
+
+def enrolment_text(study: Study, participant: str, *, actor: str, out: Path | None = None) -> str:
+    """The file of the Pi that this person has now. Its credential stays as it is."""
+    with _files() as write, study.store.writing() as db:
+        person = find_participant(db, participant, lock=True)
+        if (device := current_device(db, person.id)) is None:
+            raise InputError(f"{participant} has no Pi.", "Give them one with `pacewire enroll`.")
+        audit.record(db, actor, "download-pi-file", person.id)
+        return write(out, _file_text(study, db, person, device))
+
+
+def replace_pi(study: Study, participant: str, *, actor: str, out: Path | None = None) -> str:
+    """Revoke this person's Pi and return the file for a new one. Their days stay."""
+    with journal.noting(study) as note, _files() as write, study.store.writing() as db:
+        person = find_participant(db, participant, lock=True)
+        if old := current_device(db, person.id):
+            note(entry := journal.Revoked(utc_now(), old.login))
+            db.execute(sa.update(devices).where(devices.c.id == old.id).values(revoked_at=entry.at))
+            db.execute(
+                sa.delete(commands).where(commands.c.device_id == old.id, commands.c.done_at.is_(None))
+            )
+        audit.record(db, actor, "replace-pi", person.id)
+        return write(out, _file_text(study, db, person, _add_device(study, db, note, person)))
+
+
+def read_people(table: "Table") -> dict[str, Person]:
+    """A table with a row for each person: an ID, and any of age, timezone, resting_hr and the dates.
+
+    Any other column is named in the table's remarks, as it may be one of these misspelt.
+    """
+    from pacewire_agent.tables import PARTICIPANT_NAMES
+    from pacewire_agent.tables.names import listed
+
+    readers: dict[str, tuple[Callable[[str], list[Any]], list[str]]] = {
+        "age": (table.integers, ["age_years"]),
+        "resting_hr": (table.integers, ["resting_heart_rate"]),
+        "timezone": (table.text, ["zone", "tz"]),
+        "start_date": (table.dates, ["start", "start_day", "first_day", "first_date"]),
+        "end_date": (table.dates, ["end", "end_day", "last_day", "last_date"]),
+    }
+    ids = table.need("participant", *PARTICIPANT_NAMES)
+    columns = {
+        name: column for name, (_, aliases) in readers.items() if (column := table.find(name, *aliases))
+    }
+    facts = {name: readers[name][0](column) for name, column in columns.items()}
+    if unused := [column for column in table.columns if column not in ("", ids, *columns.values())]:
+        table.remarks.append(f"Not used: {listed(unused)}. Only the ID and {', '.join(readers)} are read.")
+    people: dict[str, Person] = {}
+    for index, participant in enumerate(table.text(ids)):
+        if participant is None or participant in people:
+            problem = f"{participant} is listed twice." if participant else "the study ID is blank."
+            raise table.error(index, problem, "Give each row an ID of its own.")
+        try:
+            check_id(participant)
+            people[participant] = checked_person(participant, {name: facts[name][index] for name in facts})
+        except InputError as error:
+            raise table.error(index, error.problem, error.fix) from None
+    if not people:
+        raise InputError.at(table.name, None, "it lists nobody.", "Add a row for each person.")
+    return people
+
+
+def _enroll(
+    study: Study, db: sa.Connection, note: journal.Note, participant: str, person: Person, actor: str
+) -> str:
+    row = look_up(db, participant, lock=True)
+    if row is None:
+        row = add_participant(db, participant, person)
+    elif current_device(db, row.id) or row.withdrawn_at:
+        raise InputError(
+            f"{participant} is enrolled already.",
+            "`pacewire pi-file` writes their file again, and `pacewire replace-pi` gives them a new Pi.",
+        )
+    else:  # known from an import, and now given a Pi
+        given = {name: value for name, value in msgspec.structs.asdict(person).items() if value is not None}
+        merged = checked_person(participant, msgspec.structs.asdict(person_of(row)) | given)
+        changes = {**msgspec.structs.asdict(merged), "changes": row.changes + 1}
+        db.execute(sa.update(participants).where(participants.c.id == row.id).values(changes))
+        row = find_participant(db, participant)
+    audit.record(db, actor, "enroll", row.id)
+    return _file_text(study, db, row, _add_device(study, db, note, row))
+
+
+def _add_device(study: Study, db: sa.Connection, note: journal.Note, person: Row) -> Row:
+    login = new_login()
+    stored = hash_broker_password(broker_password(study.secret, login))
+    row = {"participant_id": person.id, "login": login, "password_hash": stored, "enrolled_at": utc_now()}
+    device = db.execute(sa.insert(devices).returning(devices), row).one()
+    note(journal.Issued(id_digest(study.secret, person.study_id), device.enrolled_at, login))
+    return device
+
+
+def _file_text(study: Study, db: sa.Connection, person: Row, device: Row) -> str:
+    settings = study.settings
+    if device.status_at and (latest := latest_version(db, person.id)):
+        version, content = latest.version, latest.content  # a Pi in the field hears of changes at a contact
+    else:
+        content = wanted_content(db, settings, person)
+        version = version_to_offer(db, person.id, content)
+        db.execute(sa.update(devices).where(devices.c.id == device.id).values(settings_offered=version))
+    enrolment = Enrolment(
+        format=ENROLMENT_FORMAT,
+        participant=person.study_id,
+        broker=Broker(
+            host=settings.host,
+            port=settings.broker.port,
+            login=device.login,
+            password=broker_password(study.secret, device.login),
+            authority=study.certificates.authority.read_text(),
+        ),
+        settings=filled(db, version, content),
+        google=settings.google,
+    )
+    return enrolment_toml(enrolment)
+
+
+@contextmanager
+def _files() -> Iterator[Callable[[Path | None, str], str]]:
+    """Gives a function that writes a Pi's file. If the block fails, its files are put back as they were."""
+    earlier: dict[Path, bytes | None] = {}
+
+    def write(path: Path | None, text: str) -> str:
+        if path is not None:
+            # A Pi's file can always be written again, so only another kind of file is protected.
+            held = path.read_bytes() if path.is_file() else None
+            heading = text.partition("\n")[0].encode()
+            if (held is None and path.exists()) or (held and not held.startswith(heading)):
+                raise InputError.at(path, None, "this is some other file.", "Choose another name.")
+            write_private(path, text.encode())
+            earlier[path] = held
+        return text
+
+    try:
+        yield write
+    except BaseException:
+        for path, held in earlier.items():
+            if held is None:
+                path.unlink()
+            else:
+                write_private(path, held)
+        raise

@@ -1,0 +1,189 @@
+"""What happens to a participant after enrolment."""
+
+import datetime as dt
+from collections.abc import Mapping
+from typing import Any
+
+import msgspec
+import sqlalchemy as sa
+
+from pacewire.participants.enrolment import checked_person
+from pacewire.store import tables
+from pacewire.store.facts import read_fact, write_fact
+from pacewire.store.people import Row, current_device, find_participant, mark_changed, person_of
+from pacewire.store.schema import upsert, utc_now
+from pacewire.store.tables import marks, notes, participants
+from pacewire.study import REPORT_FILE, Study, audit, journal
+from pacewire.study.credentials import id_digest
+from pacewire_agent.calendars import ONE_DAY, dates_between, find_zone
+from pacewire_agent.errors import InputError
+
+MARK_REASONS = ("ill", "holiday")
+MAX_MARKED_DAYS = 366
+MAX_NOTE_LENGTH = 10_000
+_SCRUB_FACT = "erased-rows-in-log"
+
+ERASURE_COLUMNS = {
+    "erased_at": "When the person was erased.",
+    "actor": "Who erased them.",
+    "pi": "The login of their Pi, which stands in its enrolment file. Null if they had none.",
+    "wiped_at": "When the Pi confirmed that it had wiped itself.",
+    "state": "wiped, waiting for the Pi, or no Pi.",
+}
+
+
+def update_person(study: Study, participant: str, changes: Mapping[str, Any], *, actor: str) -> None:
+    """Change any of `Person`'s fields; None clears one.
+
+    Days outside new dates leave the analyses and exports, and return if the dates are widened again.
+    """
+    with study.store.writing() as db:
+        row = find_participant(db, participant, lock=True)
+        if detail := _change_person(db, row, changes):
+            _keep_withdrawn(row, find_participant(db, participant).end_date)
+            audit.record(db, actor, "change-person", row.id, detail)
+
+
+def _keep_withdrawn(row: Row, end_date: dt.date | None) -> None:
+    """The end date is all that stops a withdrawn person's Pi from collecting."""
+    if row.withdrawn_at and row.end_date and (end_date or dt.date.max) > row.end_date:
+        raise InputError(
+            f"{row.study_id} has withdrawn, so their last day cannot be after {row.end_date}.",
+            "Undo the withdrawal first.",
+        )
+
+
+def withdraw(study: Study, participant: str, *, actor: str, last_date: dt.date | None = None) -> None:
+    """Take no more of this person's data, and keep what has arrived up to `last_date` (today by default)."""
+    with journal.noting(study) as note, study.store.writing() as db:
+        row = find_participant(db, participant, lock=True)
+        if row.withdrawn_at:
+            raise InputError(f"{participant} withdrew on {row.withdrawn_at.date()} already.")
+        today = utc_now().astimezone(find_zone(row.timezone or "UTC")).date()
+        if last_date and last_date > today + ONE_DAY:  # the coordinator's date may be a day ahead
+            raise InputError(
+                f"{last_date} is still to come, and withdrawing stops collection at once.",
+                "To stop on that day, make it their last day instead.",
+            )
+        last_date = min(last_date or max(today, row.start_date or today), row.end_date or dt.date.max)
+        # The end date is how the Pi learns to stop collecting.
+        _change_person(db, row, {"end_date": last_date})
+        entry = journal.Withdrawn(id_digest(study.secret, participant), utc_now(), last_date)
+        db.execute(sa.update(participants).where(participants.c.id == row.id).values(withdrawn_at=entry.at))
+        note(entry)
+        audit.record(db, actor, "withdraw", row.id, f"last day {last_date}")
+
+
+def reinstate(study: Study, participant: str, *, actor: str) -> None:
+    """Undo a withdrawal. The end date is cleared, so the Pi sends what was declined meanwhile."""
+    with journal.noting(study) as note, study.store.writing() as db:
+        row = find_participant(db, participant, lock=True)
+        if not row.withdrawn_at:
+            raise InputError(f"{participant} has not withdrawn.")
+        _change_person(db, row, {"end_date": None})
+        db.execute(sa.update(participants).where(participants.c.id == row.id).values(withdrawn_at=None))
+        note(journal.Reinstated(id_digest(study.secret, participant), row.withdrawn_at))
+        audit.record(db, actor, "reinstate", row.id)
+
+
+def erase(study: Study, participant: str, *, actor: str) -> None:
+    """Remove the person and all their data. Their Pi is told to wipe itself at its next contact."""
+    with journal.noting(study) as note, study.store.writing() as db:
+        row = find_participant(db, participant, lock=True)
+        device = current_device(db, row.id)
+        entry = journal.Erased(
+            id_digest(study.secret, participant), utc_now(), actor, device.login if device else None
+        )
+        note(entry)
+        tombstone = {"id_digest": entry.person, "erased_at": entry.at, "actor": actor}
+        if device:
+            tombstone |= {"login": device.login, "password_hash": device.password_hash}
+        db.execute(sa.insert(tables.erasures), tombstone)
+        db.execute(sa.update(tables.audit).where(tables.audit.c.participant_id == row.id).values(detail=""))
+        db.execute(sa.delete(participants).where(participants.c.id == row.id))
+        write_fact(db, _SCRUB_FACT, True)
+        audit.record(db, actor, "erase", detail=f"Pi {device.login}" if device else "no Pi")
+    (study.folder / REPORT_FILE).unlink(missing_ok=True)  # it names participants
+    finish_erasing(study)
+
+
+def finish_erasing(study: Study) -> None:
+    """Clear erased rows out of SQLite's log. If a reader stands in the way, a job tries again."""
+    with study.store.reading() as db:
+        due = read_fact(db, _SCRUB_FACT)
+    if due and study.store.scrub():
+        with study.store.writing() as db:
+            write_fact(db, _SCRUB_FACT, False)
+
+
+def erasures(study: Study, participant: str | None = None) -> list[dict[str, Any]]:
+    """Rows of `ERASURE_COLUMNS`, newest first. They hold no study ID, but can be looked up by one."""
+    query = sa.select(tables.erasures).order_by(tables.erasures.c.id.desc())
+    if participant is not None:
+        query = query.where(tables.erasures.c.id_digest == id_digest(study.secret, participant))
+    with study.store.reading() as db:
+        return [
+            {
+                "erased_at": row.erased_at,
+                "actor": row.actor,
+                "pi": row.login,
+                "wiped_at": row.wiped_at,
+                "state": "wiped" if row.wiped_at else "waiting for the Pi" if row.login else "no Pi",
+            }
+            for row in db.execute(query)
+        ]
+
+
+def mark_days(
+    study: Study, participant: str, first: dt.date, last: dt.date, reason: str | None, *, actor: str
+) -> None:
+    """Keep these days out of tests and models, whether or not they have arrived. None takes a mark away."""
+    if reason is not None and reason not in MARK_REASONS:
+        raise InputError(f"A day cannot be marked {reason!r}.", f"Use {' or '.join(MARK_REASONS)}.")
+    check_span(first, last)
+    if reason and (last - first).days >= MAX_MARKED_DAYS:
+        raise InputError(f"{first} to {last} is more than {MAX_MARKED_DAYS} days.", "Check the years.")
+    with study.store.writing() as db:
+        person = find_participant(db, participant, lock=True).id
+        if reason:
+            rows = [
+                {"participant_id": person, "date": d, "reason": reason} for d in dates_between(first, last)
+            ]
+            upsert(db, marks, rows)
+        else:
+            db.execute(
+                sa.delete(marks).where(marks.c.participant_id == person, marks.c.date.between(first, last))
+            )
+        mark_changed(db, [person])
+        audit.record(db, actor, "mark-days", person, f"{first} to {last}: {reason or 'unmarked'}")
+
+
+def add_note(study: Study, participant: str, text: str, *, actor: str) -> None:
+    text = text.replace("\0", "").encode(errors="replace").decode().strip()
+    if not 0 < len(text) <= MAX_NOTE_LENGTH:
+        raise InputError(f"The note has {len(text)} characters.", f"Write from 1 to {MAX_NOTE_LENGTH}.")
+    with study.store.writing() as db:
+        person = find_participant(db, participant, lock=True).id
+        db.execute(
+            sa.insert(notes).values(participant_id=person, written_at=utc_now(), author=actor, text=text)
+        )
+        audit.record(db, actor, "add-note", person)
+
+
+def check_span(first: dt.date | None, last: dt.date | None) -> None:
+    for date in (first, last):
+        if date and date.year < 1000:  # what a browser makes of a year typed as 26
+            raise InputError(f"{date} is in the year {date.year}.", "Write the year with four digits.")
+    if first and last and last < first:
+        raise InputError(f"The span ends on {last}, before it starts on {first}.", "Swap the dates.")
+
+
+def _change_person(db: sa.Connection, row: Row, changes: Mapping[str, Any]) -> str:
+    """Returns what changed, in words."""
+    before = msgspec.structs.asdict(person_of(row))
+    after = msgspec.structs.asdict(checked_person(row.study_id, {**before, **changes}))
+    changed = {name: value for name, value in after.items() if value != before[name]}
+    if changed:
+        db.execute(sa.update(participants).where(participants.c.id == row.id).values(changed))
+        mark_changed(db, [row.id])
+    return "; ".join(f"{name} {before[name] or 'none'} to {new or 'none'}" for name, new in changed.items())

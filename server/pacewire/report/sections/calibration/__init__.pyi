@@ -1,0 +1,3 @@
+from .section import ORDER, TITLE, build
+
+__all__ = ["ORDER", "TITLE", "build"]

@@ -1,0 +1,5 @@
+"""A study's folder: its settings, keys, users, audit log and journal."""
+
+import lazy_loader
+
+__getattr__, __dir__, __all__ = lazy_loader.attach_stub(__name__, __file__)
