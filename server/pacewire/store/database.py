@@ -5,7 +5,7 @@ import threading
 from collections.abc import Iterator
 from contextlib import AbstractContextManager, contextmanager, nullcontext
 from pathlib import Path
-from typing import Any
+from typing import Any, Protocol
 
 import sqlalchemy as sa
 
@@ -111,6 +111,13 @@ class Store:
             else:
                 fix = "Check that PostgreSQL is running and has space, and `database` in study.toml."
             raise StoreError(f"{self.name}: {cause}.", fix) from None
+
+
+class StoreOwner(Protocol):
+    """Whatever has a store, such as a study."""
+
+    @property
+    def store(self) -> Store: ...
 
 
 def _sqlite_engine(url: sa.URL) -> sa.Engine:

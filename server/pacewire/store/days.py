@@ -2,19 +2,17 @@
 
 import datetime as dt
 from collections.abc import Iterator
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import sqlalchemy as sa
 
+from pacewire.store.database import StoreOwner
 from pacewire.store.people import Query, Row, chosen_participants
 from pacewire.store.tables import days, marks, minutes, participants
 from pacewire_agent.protocol.day_codec import decode_day
 from pacewire_agent.protocol.day_rows import wall_end_minute
 from pacewire_agent.protocol.minute_codec import decode_minutes
 from pacewire_agent.protocol.records import DayClock, DayRecord, Levels
-
-if TYPE_CHECKING:
-    from pacewire.study import Study
 
 
 def day_columns(record: DayRecord) -> dict[str, Any]:
@@ -63,7 +61,9 @@ def usable() -> sa.ColumnElement[bool]:
     return sa.and_(days.c.valid, in_study(), ~marked())
 
 
-def rows_by_person(study: "Study", query: Query, participant: str | None = None) -> Iterator[tuple[str, Row]]:
+def rows_by_person(
+    study: StoreOwner, query: Query, participant: str | None = None
+) -> Iterator[tuple[str, Row]]:
     """Run a query that joins `participants` for one person after another.
 
     Memory stays constant, and a slow reader holds no transaction open.
@@ -79,7 +79,7 @@ def rows_by_person(study: "Study", query: Query, participant: str | None = None)
 
 
 def read_records(
-    study: "Study",
+    study: StoreOwner,
     participant: str | None = None,
     *,
     usable_only: bool = False,
@@ -99,7 +99,7 @@ def read_records(
 
 
 def read_minutes(
-    study: "Study", participant: str | None = None
+    study: StoreOwner, participant: str | None = None
 ) -> Iterator[tuple[str, dt.date, DayClock | None, dict[str, list[int]]]]:
     """Each day's raw minutes, with its clock where the day's record has arrived too."""
     same_day = sa.and_(days.c.participant_id == minutes.c.participant_id, days.c.date == minutes.c.date)
