@@ -2,6 +2,6 @@
 
 from pacewire_agent import aliases
 
-__version__ = "0.1.0"
+__version__ = "0.2.0"
 
 aliases.OldPaths(__name__, aliases.MOVED).install()

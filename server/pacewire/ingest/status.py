@@ -14,6 +14,7 @@ from pacewire_agent.calendars import utc_datetime, utc_minute
 from pacewire_agent.console.output import printable
 from pacewire_agent.protocol.control import Command, Holdings, Instructions, Status
 from pacewire_agent.protocol.messages import Kind
+from pacewire_agent.protocol.releases import known_settings
 
 # The rest follow at later contacts, so that instructions always fit in a message.
 _COMMANDS_PER_ANSWER = 10
@@ -21,7 +22,7 @@ _COMMANDS_PER_ANSWER = 10
 
 def answer_status(db: sa.Connection, settings: StudySettings, sender: Sender, status: Status) -> Instructions:
     person, device = sender.person, sender.device
-    content = wanted_content(db, settings, person)
+    content = known_settings(status.agent_version, wanted_content(db, settings, person))
     version = version_to_offer(db, person.id, content, status.settings_version, device.settings_offered)
     _keep_status(db, sender, status, version)
     _count_link_use(db, sender, status)

@@ -22,6 +22,7 @@ from pacewire_agent.calendars import find_zone
 from pacewire_agent.errors import InputError
 from pacewire_agent.host.private_files import write_private
 from pacewire_agent.protocol.enrolment import ENROLMENT_FORMAT, Broker, Enrolment, enrolment_toml
+from pacewire_agent.protocol.releases import FIRST_RELEASE, known_settings
 from pacewire_agent.protocol.settings import Person
 from pacewire_agent.tables import convert_settings
 
@@ -208,7 +209,8 @@ def _file_text(study: Study, db: sa.Connection, person: Row, device: Row) -> str
     if device.status_at and (latest := latest_version(db, person.id)):
         version, content = latest.version, latest.content  # a Pi in the field hears of changes at a contact
     else:
-        content = wanted_content(db, settings, person)
+        # Any release may open the file. A later one is told the rest at its first contact.
+        content = known_settings(FIRST_RELEASE, wanted_content(db, settings, person))
         version = version_to_offer(db, person.id, content)
         db.execute(sa.update(devices).where(devices.c.id == device.id).values(settings_offered=version))
     enrolment = Enrolment(

@@ -13,6 +13,7 @@ from pacewire.store.tables import commands, events, link_use, marks, minutes, no
 from pacewire.study import Study
 from pacewire.web.views.cohort import LINK_DAYS, PEOPLE, PERSON_COLUMNS
 from pacewire_agent.protocol.control import Cause
+from pacewire_agent.protocol.releases import known_settings, unknown_settings
 
 SHOWN_NOTES = 200
 
@@ -43,6 +44,7 @@ class Health:
     causes: list[str]
     link: Row  # contacts, uplink_bytes and source_bytes over LINK_DAYS
     settings_waiting: bool
+    settings_unknown: list[str]  # those that its release is too old for
     commands: list[Row]
     minute_days: int
     link_days: int = LINK_DAYS
@@ -65,13 +67,15 @@ def read_health(study: Study, person: Row) -> Health | None:
         if (device := current_device(db, person.id)) is None:
             return None
         latest = latest_version(db, person.id)
-        current = latest and latest.content == wanted_content(db, study.settings, person)
+        wanted = wanted_content(db, study.settings, person)
+        current = latest and latest.content == known_settings(device.agent_version, wanted)
         asked = sa.select(commands).where(commands.c.device_id == device.id).order_by(commands.c.id.desc())
         return Health(
             device=device,
             causes=[words for cause, words in _CAUSE_WORDS.items() if (device.causes or 0) & cause],
             link=db.execute(sa.select(*carried).where(link_use.c.participant_id == person.id, recent)).one(),
             settings_waiting=not (latest and current and latest.version == device.settings_version),
+            settings_unknown=unknown_settings(device.agent_version, wanted) if device.status_at else [],
             commands=list(db.execute(asked.limit(10))),
             minute_days=db.scalar(sa.select(sa.func.count()).where(minutes.c.participant_id == person.id))
             or 0,
