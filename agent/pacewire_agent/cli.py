@@ -2,7 +2,8 @@
 
 import click
 
-from pacewire_agent import __version__, commands
+from pacewire_agent import __version__
+from pacewire_agent.commands import installing, link, run, scan, status, summarize
 from pacewire_agent.console import Program
 
 
@@ -12,4 +13,12 @@ def main() -> None:
     """Collect a wearable's minutes, measure each day, and send the records to the study."""
 
 
-main.add_package(commands)
+COMMAND_MODULES = (
+    installing,
+    link,
+    run,
+    scan,
+    status,
+    summarize,
+)
+main.add_modules(COMMAND_MODULES)

@@ -4,7 +4,29 @@ from typing import Any
 
 import click
 
-from pacewire import __version__, commands
+from pacewire import __version__
+from pacewire.commands import (
+    access,
+    alerts,
+    backups,
+    calibration,
+    cohort,
+    cohort_imports,
+    consent,
+    demo,
+    dictionary,
+    enroll,
+    error_rates,
+    export,
+    function,
+    import_,
+    lifecycle,
+    patterns,
+    patx,
+    remote,
+    study,
+    trends,
+)
 from pacewire_agent.console import Program
 
 # The headings of `--help`, each with its commands in the order they are needed.
@@ -52,4 +74,26 @@ def main() -> None:
     """Run a remote physical-activity study, or analyse data you already have."""
 
 
-main.add_package(commands)
+COMMAND_MODULES = (
+    access,
+    alerts,
+    backups,
+    calibration,
+    cohort,
+    cohort_imports,
+    consent,
+    demo,
+    dictionary,
+    enroll,
+    error_rates,
+    export,
+    function,
+    import_,
+    lifecycle,
+    patterns,
+    patx,
+    remote,
+    study,
+    trends,
+)
+main.add_modules(COMMAND_MODULES)

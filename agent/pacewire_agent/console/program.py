@@ -1,11 +1,10 @@
-"""What both command lines share: finding commands, the format option, and errors as one line."""
+"""What both command lines share: the format option, progress, and errors as one line."""
 
-import importlib
 import io
 import logging
 import os
-import pkgutil
 import sys
+from collections.abc import Iterable
 from types import ModuleType
 from typing import Any
 
@@ -32,14 +31,11 @@ def start_logging() -> None:
 
 
 class Program(click.Group):
-    """A command line made of every module in a package, each of which lists its `COMMANDS`.
+    """A command line. Its commands are all imported for `--help`, so they import heavy things when run."""
 
-    Those modules are all imported for `--help`, so they import heavy things inside their functions.
-    """
-
-    def add_package(self, package: ModuleType) -> None:
-        for module in pkgutil.iter_modules(package.__path__, f"{package.__name__}."):
-            for command in getattr(importlib.import_module(module.name), "COMMANDS", ()):
+    def add_modules(self, modules: Iterable[ModuleType]) -> None:
+        for module in modules:
+            for command in module.COMMANDS:
                 self.add_command(command)
 
     def invoke(self, ctx: click.Context) -> Any:

@@ -1,16 +1,13 @@
 """Copying a whole database, as it stood at one moment."""
 
-import importlib
-import pkgutil
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterator
 from contextlib import closing, contextmanager
 from pathlib import Path
 
 import sqlalchemy as sa
 
-import pacewire.store
+from pacewire.store.catalogue import all_tables
 from pacewire.store.database import Store
-from pacewire.store.schema import metadata
 from pacewire_agent.errors import StoreError
 
 _ROWS_AT_ONCE = 2000
@@ -47,9 +44,9 @@ def fill_postgresql(source: Store, target: Store) -> None:
     """Replace all that `target` holds, in one transaction."""
     with source.reading() as rows, target.writing() as db:
         quoted = db.dialect.identifier_preparer.format_table
-        db.exec_driver_sql(f"TRUNCATE {', '.join(map(quoted, _tables()))}")
+        db.exec_driver_sql(f"TRUNCATE {', '.join(map(quoted, all_tables()))}")
         _copy_rows(rows, db)
-        for table in _tables():
+        for table in all_tables():
             if (column := table.autoincrement_column) is not None:
                 sequence = sa.func.pg_get_serial_sequence(quoted(table), column.name)
                 after = sa.func.coalesce(sa.func.max(column), 0) + 1
@@ -57,16 +54,8 @@ def fill_postgresql(source: Store, target: Store) -> None:
         db.exec_driver_sql("ANALYZE")
 
 
-def _tables() -> Iterable[sa.Table]:
-    """Parents first."""
-    for module in pkgutil.iter_modules(pacewire.store.__path__, "pacewire.store."):
-        if module.name.endswith("tables"):
-            importlib.import_module(module.name)
-    return metadata.sorted_tables
-
-
 def _copy_rows(source: sa.Connection, target: sa.Connection) -> None:
-    for table in _tables():
+    for table in all_tables():
         rows = source.execute(sa.select(table).execution_options(yield_per=_ROWS_AT_ONCE))
         for part in rows.mappings().partitions():
             target.execute(sa.insert(table), [dict(row) for row in part])

@@ -1,13 +1,10 @@
 """The tables that a study can export. Each module in `tables` lists its own in `EXPORTS`."""
 
-import importlib
-import pkgutil
 from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass
 from functools import cache
 from typing import Any
 
-from pacewire.exports import tables
 from pacewire.store.people import find_participant
 from pacewire.study import Study, audit
 from pacewire_agent.errors import InputError
@@ -27,8 +24,19 @@ class Export:
 
 @cache
 def _registry() -> dict[str, Export]:
-    modules = pkgutil.iter_modules(tables.__path__, f"{tables.__name__}.")
-    found = (export for module in modules for export in importlib.import_module(module.name).EXPORTS)
+    # Imported here, as each of them needs `Export`.
+    from pacewire.exports.tables import alerts, cohort, findings, function, logs, people, records
+
+    modules = (
+        alerts,
+        cohort,
+        findings,
+        function,
+        logs,
+        people,
+        records,
+    )
+    found = (export for module in modules for export in module.EXPORTS)
     return {export.name: export for export in sorted(found, key=lambda export: export.name)}
 
 

@@ -1,5 +1,6 @@
-"""What a section is made of. All text is plain text; the renderer escapes it."""
+"""What a report is made of. All text is plain text; the renderer escapes it."""
 
+import datetime as dt
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
@@ -49,3 +50,22 @@ class SettingsUsed:
 
 
 Block = Heading | Text | Notice | Table | Figure | SettingsUsed
+
+
+@dataclass(frozen=True)
+class Section:
+    name: str
+    title: str
+    blocks: Sequence[Block] = ()
+    problem: str | None = None  # why there are no blocks
+    failed: bool = False  # the problem is a fault of the program, not a limit of the data
+
+
+@dataclass(frozen=True, kw_only=True)
+class Report:
+    study_name: str
+    simulated: bool
+    credit: str
+    made_at: dt.datetime
+    version: str
+    sections: Sequence[Section]

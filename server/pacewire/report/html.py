@@ -5,16 +5,13 @@ import math
 import re
 from functools import cache
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import jinja2
 from markupsafe import Markup, escape
 
-from pacewire.report.blocks import Table
+from pacewire.report.blocks import Report, Section, Table
 from pacewire_agent.console.output import plain
-
-if TYPE_CHECKING:
-    from pacewire.report.frame import Report, Section
 
 _TEMPLATES = Path(__file__).parent / "templates"
 STYLESHEET = _TEMPLATES / "report.css"
@@ -23,11 +20,11 @@ _NO_VALUE = "\N{EN DASH}"
 _LONGEST_FIGURE = 26
 
 
-def report_html(report: "Report") -> str:
+def report_html(report: Report) -> str:
     return _templates().get_template("report.html").render(report=report)
 
 
-def section_html(section: "Section") -> Markup:
+def section_html(section: Section) -> Markup:
     """For a page that puts it inside an element of class "report" and serves `STYLESHEET`."""
     return Markup(_templates().get_template("section.html").render(section=section))
 

@@ -1,7 +1,7 @@
 """One section as an HTML file of its own."""
 
 from pacewire import __version__
-from pacewire.report.frame import Report, Section
+from pacewire.report.blocks import Report, Section
 from pacewire.report.html import report_html
 from pacewire.store.schema import utc_now
 

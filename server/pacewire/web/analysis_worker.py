@@ -1,18 +1,16 @@
 """The process that `analysis_runs` starts. It writes an `Update` on each line."""
 
-import importlib
 import os
 import sys
 import threading
 from collections.abc import Callable
-from contextlib import suppress
 from dataclasses import replace
 
 import msgspec
 
 from pacewire import __version__
-from pacewire.report import sections
-from pacewire.report.frame import Report, build_section, section_names
+from pacewire.report.blocks import Report
+from pacewire.report.frame import build_section, section_names, section_title
 from pacewire.report.html import report_html, section_html
 from pacewire.store.schema import utc_now
 from pacewire.study import Study
@@ -21,7 +19,7 @@ from pacewire.web.analysis_runs import Update
 
 def work(study: Study, tell: Callable[[Update], None]) -> None:
     settings, names = study.settings, section_names()
-    tell(Update(titles={name: _title(name) for name in names}))
+    tell(Update(titles={name: section_title(name) for name in names}))
     report = Report(
         study_name=settings.name,
         simulated=settings.simulated,
@@ -35,12 +33,6 @@ def work(study: Study, tell: Callable[[Update], None]) -> None:
         report = replace(report, sections=[*report.sections, section])
         tell(Update(section=name, html=str(section_html(section)), has_result=section.problem is None))
     tell(Update(report=report_html(report)))
-
-
-def _title(name: str) -> str:
-    with suppress(Exception):  # `build_section` reports it
-        return str(importlib.import_module(f"{sections.__name__}.{name}").TITLE)
-    return name
 
 
 def _end_with_the_server() -> None:

@@ -36,8 +36,9 @@ def test_an_empty_study_gets_a_message_in_every_section(study):
 
 
 def test_a_section_that_fails_leaves_the_others_and_fails_the_command(study, tmp_path, monkeypatch):
-    (tmp_path / "crashing.py").write_text("TITLE, ORDER = 'Crashing', 1\ndef build(study, progress): 1 / 0\n")
+    (tmp_path / "crashing.py").write_text("TITLE = 'Crashing'\ndef build(study, progress): 1 / 0\n")
     monkeypatch.setattr(sections, "__path__", [*sections.__path__, str(tmp_path)])
+    monkeypatch.setattr(sections, "SECTIONS", ("crashing", *sections.SECTIONS))
     result = CliRunner().invoke(main, ["report", str(study.folder), "--out", str(tmp_path / "out.html")])
     page = (tmp_path / "out.html").read_text()
     assert result.exit_code == 1

@@ -1,22 +1,28 @@
-import importlib
-import pkgutil
 import sqlite3
+import subprocess
+import sys
 from contextlib import closing
 from pathlib import Path
 
 import pytest
+import sqlalchemy as sa
 from alembic.autogenerate import compare_metadata
 from alembic.migration import MigrationContext
 
-import pacewire.store
 from pacewire.store import tables
+from pacewire.store.catalogue import all_tables
 from pacewire.store.facts import read_fact, write_fact
 from pacewire.store.schema import metadata
 from pacewire.study import Study
 from pacewire_agent.errors import InputError, StoreError
 
-for module in pkgutil.iter_modules(pacewire.store.__path__, "pacewire.store."):
-    importlib.import_module(module.name)
+
+def test_a_backup_copies_every_table_that_the_migrations_build(study):
+    # In a process of its own, where nothing else has imported a module of tables.
+    script = "from pacewire.store.catalogue import all_tables; print(*(t.name for t in all_tables()))"
+    listed = subprocess.check_output([sys.executable, "-c", script], text=True).split()
+    with study.store.reading() as db:
+        assert {*listed, "alembic_version"} == set(sa.inspect(db).get_table_names())
 
 
 def test_the_migrations_build_the_tables_that_the_code_declares(study):
@@ -25,7 +31,7 @@ def test_the_migrations_build_the_tables_that_the_code_declares(study):
 
 
 def test_every_table_of_a_persons_data_goes_with_the_person():
-    for table in metadata.tables.values():
+    for table in all_tables():
         keys = [key for key in table.foreign_keys if key.column.table is tables.participants]
         assert keys or not {"participant", "participant_id"} & set(table.c.keys()), table.name
         for key in keys:

@@ -1,4 +1,16 @@
-"""The report's sections. Each module has a `TITLE`, an `ORDER` and `build(study, progress)`.
+"""The report's sections. Each has a `TITLE` and `build(study, progress)`.
 
 `build` returns blocks, or raises `AnalysisError` when the data cannot support the section.
 """
+
+# In the order of the report. They go by name, so that one whose library will not load fails alone.
+SECTIONS = (
+    "overview",
+    "patterns",
+    "signatures",
+    "coarseness",
+    "associations",
+    "outcomes",
+    "calibration",
+    "function",
+)

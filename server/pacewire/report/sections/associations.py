@@ -18,7 +18,6 @@ from pacewire.study import Study
 from pacewire_agent.errors import AnalysisError
 
 TITLE = "Patterns and participant characteristics"
-ORDER = 50
 
 
 def build(study: Study, progress: Progress) -> list[Block]:

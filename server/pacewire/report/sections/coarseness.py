@@ -15,7 +15,6 @@ from pacewire.study import Study
 from pacewire_agent.errors import AnalysisError
 
 TITLE = "Choosing the number of quantiles"
-ORDER = 40
 
 
 def build(study: Study, progress: Progress) -> list[Block]:

@@ -14,7 +14,6 @@ from pacewire.study import Study
 from pacewire_agent.errors import AnalysisError
 
 TITLE = "Outcomes by trend group"
-ORDER = 60
 
 _LOOKS = {"rising": (COLOURS[0], "^"), "falling": (COLOURS[1], "v")}
 

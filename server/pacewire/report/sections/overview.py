@@ -20,7 +20,6 @@ from pacewire_agent.calendars import dates_between
 from pacewire_agent.errors import AnalysisError
 
 TITLE = "Trends and alarms"
-ORDER = 10
 
 _DIRECTIONS = {"rising": "Rising", "falling": "Falling", "none": "No trend", "untested": "Untested"}
 _MOST_UNFOLDED_ALARMS = 15

@@ -7,7 +7,6 @@ from pacewire.report.wording import percent
 from pacewire.study import Study
 
 TITLE = "Personal signatures"
-ORDER = 30
 
 
 def build(study: Study, progress: Progress) -> list[Block]:

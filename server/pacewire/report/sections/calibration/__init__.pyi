@@ -1,3 +1,3 @@
-from .section import ORDER, TITLE, build
+from .section import TITLE, build
 
-__all__ = ["ORDER", "TITLE", "build"]
+__all__ = ["TITLE", "build"]

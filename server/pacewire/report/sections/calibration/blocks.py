@@ -9,8 +9,7 @@ from pacewire.cohort.calibration.agreement import Confusion, correlation, paired
 from pacewire.cohort.calibration.alignment import MAX_V_BOTTOM, MIN_CORRELATION
 from pacewire.cohort.calibration.pairing import VALID_DAY_MINUTES
 from pacewire.cohort.calibration.results import DEVICE, SCHEMES, Calibration, WearerResult
-from pacewire.report.blocks import Block, Heading, Notice, SettingsUsed, Table, Text
-from pacewire.report.frame import Section
+from pacewire.report.blocks import Block, Heading, Notice, Section, SettingsUsed, Table, Text
 from pacewire.report.sections.calibration.figures import alignment_figure, bland_altman_figure, fit_figure
 from pacewire.report.single_page import single_page
 from pacewire.report.wording import mean_and_sd, p_value

@@ -12,7 +12,6 @@ from pacewire.study import Study
 from pacewire_agent.errors import AnalysisError
 
 TITLE = calibration.TITLE
-ORDER = 70
 
 
 def build(study: Study, progress: Progress) -> list[Block]:

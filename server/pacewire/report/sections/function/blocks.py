@@ -2,8 +2,7 @@
 
 from pacewire.analyses.profiles import CohortProfile, cohort_profiles
 from pacewire.cohort.function.training import FunctionFit
-from pacewire.report.blocks import Block, Notice, SettingsUsed, Table, Text
-from pacewire.report.frame import Section
+from pacewire.report.blocks import Block, Notice, Section, SettingsUsed, Table, Text
 from pacewire.report.sections.function.figures import curves_figure, map_figure, tuning_figure
 from pacewire.report.single_page import single_page
 from pacewire.study import Study

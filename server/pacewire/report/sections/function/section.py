@@ -8,7 +8,6 @@ from pacewire.study import Study
 from pacewire_agent.errors import AnalysisError
 
 TITLE = function.TITLE
-ORDER = 80
 
 
 def build(study: Study, progress: Progress) -> list[Block]:

@@ -12,7 +12,6 @@ from pacewire.study import Study
 from pacewire_agent.errors import AnalysisError
 
 TITLE = "Day patterns"
-ORDER = 20
 
 
 def build(study: Study, progress: Progress) -> list[Block]:
