@@ -7,36 +7,18 @@ that has been received. A minute that has not been received lies beyond the end 
 import datetime as dt
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field
-from enum import StrEnum
 
 import numpy as np
 from numpy.typing import NDArray
 
 from pacewire_agent.calendars import Calendar, dates_between
+from pacewire_agent.protocol.channels import MINUTE_CHANNELS
+from pacewire_agent.protocol.channels import Channel as Channel
 from pacewire_agent.protocol.records import DayClock
 
 MISSING = -1
 Values = NDArray[np.int32]
-
-
-class Channel(StrEnum):
-    STEPS = "steps"
-    HEART_RATE = "heart_rate"  # the mean of the minute's samples in bpm, rounded half up
-    METS = "mets_x10"  # tenths of a MET: 10 is rest
-    INTENSITY = "intensity"  # the device's level: 0 sedentary, 1 light, 2 moderate, 3 vigorous
-    COUNTS = "counts"  # ActiGraph counts on the vertical axis
-    VECTOR_MAGNITUDE = "vector_magnitude"  # of the three axes' minute counts, rounded
-
-
-# Both ends included. A source turns a value outside these into MISSING and counts it.
-POSSIBLE_VALUES = {
-    Channel.STEPS: (0, 400),
-    Channel.HEART_RATE: (20, 300),
-    Channel.METS: (0, 300),
-    Channel.INTENSITY: (0, 3),
-    Channel.COUNTS: (0, 100_000),
-    Channel.VECTOR_MAGNITUDE: (0, 175_000),
-}
+POSSIBLE_VALUES = {channel: declared.possible for channel, declared in MINUTE_CHANNELS.items()}
 
 
 @dataclass(frozen=True, eq=False)

@@ -9,9 +9,10 @@ from numpy.typing import NDArray
 
 from pacewire_agent.errors import StoreError
 from pacewire_agent.measures.stream import Basis, State
+from pacewire_agent.measures.tape import ROWS
 
 # Raise it whenever the state's layout or the meaning of a measure changes.
-FORMAT = 1
+FORMAT = 2
 
 _ARRAY_TYPES = (np.dtype("<i4"), np.dtype("<i8"))
 _FIX = "Compute the days again from their minutes."
@@ -29,6 +30,8 @@ def decode_state(saved: bytes, basis: Basis) -> State:
         state = msgpack.decode(zlib.decompress(saved[1:]), type=State, ext_hook=_decode_array)
     except (zlib.error, MsgspecError, ValueError):
         raise StoreError("The saved measures are damaged.", _FIX) from None
+    if len(state.tape) != ROWS:
+        raise StoreError("The measures were saved by a version of Pacewire with other channels.", _FIX)
     if state.basis != basis:
         raise StoreError("The measures were saved under other settings.", _FIX)
     return state

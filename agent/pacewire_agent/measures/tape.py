@@ -8,17 +8,14 @@ from pacewire_agent.measures.jit import kernel
 from pacewire_agent.minutes import MISSING, Channel, Values
 from pacewire_agent.protocol.records import WearRule
 
-# The rows: first the channels, then what is derived from them. An untouched cell is MISSING.
-CHANNEL_ROWS = {
-    Channel.STEPS: (STEPS := 0),
-    Channel.HEART_RATE: (HEART_RATE := 1),
-    Channel.METS: (METS := 2),
-    Channel.INTENSITY: (INTENSITY := 3),
-    Channel.COUNTS: (COUNTS := 4),
-    Channel.VECTOR_MAGNITUDE: (MAGNITUDE := 5),
-}
-WORN_BY_STEPS, WORN_BY_COUNTS, FILLED, LEVEL, STILL, IN_ZONE, LABEL = range(6, 13)
-ROWS = 13
+# The rows: first what is derived, then the channels. An untouched cell is MISSING.
+# In this order a new channel moves no row, whose number the compiled kernels keep in their cache.
+WORN_BY_STEPS, WORN_BY_COUNTS, FILLED, LEVEL, STILL, IN_ZONE, LABEL, _FIRST_CHANNEL = range(8)
+CHANNEL_ROWS = {channel: row for row, channel in enumerate(Channel, _FIRST_CHANNEL)}
+ROWS = _FIRST_CHANNEL + len(CHANNEL_ROWS)
+STEPS, HEART_RATE, METS = (CHANNEL_ROWS[each] for each in (Channel.STEPS, Channel.HEART_RATE, Channel.METS))
+INTENSITY, COUNTS = CHANNEL_ROWS[Channel.INTENSITY], CHANNEL_ROWS[Channel.COUNTS]
+MAGNITUDE = CHANNEL_ROWS[Channel.VECTOR_MAGNITUDE]
 
 # A minute's label is one of these, or for a worn minute with a level, SEDENTARY plus the level.
 UNWORN, NO_LEVEL, SEDENTARY = range(3)

@@ -16,10 +16,10 @@ from pacewire_agent.protocol.records import (
     BoutKind,
     DayClock,
     DayRecord,
-    Levels,
     Segment,
     WearRule,
 )
+from pacewire_agent.protocol.tags import TaggedFields
 from pacewire_agent.protocol.varint import Reader, pack, zigzag
 
 # Crossing the date line eastwards repeats a date, which can then last 50 hours.
@@ -33,7 +33,9 @@ _RULE_MASK = 0b111
 _VALID, _UNFINISHED, _STEPS, _QUANTILES, _LEVELS, _HEART, _RESTING, _ESTIMATED, _ZONE, _BOUTS, _OFFSET = (
     1 << bit for bit in range(3, 14)
 )
-_CLOCK, _RECEIVED, _UNPLACED, _COUNTS, _MIDDAY, _CALIBRATED, _SEGMENTS, _PATTERN = range(1, 9)
+# The extensions that take more than a `Tag` on their field can say.
+_CLOCK, _RECEIVED, _MIDDAY, _SEGMENTS = 1, 2, 5, 7
+_TAGGED = TaggedFields(DayRecord)
 
 
 def encode_day(record: DayRecord) -> bytes:
@@ -46,7 +48,7 @@ def encode_day(record: DayRecord) -> bytes:
         flags |= flag
         numbers += values
     body = pack([flags, *numbers])
-    for tag, values in _extensions(record):
+    for tag, values in sorted([*_extensions(record), *_TAGGED.write(record)]):
         packed = pack(values)
         body += pack([tag, len(packed)]) + packed
     return body
@@ -77,20 +79,12 @@ def _extensions(record: DayRecord) -> Iterator[tuple[int, list[int]]]:
         yield _CLOCK, [clock.minutes, *(n for at, by in clock.shifts for n in (at, zigzag(by)))]
     if record.received_minutes != clock.minutes:
         yield _RECEIVED, [record.received_minutes]
-    if record.unplaced_steps:
-        yield _UNPLACED, [record.unplaced_steps]
-    if record.counts is not None:
-        yield _COUNTS, [record.counts]
     if record.midday_minute != _middle(record.quantile_minutes):
         yield _MIDDAY, [_optional(record.midday_minute)]
-    if record.calibrated_level_minutes is not None:
-        yield _CALIBRATED, [_optional(record.calibration_version), *record.calibrated_level_minutes]
     if record.segments is not None:
         scale = _segment_scale(record.segments_of_counts)
         parts = ((s.minutes, round(s.mean * scale), round(s.sd * scale)) for s in record.segments)
         yield _SEGMENTS, [int(record.segments_of_counts), *(n for part in parts for n in part)]
-    if record.pattern is not None:
-        yield _PATTERN, [_optional(record.pattern_version), record.pattern]
 
 
 def _bout_numbers(bouts: tuple[Bout, ...]) -> list[int]:
@@ -135,7 +129,7 @@ def _read_fixed_fields(flags: int, reader: Reader) -> dict[str, Any]:
         quantiles = tuple(accumulate([number() for _ in range(number())]))
         fields.update(quantile_minutes=quantiles, midday_minute=_middle(quantiles))
     if flags & _LEVELS:
-        fields["level_minutes"] = _read_levels(reader)
+        fields["level_minutes"] = number(), number(), number(), number()
     if flags & _HEART:
         fields.update(heart_rate_minutes=_read_optional(reader), imputed_minutes=_read_optional(reader))
     if flags & _RESTING:
@@ -157,24 +151,16 @@ def _read_extension(tag: int, reader: Reader, fields: dict[str, Any]) -> None:
         fields["clock"] = DayClock(minutes, fields["clock"].utc_offset_minutes, tuple(shifts))
     elif tag == _RECEIVED:
         fields["received_minutes"] = number()
-    elif tag == _UNPLACED:
-        fields["unplaced_steps"] = number()
-    elif tag == _COUNTS:
-        fields["counts"] = number()
     elif tag == _MIDDAY:
         fields["midday_minute"] = _read_optional(reader)
-    elif tag == _CALIBRATED:
-        fields.update(
-            calibration_version=_read_optional(reader), calibrated_level_minutes=_read_levels(reader)
-        )
     elif tag == _SEGMENTS:
         of_counts, segments = bool(number()), []
         scale = _segment_scale(of_counts)
         while not reader.done:
             segments.append(Segment(number(), number() / scale, number() / scale))
         fields.update(segments=tuple(segments), segments_of_counts=of_counts)
-    elif tag == _PATTERN:
-        fields.update(pattern_version=_read_optional(reader), pattern=number())
+    elif tag in _TAGGED:
+        fields.update(_TAGGED.read(tag, reader))
 
 
 def _read_bouts(reader: Reader) -> Iterator[Bout]:
@@ -183,10 +169,6 @@ def _read_bouts(reader: Reader) -> Iterator[Bout]:
         place = reader.number()
         start += place >> 3
         yield Bout(_BOUT_KINDS[place & 0b11], start, reader.number(), bool(place & 0b100))
-
-
-def _read_levels(reader: Reader) -> Levels:
-    return reader.number(), reader.number(), reader.number(), reader.number()
 
 
 def _check(record: DayRecord) -> None:
@@ -205,7 +187,7 @@ def _check(record: DayRecord) -> None:
         record.target_minutes or 0,
         (record.heart_rate_minutes or 0) + (record.imputed_minutes or 0),
         sum(record.level_minutes or ()),
-        sum(record.calibrated_level_minutes or ()),
+        *_TAGGED.minutes(record),
         sum(segment.minutes for segment in record.segments or ()),
         *(record.quantile_minutes or ())[-1:],
         *(bout.start_minute + bout.minutes for bout in record.bouts),

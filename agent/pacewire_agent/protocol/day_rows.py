@@ -3,49 +3,10 @@
 import datetime as dt
 from typing import Any
 
+from pacewire_agent.protocol.daily_measures import DAILY_MEASURES
+from pacewire_agent.protocol.day_fields import ColumnType, DayField, Loinc
 from pacewire_agent.protocol.messages import record_bytes
 from pacewire_agent.protocol.records import DayClock, DayRecord
-
-# Each column with its meaning, in order. The data dictionary is made from these.
-DAY_COLUMNS = {
-    "participant": "The study ID.",
-    "date": "The participant's local calendar day.",
-    "day_minutes": "The length of the day: 1440, or another when the clock changed.",
-    "received_minutes": "How much of the day has arrived. The rest is neither zero nor unworn.",
-    "finished": "Every source has synced past the end of the day.",
-    "wear_rule": "The rule that decided which minutes were worn.",
-    "wear_minutes": "Worn minutes.",
-    "valid": "Finished and worn for long enough. Only valid days enter a test or a model.",
-    "steps": "The day's steps. Null when none were measured or the device was never worn.",
-    "unplaced_steps": "The part of `steps` counted out of range, at no known minute.",
-    "counts": "The day's vertical accelerometer counts.",
-    "pa_minutes": "Minutes with 50 steps or more, or the study's own threshold.",
-    "quantile_minutes": "When each share of the steps (or counts) was reached, in minutes after midnight.",
-    "midday_minute": "When half was reached, in minutes after midnight.",
-    "level_minutes": "Worn minutes that were sedentary, light, moderate and vigorous, by the device.",
-    "calibrated_level_minutes": "The same four by the calibration model.",
-    "calibration_version": "The version of that model.",
-    "measured_minutes": "Minutes with a measured heart rate.",
-    "imputed_minutes": "Minutes whose heart rate was filled in. They are not wear.",
-    "resting_hr": "Resting heart rate, in beats a minute.",
-    "resting_hr_estimated": "The resting rate was estimated from the minutes.",
-    "zone_floor_bpm": "Where the target zone begins. Null with no age or no resting rate.",
-    "target_minutes": "Minutes in heart-rate bouts. Null with no zone.",
-    "pattern": "The day pattern that the agent assigned.",
-    "pattern_version": "The version of that model.",
-    "settings_version": "The settings the day was computed under; 0 outside a study.",
-    "record_bytes": "The size of the day record on the wire.",
-}
-
-BOUT_COLUMNS = {
-    "participant": DAY_COLUMNS["participant"],
-    "date": "The day these minutes fall in. A bout across midnight has a row in each day.",
-    "kind": "heart-rate, cadence, counts or sedentary.",
-    "start": "The start on the wall clock, with the UTC offset where it is known.",
-    "end": "The end, which is not part of the bout.",
-    "minutes": "Elapsed minutes.",
-    "continued": "The bout began on the day before.",
-}
 
 
 def wall_end_minute(clock: DayClock, elapsed: int) -> int:
@@ -64,20 +25,154 @@ def wall_time(record: DayRecord, elapsed: int) -> dt.datetime:
     )
 
 
-def day_row(participant: str, record: DayRecord) -> dict[str, Any]:
-    clock, quantiles, midday = record.clock, record.quantile_minutes, record.midday_minute
-    derived = {
-        "participant": participant,
-        "day_minutes": clock.minutes,
-        "wear_rule": record.wear_rule.value,
-        "unplaced_steps": None if record.steps is None else record.unplaced_steps,
-        "quantile_minutes": None if quantiles is None else [wall_end_minute(clock, q) for q in quantiles],
-        "midday_minute": None if midday is None else wall_end_minute(clock, midday),
-        "measured_minutes": record.heart_rate_minutes,
-        "resting_hr_estimated": None if record.resting_hr is None else record.resting_hr_estimated,
-        "record_bytes": record_bytes(record),
+def _wall_quantiles(record: DayRecord) -> list[int] | None:
+    quantiles = record.quantile_minutes
+    return None if quantiles is None else [wall_end_minute(record.clock, minute) for minute in quantiles]
+
+
+def _level_members(prefix: str, source: str) -> dict[str, str]:
+    return {
+        f"{prefix}{level}_minutes": f"Worn minutes that were {level}, by {source}."
+        for level in ("sedentary", "light", "moderate", "vigorous")
     }
-    return {name: derived[name] if name in derived else getattr(record, name) for name in DAY_COLUMNS}
+
+
+# What a day has besides its measures, in the order of a row. A measure that is not placed here comes last.
+_PLACED = (
+    DayField(name="date", meaning="The participant's local calendar day.", kind=ColumnType.DATE),
+    DayField(
+        name="day_minutes",
+        meaning="The length of the day: 1440, or another when the clock changed.",
+        read=lambda day: day.clock.minutes,
+        stored=True,
+        nullable=False,
+    ),
+    DayField(
+        name="received_minutes",
+        meaning="How much of the day has arrived. The rest is neither zero nor unworn.",
+        stored=True,
+        nullable=False,
+    ),
+    DayField(
+        name="finished",
+        meaning="Every source has synced past the end of the day.",
+        kind=ColumnType.BOOLEAN,
+        stored=True,
+        nullable=False,
+    ),
+    DayField(
+        name="wear_rule", meaning="The rule that decided which minutes were worn.", kind=ColumnType.TEXT
+    ),
+    DayField(name="wear_minutes", meaning="Worn minutes.", stored=True, nullable=False),
+    DayField(
+        name="valid",
+        meaning="Finished and worn for long enough. Only valid days enter a test or a model.",
+        kind=ColumnType.BOOLEAN,
+        stored=True,
+        nullable=False,
+    ),
+    DAILY_MEASURES["steps"],
+    DayField(
+        name="unplaced_steps",
+        meaning="The part of `steps` counted out of range, at no known minute.",
+        read=lambda day: None if day.steps is None else day.unplaced_steps,
+    ),
+    DAILY_MEASURES["counts"],
+    DAILY_MEASURES["pa_minutes"],
+    DayField(
+        name="quantile_minutes",
+        meaning="When each share of the steps (or counts) was reached, in minutes after midnight.",
+        kind=ColumnType.INTEGERS,
+        read=_wall_quantiles,
+    ),
+    DayField(
+        name="midday_minute",
+        meaning="When half was reached, in minutes after midnight.",
+        read=lambda day: None if day.midday_minute is None else wall_end_minute(day.clock, day.midday_minute),
+        stored=True,
+    ),
+    DayField(
+        name="level_minutes",
+        meaning="Worn minutes that were sedentary, light, moderate and vigorous, by the device.",
+        kind=ColumnType.INTEGERS,
+        members=_level_members("", "the device"),
+    ),
+    DayField(
+        name="moderate_minutes",
+        meaning="Worn minutes that were moderate, by the device.",
+        read=lambda day: day.level_minutes and day.level_minutes[2],
+        in_rows=False,
+        loinc=Loinc("101689-8", "Minutes of moderate activity", "min", "min"),
+    ),
+    DayField(
+        name="vigorous_minutes",
+        meaning="Worn minutes that were vigorous, by the device.",
+        read=lambda day: day.level_minutes and day.level_minutes[3],
+        in_rows=False,
+        loinc=Loinc("101690-6", "Minutes of vigorous activity", "min", "min"),
+    ),
+    DayField(
+        name="calibrated_level_minutes",
+        meaning="The same four by the calibration model.",
+        kind=ColumnType.INTEGERS,
+        members=_level_members("cal_", "the calibration model"),
+    ),
+    DayField(
+        name="calibrated_mvpa_minutes",
+        meaning="Moderate and vigorous minutes, by the calibration model.",
+        read=lambda day: day.calibrated_level_minutes and sum(day.calibrated_level_minutes[2:]),
+        in_rows=False,
+        stored=True,
+    ),
+    DayField(name="calibration_version", meaning="The version of that model.", stored=True),
+    DayField(
+        name="measured_minutes",
+        meaning="Minutes with a measured heart rate.",
+        read=lambda day: day.heart_rate_minutes,
+    ),
+    DayField(name="imputed_minutes", meaning="Minutes whose heart rate was filled in. They are not wear."),
+    DAILY_MEASURES["resting_hr"],
+    DayField(
+        name="resting_hr_estimated",
+        meaning="The resting rate was estimated from the minutes.",
+        kind=ColumnType.BOOLEAN,
+        read=lambda day: None if day.resting_hr is None else day.resting_hr_estimated,
+    ),
+    DayField(
+        name="zone_floor_bpm",
+        meaning="Where the target zone begins. Null with no age or no resting rate.",
+        kind=ColumnType.NUMBER,
+    ),
+    DAILY_MEASURES["target_minutes"],
+    DayField(name="pattern", meaning="The day pattern that the agent assigned.", stored=True),
+    DayField(name="pattern_version", meaning="The version of that model.", stored=True),
+    DayField(
+        name="settings_version",
+        meaning="The settings the day was computed under; 0 outside a study.",
+        stored=True,
+        nullable=False,
+    ),
+    DayField(name="record_bytes", meaning="The size of the day record on the wire.", read=record_bytes),
+)
+DAY_FIELDS = {field.name: field for field in (*_PLACED, *DAILY_MEASURES.values())}
+STORED_FIELDS = tuple(field for field in DAY_FIELDS.values() if field.stored)
+_ROW_FIELDS = tuple(field for field in DAY_FIELDS.values() if field.in_rows)
+
+# Each column with its meaning, in order. The data dictionary is made from these.
+DAY_COLUMNS = {"participant": "The study ID."} | {field.name: field.meaning for field in _ROW_FIELDS}
+BOUT_COLUMNS = {
+    "participant": DAY_COLUMNS["participant"],
+    "date": "The day these minutes fall in. A bout across midnight has a row in each day.",
+    "kind": "heart-rate, cadence, counts or sedentary.",
+    "start": "The start on the wall clock, with the UTC offset where it is known.",
+    "end": "The end, which is not part of the bout.",
+    "minutes": "Elapsed minutes.",
+    "continued": "The bout began on the day before.",
+}
+
+
+def day_row(participant: str, record: DayRecord) -> dict[str, Any]:
+    return {"participant": participant} | {field.name: field.of(record) for field in _ROW_FIELDS}
 
 
 def bout_rows(participant: str, record: DayRecord) -> list[dict[str, Any]]:

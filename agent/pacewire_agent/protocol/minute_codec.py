@@ -4,14 +4,13 @@ import zlib
 from collections.abc import Mapping, Sequence
 from itertools import accumulate, pairwise
 
+from pacewire_agent.protocol.channels import MINUTE_CHANNELS, Channel
 from pacewire_agent.protocol.day_codec import MAX_DAY_MINUTES
 from pacewire_agent.protocol.errors import MessageError
 from pacewire_agent.protocol.varint import Reader, pack, zigzag
 
-# The order is part of the format: add new channels at the end.
-CHANNELS = ("steps", "heart_rate", "mets_x10", "intensity", "counts", "vector_magnitude")
-# Heart rate drifts, so its differences are small. The other channels jump between zero and bursts.
-_DIFFERENCED = "heart_rate"
+CHANNELS = tuple(channel.value for channel in Channel)
+_DIFFERENCED = {channel.value for channel, declared in MINUTE_CHANNELS.items() if declared.drifts}
 _MAX_BLOCK_BYTES = 5 * MAX_DAY_MINUTES
 _RAW_DEFLATE = -15
 
@@ -20,7 +19,7 @@ def encode_minutes(channels: Mapping[str, Sequence[int]]) -> bytes:
     """Each channel holds one value for each elapsed minute of the day, and -1 where it has none."""
     body = b""
     for name, values in channels.items():
-        if name == _DIFFERENCED:
+        if name in _DIFFERENCED:
             numbers = [zigzag(b - a) for a, b in pairwise((0, *values))]
         else:
             numbers = [value + 1 for value in values]
@@ -48,8 +47,8 @@ def _decode_channel(name: str, block: bytes) -> list[int]:
         raise MessageError(f"The {name} minutes are damaged.") from None
     numbers = []
     while not reader.done:
-        numbers.append(reader.signed() if name == _DIFFERENCED else reader.number() - 1)
-    values = list(accumulate(numbers)) if name == _DIFFERENCED else numbers
+        numbers.append(reader.signed() if name in _DIFFERENCED else reader.number() - 1)
+    values = list(accumulate(numbers)) if name in _DIFFERENCED else numbers
     if not inflater.eof or len(values) > MAX_DAY_MINUTES or min(values, default=0) < -1:
         raise MessageError(f"The {name} minutes are damaged or longer than any day.")
     return values

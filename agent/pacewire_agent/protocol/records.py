@@ -6,8 +6,11 @@ None always means not measured, never zero.
 
 import datetime as dt
 from enum import StrEnum
+from typing import Annotated
 
 from msgspec import Struct
+
+from pacewire_agent.protocol.tags import Tag
 
 ORDINARY_DAY_MINUTES = 1440
 
@@ -67,6 +70,8 @@ class Segment(Struct, frozen=True):
 
 
 class DayRecord(Struct, frozen=True, kw_only=True):
+    """A new field takes a `Tag` with a number above all of these. `day_codec` itself writes the others."""
+
     date: dt.date
     clock: DayClock = DayClock()
     # Minutes from here on have not been received. They are neither zero nor unworn.
@@ -82,16 +87,16 @@ class DayRecord(Struct, frozen=True, kw_only=True):
 
     steps: int | None = None
     # The part of `steps` that a counter gained out of range: real, but at no known minute.
-    unplaced_steps: int = 0
+    unplaced_steps: Annotated[int, Tag(3)] = 0
     pa_minutes: int | None = None
-    counts: int | None = None
+    counts: Annotated[int | None, Tag(4)] = None
     # Of the steps; of the counts where `steps` is None.
     quantile_minutes: tuple[int, ...] | None = None
     midday_minute: int | None = None
 
     level_minutes: Levels | None = None
-    calibrated_level_minutes: Levels | None = None
-    calibration_version: int | None = None
+    calibration_version: Annotated[int | None, Tag(6)] = None
+    calibrated_level_minutes: Annotated[Levels | None, Tag(6, within_day=True)] = None
 
     heart_rate_minutes: int | None = None
     imputed_minutes: int | None = None
@@ -106,5 +111,5 @@ class DayRecord(Struct, frozen=True, kw_only=True):
     segments: tuple[Segment, ...] | None = None
     segments_of_counts: bool = False
 
-    pattern: int | None = None
-    pattern_version: int | None = None
+    pattern_version: Annotated[int | None, Tag(8)] = None
+    pattern: Annotated[int | None, Tag(8)] = None

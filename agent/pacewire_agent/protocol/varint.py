@@ -25,6 +25,10 @@ def zigzag(value: int) -> int:
     return 2 * value if value >= 0 else -2 * value - 1
 
 
+def unzigzag(value: int) -> int:
+    return -(value + 1) // 2 if value & 1 else value // 2
+
+
 class Reader:
     def __init__(self, data: bytes) -> None:
         self._data = data
@@ -52,8 +56,7 @@ class Reader:
         return value
 
     def signed(self) -> int:
-        value = self.number()
-        return -(value + 1) // 2 if value & 1 else value // 2
+        return unzigzag(self.number())
 
     def block(self) -> bytes:
         """A length, then that many bytes."""

@@ -11,6 +11,7 @@ from typing import NamedTuple
 from pacewire.alerts.causes import CAUSES, REPORTED
 from pacewire.study.alert_settings import AlertSettings
 from pacewire_agent.protocol.control import Cause
+from pacewire_agent.protocol.daily_measures import DAILY_MEASURES
 
 # A battery that reads 20, 22, 19 has not been charged.
 _CHARGED_BY_PERCENT = 10
@@ -18,15 +19,6 @@ _CHARGED_BY_PERCENT = 10
 _ALARM_DRIFT = dt.timedelta(days=7)
 _HOUR = dt.timedelta(hours=1)
 
-_MEASURE_WORDS = {
-    "steps": "Daily steps",
-    "pa_minutes": "Daily minutes of walking",
-    "active_minutes": "Daily active minutes",
-    "target_minutes": "Daily minutes in the heart-rate zone",
-    "sedentary_minutes": "Daily sedentary minutes",
-    "counts": "Daily activity counts",
-    "resting_hr": "Resting heart rate",
-}
 _FLAGS = (
     (Cause.CONSENT_NEEDED.value, "consent-needed", "Consent to read the tracker is missing or about to end."),
     (Cause.NO_SOURCE.value, "no-source", "The Pi is running, but has no account or device to collect from."),
@@ -262,10 +254,11 @@ def _changes(alarms: Sequence[OpenAlarm]) -> Iterator[Finding]:
 
 
 def _change_in_words(alarm: OpenAlarm) -> str:
+    subject = measure.alert_subject if (measure := DAILY_MEASURES.get(alarm.measure)) else alarm.measure
     verb = "rose" if alarm.level > alarm.baseline else "fell"
     share = f" by {abs(alarm.level / alarm.baseline - 1):.0%}" if alarm.baseline else ""
     return (
-        f"{_MEASURE_WORDS.get(alarm.measure, alarm.measure)} {verb}{share} "
+        f"{subject} {verb}{share} "
         f"between {alarm.onset} and {alarm.date}: "
         f"about {alarm.level:,.0f}, against a usual {alarm.baseline:,.0f}."
     )

@@ -15,7 +15,8 @@ import msgspec
 from pacewire.exports.chunks import batches
 from pacewire.exports.diaries import Diary
 from pacewire.study import Study
-from pacewire_agent.protocol.day_rows import wall_time
+from pacewire_agent.protocol.day_fields import Loinc
+from pacewire_agent.protocol.day_rows import DAY_FIELDS, wall_time
 from pacewire_agent.protocol.records import BoutKind, DayRecord
 
 Resource = dict[str, Any]
@@ -37,21 +38,8 @@ _CATEGORIES = [
     _concept(_GUIDE_CODES, "PhysicalActivity"),
 ]
 _WEAR = _concept(_GUIDE_CODES, "DeviceActivePercentage")
-
-
-@dataclass(frozen=True)
-class _Measure:
-    loinc: str
-    text: str
-    unit: str
-    ucum: str
-
-
-_STEPS = _Measure("41950-7", "Steps in the day", "steps/day", "/d")
-_MODERATE = _Measure("101689-8", "Minutes of moderate activity", "min", "min")
-_VIGOROUS = _Measure("101690-6", "Minutes of vigorous activity", "min", "min")
-_RESTING_HR = _Measure("40443-4", "Resting heart rate", "beats/min", "/min")
-_BOUT = _Measure("55411-3", "Duration of one bout of activity", "min", "min")
+_DAILY = [(field, field.loinc) for field in DAY_FIELDS.values() if field.loinc]
+_BOUT = Loinc("55411-3", "Duration of one bout of activity", "min", "min")
 
 
 def fhir_chunks(
@@ -103,14 +91,14 @@ class _Person:
         if "bouts" in tables:
             yield from map(self._bout, _whole_bouts(self._diary.records))
 
-    def _observation(self, measure: _Measure, key: str, value: int) -> Resource:
+    def _observation(self, measure: Loinc, key: str, value: float) -> Resource:
         return {
             "resourceType": "Observation",
-            "id": str(uuid.uuid5(self._id, f"{measure.loinc} {key}")),
+            "id": str(uuid.uuid5(self._id, f"{measure.code} {key}")),
             **self._common,
             "status": "final",
             "category": _CATEGORIES,
-            "code": _concept(_LOINC, measure.loinc) | {"text": measure.text},
+            "code": _concept(_LOINC, measure.code) | {"text": measure.text},
             "subject": self._subject,
             "valueQuantity": _quantity(value, measure.unit, measure.ucum),
         }
@@ -123,13 +111,10 @@ class _Person:
         }
         if mark := self._diary.marks.get(record.date):
             shared["note"] = [{"text": f"The study marked this day: {mark}."}]
-        moderate, vigorous = record.level_minutes[2:] if record.level_minutes else (None, None)
-        for measure, value in ((_STEPS, record.steps), (_MODERATE, moderate), (_VIGOROUS, vigorous)):
-            if value is not None:
-                yield self._observation(measure, date, value) | shared
-        if record.resting_hr is not None:
-            method = {"method": {"text": "Estimated from the minutes"}} if record.resting_hr_estimated else {}
-            yield self._observation(_RESTING_HR, date, record.resting_hr) | shared | method
+        for field, loinc in _DAILY:
+            if (value := field.of(record)) is not None:
+                method = {"method": {"text": text}} if (text := loinc.method(record)) else {}
+                yield self._observation(loinc, date, value) | shared | method
 
     def _bout(self, bout: "_Bout") -> Resource:
         # FHIR has no time of day without an offset, and none is made up.

@@ -12,7 +12,7 @@ from pacewire.exports.chunks import text_chunks
 from pacewire.exports.column_types import ColumnType, column_types
 from pacewire.exports.diaries import Diary
 from pacewire_agent.errors import InputError
-from pacewire_agent.protocol.day_rows import bout_rows, day_row
+from pacewire_agent.protocol.day_rows import DAY_FIELDS, bout_rows, day_row
 
 FORMS = {"days": "activity_day", "bouts": "activity_bout"}
 DICTIONARY_HEADINGS = (
@@ -25,8 +25,6 @@ DICTIONARY_HEADINGS = (
 # Field names are shared by a whole project, and REDCap advises at most 26 characters.
 _PREFIXES = {"days": "pw_", "bouts": "pw_bout_"}
 _LEFT_OUT = ("participant", "record_bytes")
-_LEVELS = ("sedentary", "light", "moderate", "vigorous")
-_LEVEL_PREFIXES = {"level_minutes": "", "calibrated_level_minutes": "cal_"}
 # All that is said of a day that is unfinished or was not worn. REDCap's reports would average the rest.
 _ABOUT_THE_DAY = (
     "date",
@@ -54,12 +52,12 @@ class _Field:
     column: str
     kind: ColumnType
     label: str
-    level: int | None = None  # which member of the column's list
+    place: int | None = None  # which member of the column's list
 
     def cell(self, row: Mapping[str, Any]) -> Any:
         value = row.get(self.column)
-        if value is None or self.level is not None:
-            return value and value[self.level]
+        if value is None or self.place is not None:
+            return value and value[self.place]
         if isinstance(value, dt.datetime):
             return value.replace(tzinfo=None).isoformat(" ", "minutes")
         return int(value) if isinstance(value, bool) else value
@@ -69,13 +67,11 @@ class _Field:
 def _fields(table: str) -> list[_Field]:
     export, prefix, fields = find_table(table), _PREFIXES[table], []
     for column, kind in column_types(export).items():
-        if column in _LEVEL_PREFIXES:
-            source = "the calibration model" if _LEVEL_PREFIXES[column] else "the device"
-            for place, level in enumerate(_LEVELS):
-                name = f"{prefix}{_LEVEL_PREFIXES[column]}{level}_minutes"
-                label = f"Worn minutes that were {level}, by {source}."
-                fields.append(_Field(name, column, ColumnType.INTEGER, label, place))
-        elif kind is ColumnType.WALL_TIME:
+        declared = DAY_FIELDS.get(column)
+        if declared and declared.members:
+            for place, (name, label) in enumerate(declared.members.items()):
+                fields.append(_Field(prefix + name, column, ColumnType.INTEGER, label, place))
+        elif kind is ColumnType.WALL_TIME and not declared:
             fields.append(_Field(prefix + column, column, kind, f"The {column}, on the participant's clock."))
         elif column not in _LEFT_OUT:
             label = export.columns[column].replace("Null", "Blank").replace("`", "")

@@ -9,8 +9,7 @@ import numpy as np
 import sqlalchemy as sa
 from numpy.typing import NDArray
 
-from pacewire.monitoring.study_series import measure_column
-from pacewire.store.days import in_study, marked
+from pacewire.store.days import in_study, marked, measure_column
 from pacewire.store.people import Query
 from pacewire.store.tables import days, participants
 from pacewire.store.trend_tables import RECENT_DAYS, alarms
@@ -19,6 +18,7 @@ from pacewire.trends.alarms import find_alarms
 from pacewire.trends.series import Floats
 from pacewire.trends.wear import without_short_wear
 from pacewire.trends.windows import window_trends
+from pacewire_agent.protocol.daily_measures import DAILY_MEASURES
 
 _ALARM_FIELDS = [column.name for column in alarms.c if column.name not in ("participant_id", "measure")]
 
@@ -49,7 +49,7 @@ def examine(rows: Sequence[Sequence[Any]], settings: StudySettings) -> Findings:
         values = calendar.usable(measure)
         if not len(values):
             continue
-        if measure != "resting_hr":
+        if DAILY_MEASURES[measure].depends_on_wear:
             values = without_short_wear(values, calendar.wear_minutes, settings.trends.min_wear_share)
         if measure in settings.trends.measures:
             found.windows[measure] = window_trends(calendar.first, values, settings.trends, measure).rows()

@@ -6,15 +6,11 @@ from typing import Any
 import numpy as np
 import sqlalchemy as sa
 
-from pacewire.store.days import in_study, marked
+from pacewire.store.days import in_study, marked, measure_column
 from pacewire.store.people import chosen_participants
 from pacewire.store.tables import days, participants
 from pacewire.study import Study
 from pacewire.trends.series import DailySeries
-
-
-def measure_column(measure: str) -> sa.Column[Any]:
-    return days.c["mvpa_minutes" if measure == "active_minutes" else measure]
 
 
 def study_series(study: Study, measure: str, participant: str | None = None) -> dict[str, DailySeries]:

@@ -9,39 +9,20 @@ import sqlalchemy as sa
 from pacewire.store.database import StoreOwner
 from pacewire.store.people import Query, Row, chosen_participants
 from pacewire.store.tables import days, marks, minutes, participants
+from pacewire_agent.protocol.daily_measures import DAILY_MEASURES
 from pacewire_agent.protocol.day_codec import decode_day
-from pacewire_agent.protocol.day_rows import wall_end_minute
+from pacewire_agent.protocol.day_rows import STORED_FIELDS
 from pacewire_agent.protocol.minute_codec import decode_minutes
-from pacewire_agent.protocol.records import DayClock, DayRecord, Levels
+from pacewire_agent.protocol.records import DayClock, DayRecord
 
 
 def day_columns(record: DayRecord) -> dict[str, Any]:
     """The plain columns that stand beside a record's bytes."""
-    midday, levels = record.midday_minute, record.level_minutes
-    return {
-        "day_minutes": record.clock.minutes,
-        "received_minutes": record.received_minutes,
-        "finished": record.finished,
-        "valid": record.valid,
-        "wear_minutes": record.wear_minutes,
-        "steps": record.steps,
-        "counts": record.counts,
-        "pa_minutes": record.pa_minutes,
-        "midday_minute": None if midday is None else wall_end_minute(record.clock, midday),
-        "sedentary_minutes": None if levels is None else levels[0],
-        "mvpa_minutes": _mvpa_minutes(levels),
-        "calibrated_mvpa_minutes": _mvpa_minutes(record.calibrated_level_minutes),
-        "calibration_version": record.calibration_version,
-        "resting_hr": record.resting_hr,
-        "target_minutes": record.target_minutes,
-        "pattern": record.pattern,
-        "pattern_version": record.pattern_version,
-        "settings_version": record.settings_version,
-    }
+    return {field.column: field.of(record) for field in STORED_FIELDS}
 
 
-def _mvpa_minutes(levels: Levels | None) -> int | None:
-    return None if levels is None else levels[2] + levels[3]
+def measure_column(measure: str) -> sa.Column[Any]:
+    return days.c[DAILY_MEASURES[measure].column]
 
 
 def in_study(table: sa.Table = days) -> sa.ColumnElement[bool]:

@@ -18,6 +18,8 @@ from sqlalchemy import (
 )
 
 from pacewire.store.schema import UtcTime, metadata, owner
+from pacewire_agent.protocol.day_fields import ColumnType
+from pacewire_agent.protocol.day_rows import STORED_FIELDS
 
 users = Table(
     "users",
@@ -120,29 +122,19 @@ def _item_columns() -> list[Column[Any]]:
     ]
 
 
+_SQL_TYPES = {
+    ColumnType.INTEGER: Integer,
+    ColumnType.NUMBER: Double,
+    ColumnType.BOOLEAN: Boolean,
+    ColumnType.TEXT: Text,
+}
+
 # `body` is the record as it arrived. The columns after it repeat what queries need.
 days = Table(
     "days",
     metadata,
     *_item_columns(),
-    Column("day_minutes", Integer, nullable=False),
-    Column("received_minutes", Integer, nullable=False),
-    Column("finished", Boolean, nullable=False),
-    Column("valid", Boolean, nullable=False),
-    Column("wear_minutes", Integer, nullable=False),
-    Column("steps", Integer),
-    Column("counts", Integer),
-    Column("pa_minutes", Integer),
-    Column("midday_minute", Integer),  # on the wall clock
-    Column("sedentary_minutes", Integer),
-    Column("mvpa_minutes", Integer),
-    Column("calibrated_mvpa_minutes", Integer),
-    Column("calibration_version", Integer),
-    Column("resting_hr", Integer),
-    Column("target_minutes", Integer),
-    Column("pattern", Integer),
-    Column("pattern_version", Integer),
-    Column("settings_version", Integer, nullable=False),
+    *(Column(field.column, _SQL_TYPES[field.kind], nullable=field.nullable) for field in STORED_FIELDS),
     sqlite_with_rowid=False,
 )
 

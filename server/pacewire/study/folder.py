@@ -11,6 +11,7 @@ import sqlalchemy as sa
 
 from pacewire.store import tables
 from pacewire.store.database import Store
+from pacewire.store.filling import fill_day_columns
 from pacewire.study.settings import StudySettings, settings_text
 from pacewire_agent.errors import InputError
 from pacewire_agent.host.private_files import write_private
@@ -58,6 +59,7 @@ class Study:
                     study.store.name, None, "the study's database is missing.", "Restore it from a backup."
                 )
             study.store.migrate()
+            fill_day_columns(study.store)
         except BaseException:
             study.close()
             raise
@@ -180,4 +182,5 @@ def _furnish(study: Study) -> str:
         if db.scalar(sa.select(sa.func.count()).select_from(tables.users)):
             raise InputError.at(study.store.name, None, "it holds another study.", "Use an empty database.")
         add_user(db, FIRST_USER, password, Role.ADMINISTRATOR)
+    fill_day_columns(study.store)
     return password

@@ -9,6 +9,7 @@ import numpy as np
 
 from pacewire.trends.series import Floats, Integers
 from pacewire_agent.measures.jit import kernel
+from pacewire_agent.protocol.daily_measures import daily_measure
 
 HISTORY_DAYS = 364
 # A line is removed from each block, so that a real change is not mistaken for correlation. The latest
@@ -22,12 +23,12 @@ _WEEKEND_PRIOR_VARIANCE = 0.5
 
 def cautious_correlation(measure: str) -> float:
     """What to assume until a person's own history says more. Trackers smooth resting heart rate over days."""
-    return 0.9 if measure == "resting_hr" else 0.6
+    return 0.9 if daily_measure(measure).smoothed else 0.6
 
 
 def likely_correlation(measure: str) -> float:
     """What the alarm shrinks a person's own estimate toward."""
-    return 0.6 if measure == "resting_hr" else 0.0
+    return 0.6 if daily_measure(measure).smoothed else 0.0
 
 
 def rank_order(values: Floats) -> Integers:

@@ -1,30 +1,23 @@
 """What a study chooses about trends and alarms. The descriptions are the settings reference."""
 
 import datetime as dt
-from typing import Annotated, Literal
+from typing import TYPE_CHECKING, Annotated, Literal
 
 from msgspec import Meta, Struct
 
+from pacewire_agent.protocol.daily_measures import DAILY_MEASURES
+from pacewire_agent.protocol.day_fields import Worse
 from pacewire_agent.protocol.settings import about, whole
 
-Measure = Literal[
-    "steps", "pa_minutes", "active_minutes", "target_minutes", "sedentary_minutes", "resting_hr", "counts"
-]
+if TYPE_CHECKING:
+    Measure = str
+else:
+    Measure = Literal[tuple(DAILY_MEASURES)]
 Method = Literal["calibrated", "yue-wang", "lingg", "plain"]
 Sided = Literal["both", "falling", "rising"]
 Adjustment = Literal["fdr", "fdr-any", "holm"]
 
-MEASURES = {
-    "steps": "Steps.",
-    "pa_minutes": "Minutes with 50 steps or more.",
-    "active_minutes": "Moderate and vigorous minutes, by the device's own levels.",
-    "target_minutes": "Minutes in heart-rate bouts.",
-    "sedentary_minutes": "Worn minutes that were sedentary.",
-    "resting_hr": "Resting heart rate.",
-    "counts": "Vertical accelerometer counts.",
-}
-# For these a rise is the bad news.
-WORSE_WHEN_HIGHER = frozenset({"resting_hr", "sedentary_minutes"})
+WORSE_WHEN_HIGHER = frozenset(name for name, each in DAILY_MEASURES.items() if each.worse is Worse.HIGHER)
 
 SHORTEST_WINDOW_DAYS, LONGEST_WINDOW_DAYS = 7, 730
 LEAST_BUDGET, MOST_BUDGET = 0.02, 4.0
@@ -72,7 +65,7 @@ class AlarmSettings(Struct, frozen=True, kw_only=True, omit_defaults=True, forbi
     """The daily alarm against each person's own baseline."""
 
     measures: Annotated[
-        tuple[Measure, ...], about("Measures watched for a fall; sedentary time is watched for a rise.")
+        tuple[Measure, ...], about("Measures watched for a change in the direction that is worse.")
     ] = ("steps",)
     watch_resting_hr: Annotated[bool, about("Also watch for a rise in resting heart rate.")] = False
     false_alarms_per_person_year: Annotated[

@@ -8,18 +8,9 @@ from typing import Any
 from markupsafe import Markup, escape
 
 from pacewire.store.schema import utc_now
+from pacewire_agent.protocol.daily_measures import DAILY_MEASURES
 
 NO_VALUE = "\N{EN DASH}"
-
-MEASURE_TITLES = {
-    "steps": "Steps",
-    "counts": "Counts",
-    "pa_minutes": "Walking minutes",
-    "active_minutes": "Active minutes",
-    "target_minutes": "Heart-zone minutes",
-    "sedentary_minutes": "Sedentary minutes",
-    "resting_hr": "Resting heart rate",
-}
 
 _DETAIL_LABELS = {"start_date": "first day", "end_date": "last day", "resting_hr": "resting heart rate"}
 # Errors are written for the command line. On a page, the same choice is a part of the form.
@@ -147,4 +138,4 @@ _FIGURES = (number, counted, percent, size, duration, clock)
 FILTERS: dict[str, Callable[..., Any]] = {
     function.__name__: function
     for function in (*_FIGURES, day, recent_day, spelled_dates, moment, ago, prose, phrase)
-} | {"measure_title": MEASURE_TITLES.__getitem__}
+} | {"measure_title": lambda name: DAILY_MEASURES[name].title}

@@ -10,8 +10,9 @@ from pathlib import Path
 import numpy as np
 
 from pacewire_agent.errors import InputError
+from pacewire_agent.minutes import Channel
 from pacewire_agent.sources.files.faults import Faults
-from pacewire_agent.sources.files.intake import Intake, Measure, NotMinutes, Numbers, Origin, Who
+from pacewire_agent.sources.files.intake import Ingredient, Intake, Measure, NotMinutes, Numbers, Origin, Who
 from pacewire_agent.sources.files.layouts import Layout, check_roles, recognise
 from pacewire_agent.sources.files.long_tables import TableFile, ValueColumns, read_long_table
 from pacewire_agent.sources.files.members import Place
@@ -31,16 +32,16 @@ from pacewire_agent.tables.numerals import parse_number
 from pacewire_agent.tables.options import DateOrder
 
 SQLITE_MAGIC = b"SQLite format 3\0"
-_AGD_COLUMNS = {
-    "axis1": Measure.COUNTS,
-    "axis2": Measure.AXIS_2,
-    "axis3": Measure.AXIS_3,
-    "steps": Measure.STEPS,
-    "hr": Measure.HEART_RATE,
-    "heartrate": Measure.HEART_RATE,
+_AGD_COLUMNS: dict[str, Measure] = {
+    "axis1": Channel.COUNTS,
+    "axis2": Ingredient.AXIS_2,
+    "axis3": Ingredient.AXIS_3,
+    "steps": Channel.STEPS,
+    "hr": Channel.HEART_RATE,
+    "heartrate": Channel.HEART_RATE,
 }
 # The columns after the first in an export with no names, and the bit of the mode number that turns each on.
-_MODE_BITS = ((Measure.AXIS_2, 4), (Measure.AXIS_3, 8), (Measure.STEPS, 1), (Measure.HEART_RATE, 2))
+_MODE_BITS = ((Ingredient.AXIS_2, 4), (Ingredient.AXIS_3, 8), (Channel.STEPS, 1), (Channel.HEART_RATE, 2))
 _HEADER_LINES = 10
 _EXPORT_AGAIN = "Export it from ActiLife again."
 
@@ -55,8 +56,8 @@ def _check_epoch(seconds: float) -> int:
 
 def _without_silence(values: dict[Measure, Numbers]) -> dict[Measure, Numbers]:
     """With no chest strap in range, an ActiGraph writes a heart rate of 0."""
-    if (beats := values.get(Measure.HEART_RATE)) is not None:
-        values[Measure.HEART_RATE] = np.where(beats == 0, np.nan, beats)
+    if (beats := values.get(Channel.HEART_RATE)) is not None:
+        values[Channel.HEART_RATE] = np.where(beats == 0, np.nan, beats)
     return values
 
 
@@ -152,7 +153,7 @@ class ActiLifeHeader:
     def unnamed_layout(self, cells: list[str]) -> Layout:
         mode = re.search(r"mode\s*=\s*(\d{1,4})", " ".join(text for _, text in self._lines), re.IGNORECASE)
         stamps = len(list(takewhile(_is_stamp, cells)))
-        measures = [Measure.COUNTS, *(measure for measure, bit in _MODE_BITS if mode and int(mode[1]) & bit)]
+        measures = [Channel.COUNTS, *(measure for measure, bit in _MODE_BITS if mode and int(mode[1]) & bit)]
         if not mode or stamps > 2 or stamps + len(measures) > len(cells):
             problem = "the columns have no names, and the header's Mode does not say what they are."
             raise InputError.at(self._name, None, problem, "Export it from ActiLife with column headers.")

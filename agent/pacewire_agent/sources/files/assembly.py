@@ -13,19 +13,29 @@ from pacewire_agent.protocol.records import ORDINARY_DAY_MINUTES as DAY
 from pacewire_agent.sources.cloud.values import ReplyError, derive_mets_x10, whole_values
 from pacewire_agent.sources.files import zone_inference
 from pacewire_agent.sources.files.clocks import followed_calendar, stated_calendar
-from pacewire_agent.sources.files.intake import Intake, Measure, Numbers, Piece, Seconds, Wearer
-from pacewire_agent.sources.files.reduction import CHANNELS, Reducer, grouped
+from pacewire_agent.sources.files.intake import (
+    READABLE,
+    Ingredient,
+    Intake,
+    Measure,
+    Numbers,
+    Piece,
+    Seconds,
+    Wearer,
+)
+from pacewire_agent.sources.files.reduction import Reducer, grouped
 from pacewire_agent.sources.files.report import Report
 from pacewire_agent.tables import limits
 
 _GIVE_ZONE = "Give the wearer's zone with --timezone, such as --timezone Europe/Berlin."
+_OF_AXES = {Channel.COUNTS, Channel.VECTOR_MAGNITUDE}
 
 
 def assemble(participant: str, wearer: Wearer, intake: Intake) -> Recording | None:
     """None for somebody with no value in any minute."""
     if wearer.google_replies:
         return _from_google(participant, wearer, intake)
-    if not set(wearer.pieces) - {Measure.CALORIES}:
+    if not set(wearer.pieces) - {Ingredient.CALORIES}:
         return None
     return _Assembly(participant, wearer, intake).recording()
 
@@ -73,12 +83,12 @@ class _Assembly:
         calendar = self._calendar()
         reducer = Reducer(self._intake, self._report, calendar, self._low, self._high)
         channels = {channel: series for channel, series in self._series(reducer, calendar) if series}
-        if Measure.CALORIES in self._wearer.pieces and Channel.METS in channels:
+        if Ingredient.CALORIES in self._wearer.pieces and Channel.METS in channels:
             _cut_padding(channels)
         if not channels:
             return None
         # Files with a row for every minute end at the last sync. An export leaves out the empty minutes.
-        padded = reducer.ends.get(Measure.STEPS) or reducer.ends.get(Measure.COUNTS)
+        padded = reducer.ends.get(Channel.STEPS) or reducer.ends.get(Channel.COUNTS)
         last = max(series.end_minute for series in channels.values())
         recording = Recording(
             participant=self._participant,
@@ -99,27 +109,28 @@ class _Assembly:
         def minutes(measure: Measure) -> Numbers:
             return reducer.minutes(measure, pieces.get(measure, []))
 
-        if Measure.METS not in pieces and Measure.CALORIES in pieces:
+        if Channel.METS not in pieces and Ingredient.CALORIES in pieces:
             self._report.remark("METs were derived from calories.", self._participant)
-            yield self._whole(Measure.METS, derive_mets_x10(minutes(Measure.CALORIES), self._low, calendar))
-        for measure in (Measure.STEPS, Measure.HEART_RATE, Measure.METS, Measure.INTENSITY):
-            if measure in pieces:
-                yield self._whole(measure, minutes(measure))
-        if pieces.keys() & {Measure.COUNTS, Measure.VECTOR_MAGNITUDE}:
-            yield self._whole(Measure.COUNTS, counts := minutes(Measure.COUNTS))
-            of_axes = np.hypot(counts, minutes(Measure.AXIS_2), dtype=np.float64)
-            np.hypot(of_axes, minutes(Measure.AXIS_3), out=of_axes)
-            np.copyto(of_axes, minutes(Measure.VECTOR_MAGNITUDE), where=np.isnan(of_axes))
-            yield self._whole(Measure.VECTOR_MAGNITUDE, of_axes)
+            calories = minutes(Ingredient.CALORIES)
+            yield self._whole(Channel.METS, derive_mets_x10(calories, self._low, calendar))
+        for channel in Channel:
+            if channel in pieces and channel not in _OF_AXES:
+                yield self._whole(channel, minutes(channel))
+        if pieces.keys() & _OF_AXES:
+            yield self._whole(Channel.COUNTS, counts := minutes(Channel.COUNTS))
+            of_axes = np.hypot(counts, minutes(Ingredient.AXIS_2), dtype=np.float64)
+            np.hypot(of_axes, minutes(Ingredient.AXIS_3), out=of_axes)
+            np.copyto(of_axes, minutes(Channel.VECTOR_MAGNITUDE), where=np.isnan(of_axes))
+            yield self._whole(Channel.VECTOR_MAGNITUDE, of_axes)
 
-    def _whole(self, measure: Measure, measured: Numbers) -> tuple[Channel, Series | None]:
+    def _whole(self, channel: Channel, measured: Numbers) -> tuple[Channel, Series | None]:
         """Rounded a month at a time, as a recording can span many years."""
         values = np.empty(len(measured), np.int32)
         for start in range(0, len(measured), 30 * DAY):
             month = slice(start, start + 30 * DAY)
-            values[month], impossible = whole_values(CHANNELS[measure], measured[month])
-            self._report.impossible[measure] += impossible
-        return CHANNELS[measure], _trim(Series(self._low, values))
+            values[month], impossible = whole_values(channel, measured[month])
+            self._report.impossible[READABLE[channel].title] += impossible
+        return channel, _trim(Series(self._low, values))
 
     def _age(self, first_date: dt.date) -> int | None:
         if not (born := self._wearer.birth_date):
@@ -185,7 +196,7 @@ class _Assembly:
             pieces: list[Piece] = [p for p in self._wearer.pieces.get(measure, ()) if p.origin.utc == utc]
             return Reducer(self._intake, Report(), Calendar(), self._low, self._high).minutes(measure, pieces)
 
-        steps, calories = on_own_clock(Measure.STEPS, True), on_own_clock(Measure.CALORIES, False)
+        steps, calories = on_own_clock(Channel.STEPS, True), on_own_clock(Ingredient.CALORIES, False)
         from_files = zone_inference.offsets_from_day_files(self._wearer.day_files)
         return from_files | zone_inference.offsets_from_calories(self._low, steps, calories)
 

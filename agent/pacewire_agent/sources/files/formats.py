@@ -5,7 +5,7 @@ from collections.abc import Iterator
 from itertools import chain
 
 from pacewire_agent.sources.files import actigraph, replies, takeout
-from pacewire_agent.sources.files.intake import Intake, Measure, NotMinutes, Who
+from pacewire_agent.sources.files.intake import Ingredient, Intake, NotMinutes, Who
 from pacewire_agent.sources.files.layouts import (
     KNOWN_NAMES,
     MEASURE_NAMES,
@@ -125,7 +125,7 @@ def _read_grid(place: Place, grid: Grid, intake: Intake) -> str:
         if place.given:
             raise NotMinutes(f"{reason} among {listed([tidy(name) for name in names])}") from None
         raise
-    from_actigraph = Measure.AXIS_2 in layout.values or "axis1" in map(fold, names)
+    from_actigraph = Ingredient.AXIS_2 in layout.values or "axis1" in map(fold, names)
     owner = file_owner(place, grid.sheet)
     file = TableFile(
         place=place, grid=grid, first_row=header + 1, layout=layout, owner=owner, actigraph=from_actigraph

@@ -5,13 +5,14 @@ import pickle
 import tempfile
 from collections import defaultdict
 from collections.abc import Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from enum import IntEnum, StrEnum
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
+from pacewire_agent.protocol.channels import MINUTE_CHANNELS, Channel, MinuteChannel
 from pacewire_agent.sources.files.members import Place
 from pacewire_agent.sources.files.report import Report
 from pacewire_agent.tables.names import find_column
@@ -29,22 +30,24 @@ _FIRST_SECOND, _END_SECOND = (
 )
 
 
-class Measure(StrEnum):
-    """The channels, and what some of them are worked out from. The values are the words of the report."""
+class Ingredient(StrEnum):
+    """What a file may hold that is no channel, but that one is worked out from."""
 
-    STEPS = "steps"
-    HEART_RATE = "heart rate"
-    METS = "METs"  # in tenths
-    INTENSITY = "intensity"
-    COUNTS = "counts"
     AXIS_2 = "axis 2"
     AXIS_3 = "axis 3"
-    VECTOR_MAGNITUDE = "vector magnitude"
     CALORIES = "calories"
 
-    @property
-    def adds_up(self) -> bool:
-        return self not in (Measure.HEART_RATE, Measure.METS, Measure.INTENSITY)
+
+Measure = Channel | Ingredient
+_AXIS = replace(MINUTE_CHANNELS[Channel.COUNTS], meaning="Accelerometer counts on another axis.")
+READABLE: dict[Measure, MinuteChannel] = {
+    **{channel: MINUTE_CHANNELS[channel] for channel in Channel},
+    Ingredient.AXIS_2: replace(_AXIS, title="axis 2", headings=("axis2",)),
+    Ingredient.AXIS_3: replace(_AXIS, title="axis 3", headings=("axis3",)),
+    Ingredient.CALORIES: MinuteChannel(
+        title="calories", unit="kcal", meaning="Energy used.", possible=(0, 100), adds_up=True
+    ),
+}
 
 
 class Rank(IntEnum):

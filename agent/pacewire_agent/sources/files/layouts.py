@@ -5,7 +5,8 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 
 from pacewire_agent.errors import InputError
-from pacewire_agent.sources.files.intake import Measure, NotMinutes
+from pacewire_agent.minutes import Channel
+from pacewire_agent.sources.files.intake import READABLE, Ingredient, Measure, NotMinutes
 from pacewire_agent.tables.dates import parse_date, parse_time, split_moment
 from pacewire_agent.tables.names import DATE_NAMES, PARTICIPANT_NAMES, find_column, fold, listed, tidy
 from pacewire_agent.tables.numerals import parse_number
@@ -16,25 +17,7 @@ LEVEL_WORDS = {
 }  # fmt: skip
 
 # The first name of each is its role in --column.
-MEASURE_NAMES = {
-    Measure.STEPS: (
-        "steps", "step", "step_count", "steps_count", "step_total", "total_steps", "n_steps", "num_steps",
-        "number_of_steps", "steps_per_minute", "steps_per_min", "paxstep", "schritte", "pasos", "stappen",
-    ),
-    Measure.HEART_RATE: (
-        "heart_rate", "hr", "bpm", "beats_per_minute", "heart_rate_bpm", "hr_bpm", "pulse", "mean_hr",
-        "hr_mean", "avg_hr", "avg_heart_rate", "average_heart_rate", "puls", "herzfrequenz",
-    ),
-    Measure.METS: ("mets", "met", "mets_x10", "met_rate"),
-    Measure.INTENSITY: ("intensity", "intensity_level", "activity_level"),
-    Measure.COUNTS: (
-        "counts", "axis1", "activity_counts", "activity_count", "counts_per_minute", "cpm", "vertical_counts",
-        "paxinten",
-    ),
-    Measure.AXIS_2: ("axis2",),
-    Measure.AXIS_3: ("axis3",),
-    Measure.VECTOR_MAGNITUDE: ("vector_magnitude", "vm", "vm_counts"),
-}  # fmt: skip
+MEASURE_NAMES = {measure: declared.headings for measure, declared in READABLE.items() if declared.headings}
 TIME_NAMES = (
     "activity_minute", "activity_hour", "local_time", "local_timestamp", "local_datetime", "timestamp",
     "datetime", "time", "start_time", "start_datetime", "start", "start_date", "minute", "time_of_day",
@@ -45,16 +28,16 @@ RESTING_NAMES = ("resting_heart_rate", "resting_hr", "rhr")
 ROLES = ("participant", "time", "date", *(names[0] for names in MEASURE_NAMES.values()))
 KNOWN_NAMES = (*TIME_NAMES, "value", *RESTING_NAMES, *(n for names in MEASURE_NAMES.values() for n in names))
 
-_WIDE = {"steps": Measure.STEPS, "met": Measure.METS, "mets": Measure.METS, "intensity": Measure.INTENSITY}
+_WIDE = {"steps": Channel.STEPS, "met": Channel.METS, "mets": Channel.METS, "intensity": Channel.INTENSITY}
 _OTHER_CONTENT = re.compile(
     r"sleep|spo2|oxygen|hrv|variab|temperature|stress|breath|calor|distance|floors|zone|resting"
 )
 _IN_FILE_NAME = {
-    r"heart|pulse|bpm|(?<![a-z])hr(?![a-z])": Measure.HEART_RATE,
-    r"step": Measure.STEPS,
-    r"mets": Measure.METS,
-    r"intensit": Measure.INTENSITY,
-    r"counts": Measure.COUNTS,
+    r"heart|pulse|bpm|(?<![a-z])hr(?![a-z])": Channel.HEART_RATE,
+    r"step": Channel.STEPS,
+    r"mets": Channel.METS,
+    r"intensit": Channel.INTENSITY,
+    r"counts": Channel.COUNTS,
 }
 _DOTTED_TIME = re.compile(r"\s*\d\d?\.\d\d\.\d\d\s*")
 
@@ -118,8 +101,8 @@ def recognise(
     for measure, aliases in MEASURE_NAMES.items():
         if not layout.wide and (index := column(aliases[0], aliases)) is not None:
             layout.values[measure] = {0: index}
-    if layout.values.keys() >= {Measure.COUNTS, Measure.AXIS_2, Measure.AXIS_3}:
-        layout.values.pop(Measure.VECTOR_MAGNITUDE, None)  # A minute's magnitude is that of its axes' sums.
+    if layout.values.keys() >= {Channel.COUNTS, Ingredient.AXIS_2, Ingredient.AXIS_3}:
+        layout.values.pop(Channel.VECTOR_MAGNITUDE, None)  # A minute's magnitude is that of its axes' sums.
     _add_vague_columns(layout, free, samples, file_words)
     return layout
 
@@ -192,7 +175,7 @@ def _add_vague_columns(
     """Names such as "value" count only where the cells or the file's name bear them out."""
     level, value = find_column(names, ["level"]), find_column(names, ["value", "count", "activity"])
     if level is not None and all(fold(cell) in (*LEVEL_WORDS, *"0123") for cell in samples[level]):
-        layout.values.setdefault(Measure.INTENSITY, {0: level})
+        layout.values.setdefault(Channel.INTENSITY, {0: level})
     if value is None or (layout.values and fold(names[value]) == "value"):
         return
     numbers = sorted(number for cell in samples[value] if (number := parse_number(cell)) is not None)
@@ -204,9 +187,9 @@ def _add_vague_columns(
     if not layout.values and named:
         measure = named
     elif name == "count" or (name == "activity" and (not layout.values or numbers[-1] >= 100)):
-        measure = Measure.COUNTS  # Beside other measures, a small `activity` is a code.
+        measure = Channel.COUNTS  # Beside other measures, a small `activity` is a code.
     elif name == "value" and layout.from_fitabase and 30 <= numbers[len(numbers) // 2] <= 220:
-        measure = Measure.HEART_RATE
+        measure = Channel.HEART_RATE
     else:
         return
     if measure not in layout.values:

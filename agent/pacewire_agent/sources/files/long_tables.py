@@ -9,8 +9,18 @@ import numpy as np
 from numpy.typing import NDArray
 
 from pacewire_agent.errors import InputError
+from pacewire_agent.minutes import Channel
 from pacewire_agent.sources.files.faults import Faults
-from pacewire_agent.sources.files.intake import Intake, Measure, NotMinutes, Numbers, Origin, Rank, Who
+from pacewire_agent.sources.files.intake import (
+    READABLE,
+    Intake,
+    Measure,
+    NotMinutes,
+    Numbers,
+    Origin,
+    Rank,
+    Who,
+)
 from pacewire_agent.sources.files.layouts import LEVEL_WORDS, Layout
 from pacewire_agent.sources.files.members import Place
 from pacewire_agent.sources.files.naming import check_ids, content_words, participant_id
@@ -26,7 +36,6 @@ from pacewire_agent.tables.slices import distinct, end_to_end
 _LOG_NAMES = ("duration", "end", "end_time", "end_date", "stop_time", "activity_name", "log_type")
 # "Time (UTC+2)" is a wall clock.
 _SAYS_UTC = re.compile(r"(?i:(?<![a-z])(utc|gmt)(?![a-z]| ?[+-] ?\d))|(?<=[a-z])(UTC|Utc|GMT)$")
-_COUNTED = (Measure.STEPS, Measure.COUNTS, Measure.AXIS_2, Measure.AXIS_3)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -48,7 +57,9 @@ class ValueColumns:
         self._layout, self._faults = file.layout, faults
         self._parsers = {
             measure: NumberColumn(
-                style, whole=measure in _COUNTED, words=LEVEL_WORDS if measure is Measure.INTENSITY else None
+                style,
+                whole=READABLE[measure].whole,
+                words=LEVEL_WORDS if measure is Channel.INTENSITY else None,
             )
             for measure in file.layout.values
         }
@@ -62,7 +73,8 @@ class ValueColumns:
             bad = np.isinf(numbers)
             if (bad_rows := bad.any(axis=1) & wanted).any():
                 culprit = block.columns[list(columns.values())[int(bad[bad_rows.argmax()].argmax())]]
-                self._faults.add(f"no readable number for {measure}", bad_rows, block.lines, culprit)
+                problem = f"no readable number for {READABLE[measure].title}"
+                self._faults.add(problem, bad_rows, block.lines, culprit)
             found[measure] = np.full((len(numbers), max(columns) + 1), np.nan)
             found[measure][:, list(columns)] = np.where(bad, np.nan, numbers)
         return found
@@ -197,13 +209,14 @@ def _remark(file: TableFile, report: Report, stage: Stage, epoch_seconds: int, f
         report.remark(remark)
     if layout.guessed:
         column = layout.names[layout.values[layout.guessed][0]]
-        report.remark(f"the column {column} was read as {layout.guessed}; --column overrides it.", name)
+        title = READABLE[layout.guessed].title
+        report.remark(f"the column {column} was read as {title}; --column overrides it.", name)
     if stage.mets_in_tenths and not layout.from_fitabase:
         report.remark("METs were read as tenths (10 is rest).", name)
     if false_utc and not file.stated_epoch_seconds:
         text = "read as local times, as ActiGraphs keep them. If they are UTC, say UTC in the column's name."
         report.remark(text, name)
-    if epoch_seconds < 60 and Measure.VECTOR_MAGNITUDE in layout.values:
+    if epoch_seconds < 60 and Channel.VECTOR_MAGNITUDE in layout.values:
         report.remark(
             "short epochs' magnitudes were added up for want of axes, which is a little high.", name
         )

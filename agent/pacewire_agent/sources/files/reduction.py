@@ -14,28 +14,15 @@ from numpy.typing import NDArray
 
 from pacewire_agent.calendars import Calendar
 from pacewire_agent.errors import InputError
-from pacewire_agent.minutes import POSSIBLE_VALUES, Channel
+from pacewire_agent.minutes import Channel
 from pacewire_agent.sources.files.clocks import to_utc
-from pacewire_agent.sources.files.intake import Intake, Measure, Numbers, Piece, Rank, Seconds
+from pacewire_agent.sources.files.intake import READABLE, Intake, Measure, Numbers, Piece, Rank, Seconds
 from pacewire_agent.sources.files.report import Report
 from pacewire_agent.tables.dates import DAY_SECONDS
 from pacewire_agent.tables.names import listed
 
 K = TypeVar("K", bound=Hashable)
 
-CHANNELS = {
-    Measure.STEPS: Channel.STEPS,
-    Measure.HEART_RATE: Channel.HEART_RATE,
-    Measure.METS: Channel.METS,
-    Measure.INTENSITY: Channel.INTENSITY,
-    Measure.COUNTS: Channel.COUNTS,
-    Measure.VECTOR_MAGNITUDE: Channel.VECTOR_MAGNITUDE,
-}
-_POSSIBLE = {measure: POSSIBLE_VALUES[channel] for measure, channel in CHANNELS.items()} | {
-    Measure.AXIS_2: POSSIBLE_VALUES[Channel.COUNTS],
-    Measure.AXIS_3: POSSIBLE_VALUES[Channel.COUNTS],
-    Measure.CALORIES: (0, 100),
-}
 # Samples are taken up this much at a time. Windows meet at noon, well away from any clock change.
 _WINDOW_SECONDS = 16 * DAY_SECONDS
 # More conflicts than a repeated hour can explain, and in this share of the times, mean two people's rows.
@@ -71,7 +58,7 @@ class Reducer:
         def stream(piece: Piece) -> tuple[tuple[Rank, bool], int, str]:
             """Rows of one stream can be pooled; those of different epochs or devices would count twice."""
             origin = piece.origin
-            epoch = origin.epoch_seconds if measure.adds_up else 0
+            epoch = origin.epoch_seconds if READABLE[measure].adds_up else 0
             return (origin.rank, origin.epoch_seconds == 60), epoch, origin.device
 
         merged = np.full(self._length, np.nan, np.float32)
@@ -97,10 +84,11 @@ class Reducer:
         return tracked or pieces
 
     def _stream_minutes(self, measure: Measure, pieces: list[Piece]) -> Numbers:
+        declared = READABLE[measure]
         sums, counts = np.zeros(self._length, np.float32), np.zeros(self._length, np.float32)
         files = grouped(pieces, lambda piece: (piece.origin.place, piece.origin.utc))
         first, last = min(p.first_second for p in pieces), max(p.last_second for p in pieces)
-        conflicts, active, known = 0, 0, self._report.impossible[measure]
+        conflicts, active, known = 0, 0, self._report.impossible[declared.title]
         for start in range(first - first % DAY_SECONDS - DAY_SECONDS // 2, last + 1, _WINDOW_SECONDS):
             parts = [self._utc_samples(own, start) for own in files.values()]
             seconds, values = (np.concatenate(arrays) for arrays in zip(*parts, strict=True))
@@ -113,13 +101,14 @@ class Reducer:
                 self._add_up(seconds, values, sums, counts)
         if conflicts > max(_MOST_CONFLICTS, _MOST_CONFLICT_SHARE * active):
             _report_mixture(measure, pieces, conflicts, self._report)
-        if measure.adds_up and self._report.impossible[measure] - known > max(_MOST_CONFLICTS, active):
-            text = f"most values of {measure} are impossible. Is the column a running total?"
+        impossible = self._report.impossible[declared.title] - known
+        if declared.adds_up and impossible > max(_MOST_CONFLICTS, active):
+            text = f"most values of {declared.title} are impossible. Is the column a running total?"
             self._report.remark(text, pieces[0].origin.place.parts[-1])
-        if not measure.adds_up:
+        if not declared.adds_up:
             np.divide(sums, counts, out=sums, where=counts > 0)
-        too_high = sums >= _POSSIBLE[measure][1] + 0.5
-        self._report.impossible[measure] += _count(np.isfinite(sums[too_high]))
+        too_high = sums >= declared.possible[1] + 0.5
+        self._report.impossible[declared.title] += _count(np.isfinite(sums[too_high]))
         sums[too_high | (counts == 0)] = np.nan
         return sums
 
@@ -135,10 +124,10 @@ class Reducer:
 
     def _distinct(self, measure: Measure, seconds: Seconds, values: Numbers) -> tuple[Seconds, Numbers, int]:
         """In order, without repeats. An impossible part of a sum becomes infinite and spoils its minute."""
-        low, high = _POSSIBLE[measure]
+        low, high = READABLE[measure].possible
         impossible = (values < low) | (values > high)
-        self._report.impossible[measure] += _count(impossible)
-        values = np.where(impossible, -np.inf if measure.adds_up else np.nan, values)
+        self._report.impossible[READABLE[measure].title] += _count(impossible)
+        values = np.where(impossible, -np.inf if READABLE[measure].adds_up else np.nan, values)
         seconds, values = seconds[~np.isnan(values)], values[~np.isnan(values)]
         conflicts = 0
         if not (np.diff(seconds) > 0).all():
@@ -148,7 +137,7 @@ class Reducer:
             equal = same_time & np.r_[values[:-1] == values[1:], False]
             self._report.repeats += _count(equal)
             self._report.conflicts += (conflicts := _count(same_time & ~equal))
-            kept = ~equal if measure is Measure.HEART_RATE else ~same_time
+            kept = ~equal if measure is Channel.HEART_RATE else ~same_time
             seconds, values = seconds[kept], values[kept]
         return seconds, np.where(values == -np.inf, np.inf, values), conflicts
 
@@ -167,10 +156,11 @@ def _report_mixture(measure: Measure, pieces: list[Piece], conflicts: int, repor
         text = "read as one person's, though they disagree widely. If not, put each ID in its files' names."
         report.remark(text, listed([place.parts[-1] for place in places], 3))
         return
+    title = READABLE[measure].title
     raise InputError.at(
         listed([place.name for place in places], 2),
         None,
-        f"{conflicts:,} rows give another value of {measure} for a time that already has one.",
+        f"{conflicts:,} rows give another value of {title} for a time that already has one.",
         "If these are several people, name their column with --column participant=NAME or put each one's ID "
         "in the file names. If the times have lost their seconds, export them again.",
     )

@@ -10,7 +10,7 @@ import numpy as np
 from pacewire_agent.errors import InputError
 from pacewire_agent.minutes import MISSING
 from pacewire_agent.sources.cloud.values import NotMinuteData, ReplyError
-from pacewire_agent.sources.files.intake import Intake, Measure, NotMinutes, Origin, Wearer, Who
+from pacewire_agent.sources.files.intake import Intake, NotMinutes, Origin, Wearer, Who
 from pacewire_agent.sources.files.members import Place
 from pacewire_agent.sources.files.naming import reply_owner
 from pacewire_agent.sources.fitbit_web import replies as fitbit
@@ -61,9 +61,7 @@ def _add_day(place: Place, day: fitbit.IntradayDay, who: Who, intake: Intake) ->
     for channel, values in day.channels.items():
         minutes = np.flatnonzero(values != MISSING)
         seconds = (date - EPOCH).days * DAY_SECONDS + minutes * 60
-        intake.add(
-            who, Origin(place=place), seconds, {Measure[channel.name]: values[minutes].astype(np.float64)}
-        )
+        intake.add(who, Origin(place=place), seconds, {channel: values[minutes].astype(np.float64)})
     if day.resting_hr:
         intake.wearers[who].add_resting_hr(date, day.resting_hr)
     intake.report.impossible["Fitbit replies"] += day.impossible

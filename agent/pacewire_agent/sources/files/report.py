@@ -5,16 +5,10 @@ from collections import Counter, defaultdict
 from dataclasses import dataclass, field
 
 from pacewire_agent.minutes import Channel
+from pacewire_agent.protocol.channels import MINUTE_CHANNELS
 from pacewire_agent.tables.names import listed
 
-CHANNEL_WORDS = {
-    Channel.STEPS: "steps",
-    Channel.HEART_RATE: "heart rate",
-    Channel.METS: "METs",
-    Channel.INTENSITY: "intensity",
-    Channel.COUNTS: "counts",
-    Channel.VECTOR_MAGNITUDE: "vector magnitude",
-}
+CHANNEL_WORDS = {channel: declared.title for channel, declared in MINUTE_CHANNELS.items()}
 
 
 def counted(number: int, one: str, several: str = "") -> str:

@@ -14,6 +14,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 from numpy.typing import NDArray
 
+from pacewire_agent.minutes import Channel
 from pacewire_agent.sources.files.intake import (
     Intake,
     Measure,
@@ -62,7 +63,7 @@ class Stage:
         if self._first_second is None:
             self._first_second = int(seconds[0])
         self._step_seconds = math.gcd(self._step_seconds, int(np.gcd.reduce(seconds - self._first_second)))
-        if (mets := rows.values.get(Measure.METS)) is not None:
+        if (mets := rows.values.get(Channel.METS)) is not None:
             self._mets_seen += int((mets > 0).sum())
             self._mets_like_tenths += int(((mets >= 10) & (mets == np.floor(mets))).sum())
         gaps = np.diff(np.sort(rows.moments))
@@ -116,12 +117,12 @@ class Stage:
             date_numbers, seconds, offsets = unpack_moments(rows.moments)
             zoned = (offsets != NO_OFFSET) & trust_offsets
             seconds = midnights[date_numbers] + seconds - np.where(zoned, offsets, 0) * 60
-            if Measure.METS in rows.values and not self.mets_in_tenths:
-                rows.values[Measure.METS] = rows.values[Measure.METS] * 10
+            if Channel.METS in rows.values and not self.mets_in_tenths:
+                rows.values[Channel.METS] = rows.values[Channel.METS] * 10
             for chosen in _groups((rows.people.astype(np.int64) * len(devices) + rows.devices) * 2 + zoned):
                 who, device = people[rows.people[chosen[0]]], devices[rows.devices[chosen[0]]]
                 own = replace(origin, utc=origin.utc or bool(zoned[chosen[0]]), device=device)
-                if Measure.STEPS in rows.values and any(word in device.lower() for word in _PHONES):
+                if Channel.STEPS in rows.values and any(word in device.lower() for word in _PHONES):
                     own = replace(own, rank=Rank.PHONE)
                 stated = _offset_edges(seconds[chosen], offsets[chosen]) if zoned[chosen[0]] else {}
                 for measure, values in rows.values.items():

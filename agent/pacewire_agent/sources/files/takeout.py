@@ -13,10 +13,11 @@ import msgspec
 import numpy as np
 
 from pacewire_agent.errors import InputError
+from pacewire_agent.minutes import Channel
 from pacewire_agent.sources.files.faults import Faults
 from pacewire_agent.sources.files.intake import (
+    Ingredient,
     Intake,
-    Measure,
     NotMinutes,
     Numbers,
     Origin,
@@ -39,10 +40,10 @@ from pacewire_agent.tables.zones import zone_name
 
 UNUSED = "a part of the export that is not used"
 _KINDS = {
-    "steps": Measure.STEPS,
-    "heartrate": Measure.HEART_RATE,
-    "calories": Measure.CALORIES,
-    "activitylevel": Measure.INTENSITY,
+    "steps": Channel.STEPS,
+    "heartrate": Channel.HEART_RATE,
+    "calories": Ingredient.CALORIES,
+    "activitylevel": Channel.INTENSITY,
     "restingheartrate": None,
     "dailyrestingheartrate": None,
 }
@@ -91,7 +92,7 @@ def export_layout(place: Place, layout: Layout) -> Layout:
     calories = find_column(layout.names, ["calories"])
     if calories is None or _kind_and_date(place)[0] != "calories":
         return layout
-    return replace(layout, values={Measure.CALORIES: {0: calories}})
+    return replace(layout, values={Ingredient.CALORIES: {0: calories}})
 
 
 def export_wearer(place: Place, intake: Intake) -> tuple[Who, Wearer]:
@@ -105,7 +106,7 @@ def note_day_file(place: Place, wearer: Wearer) -> None:
     kind, date = _kind_and_date(place)
     if kind != "heartrate" or not date:
         return
-    own = [piece for piece in wearer.pieces.get(Measure.HEART_RATE, ()) if piece.origin.place is place]
+    own = [piece for piece in wearer.pieces.get(Channel.HEART_RATE, ()) if piece.origin.place is place]
     with contextlib.suppress(ValueError):
         span = min(piece.first_second for piece in own), max(piece.last_second for piece in own)
         wearer.day_files[dt.date.fromisoformat(date)] = span
@@ -158,8 +159,8 @@ def read_export_json(place: Place, stream: Stream, head: str, intake: Intake) ->
     origin = Origin(
         place=place,
         rank=Rank.SECOND_COPY,
-        utc=measure is not Measure.CALORIES,
-        epoch_seconds=1 if measure is Measure.HEART_RATE else 60,
+        utc=measure is not Ingredient.CALORIES,
+        epoch_seconds=1 if measure is Channel.HEART_RATE else 60,
     )
     with staging() as stage:
         zeros = np.zeros(len(codes), np.int32)

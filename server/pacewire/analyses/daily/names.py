@@ -6,22 +6,14 @@ import numpy as np
 
 from pacewire.trends.series import Floats
 from pacewire_agent.errors import InputError
+from pacewire_agent.protocol.daily_measures import DAILY_MEASURES
 from pacewire_agent.tables import Table
 from pacewire_agent.tables.names import find_column, fold, listed, without_unit
 
-ALIASES = {
-    "steps": ("steps", "total_steps", "step_total", "step_count", "daily_steps", "steps_total", "step"),
-    "pa_minutes": ("pa_minutes",),
-    "active_minutes": ("active_minutes", "mvpa_minutes", "mvpa"),
-    "target_minutes": ("target_minutes",),
-    "sedentary_minutes": ("sedentary_minutes", "minutes_sedentary", "sedentary_time", "sedentary"),
-    "resting_hr": ("resting_hr", "resting_heart_rate", "rhr", "rest_hr", "resting_pulse"),
-    "counts": ("counts",),
-}
+ALIASES = {name: (name, *measure.aliases) for name, measure in DAILY_MEASURES.items()}
 WEAR_NAMES = ("wear_minutes", "wear_time", "worn_minutes", "minutes_worn", "total_minutes_wear_time")
 MODERATE_NAMES = ("fairly_active_minutes", "moderately_active_minutes", "minutes_fairly_active")
 VIGOROUS_NAMES = ("very_active_minutes", "minutes_very_active")
-_LEVELS = {"sedentary_minutes": slice(0, 1), "active_minutes": slice(2, 4)}
 
 
 class NoSuchValue(InputError):
@@ -31,7 +23,7 @@ class NoSuchValue(InputError):
 @dataclass(frozen=True, eq=False)
 class Value:
     name: str  # as messages give it
-    measure: str | None  # one of `MEASURES`, where it is recognised
+    measure: str | None  # one of `DAILY_MEASURES`, where it is recognised
     numbers: Floats
 
 
@@ -69,11 +61,8 @@ def _column(table: Table, column: str, measure: str | None) -> Value:
 def _measure(table: Table, measure: str) -> Value | None:
     if column := table.find(*ALIASES[measure]):
         return _column(table, column, measure)
-    if measure in _LEVELS and (column := table.find("level_minutes")):
-        sums = [
-            np.nan if levels is None else sum(levels[_LEVELS[measure]])
-            for levels in table.number_lists(column)
-        ]
+    if (summed := DAILY_MEASURES[measure].levels) and (column := table.find("level_minutes")):
+        sums = [np.nan if levels is None else sum(levels[summed]) for levels in table.number_lists(column)]
         return Value(measure, measure, np.array(sums, np.float64))
     moderate, vigorous = table.find(*MODERATE_NAMES), table.find(*VIGOROUS_NAMES)
     if measure == "active_minutes" and moderate and vigorous:

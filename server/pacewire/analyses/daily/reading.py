@@ -14,9 +14,11 @@ import numpy as np
 from pacewire.analyses.daily.names import ALIASES, NoSuchValue, measure_named
 from pacewire.analyses.daily.rows import FINISHED, MARKED, STEPS, VALID, VALUE, WEAR, Rows, read_rows
 from pacewire.trends.series import DailySeries, Flags, Floats
-from pacewire.trends.settings import MEASURES, AlarmSettings, PatxSettings, Period, TrendSettings
+from pacewire.trends.settings import AlarmSettings, PatxSettings, Period, TrendSettings
 from pacewire.trends.wear import without_barely_worn, without_short_wear
 from pacewire_agent.errors import InputError
+from pacewire_agent.protocol.daily_measures import DAILY_MEASURES, daily_measure
+from pacewire_agent.protocol.day_fields import Zero
 from pacewire_agent.sources.files import read_fhir_days
 from pacewire_agent.sources.files.naming import natural_order
 from pacewire_agent.tables import ReadOptions, Table, read_table
@@ -24,7 +26,6 @@ from pacewire_agent.tables.names import listed
 
 _LONGEST_SERIES_YEARS = 25
 _VALID_WEAR_MINUTES = 600
-_ZERO_IS_REAL = ("target_minutes", "active_minutes", "pa_minutes")
 _TABLE_SUFFIXES = {".csv", ".tsv", ".xlsx", ".parquet", ".jsonl"}
 _REMARKS = {
     "invalid": "{:,} days are missing because they are not valid.",
@@ -71,7 +72,7 @@ class Daily:
         people = {}
         for participant, series in self.people.items():
             values = series.normal_values
-            if series.wear_minutes is not None and self.measure != "resting_hr":
+            if series.wear_minutes is not None and daily_measure(self.measure).depends_on_wear:
                 values = without_short_wear(values, series.wear_minutes, min_wear_share)
                 self.counts["short wear"] += int(
                     np.isnan(values).sum() - np.isnan(series.normal_values).sum()
@@ -124,7 +125,7 @@ def _read_study(folder: Path, choices: Choices) -> Daily:
         measure = measure_named(choices.value or (*settings.trends.measures, "steps")[0])
         if measure is None:
             raise NoSuchValue(
-                f"A study has no measure {choices.value!r}.", f"Use one of {', '.join(MEASURES)}."
+                f"A study has no measure {choices.value!r}.", f"Use one of {', '.join(DAILY_MEASURES)}."
             )
         people = study_series(study, measure, choices.participant)
     if not people:
@@ -243,12 +244,13 @@ def _series(first_date: dt.date, cells: Floats, daily: Daily, choices: Choices) 
     _drop(values, np.isnan(valid) & (wear < _VALID_WEAR_MINUTES), "little wear", daily.counts)
     # With neither a verdict nor a wear time, only the day's steps can show that the device was off.
     bare = np.isnan(valid) & np.isnan(wear)
-    if choices.keep_zeros is False or (daily.measure == "resting_hr" and not choices.keep_zeros):
+    measure = daily_measure(daily.measure)
+    if choices.keep_zeros is False or (measure.zero is Zero.IMPOSSIBLE and not choices.keep_zeros):
         _drop(values, values == 0, "zero", daily.counts)
-    if not choices.keep_zeros and daily.measure != "resting_hr":
+    if not choices.keep_zeros and measure.zero is not Zero.IMPOSSIBLE:
         steps = values.copy() if daily.measure == "steps" else steps
-        unvouched = np.isnan(steps) & (daily.measure not in _ZERO_IS_REAL or not np.isnan(steps).all())
-        idle = (values == 0) | ((values >= 1440) & (daily.measure == "sedentary_minutes"))
+        unvouched = np.isnan(steps) & (measure.zero is not Zero.REAL or not np.isnan(steps).all())
+        idle = (values == 0) | ((values >= 1440) & measure.fills_unworn_days)
         _drop(values, bare & ((steps == 0) | (unvouched & idle)), "zero", daily.counts)
         if not choices.keep_barely_worn:
             barely = (steps > 0) & np.isnan(without_barely_worn(np.where(steps > 0, steps, np.nan)))

@@ -10,6 +10,7 @@ from pacewire.store.days import in_study, read_minutes, read_records, rows_by_pe
 from pacewire.store.people import Query
 from pacewire.store.tables import days, events, marks, minutes, outranked, participants
 from pacewire.study import Study
+from pacewire_agent.protocol.channels import MINUTE_CHANNELS, Channel
 from pacewire_agent.protocol.day_codec import decode_day
 from pacewire_agent.protocol.day_rows import BOUT_COLUMNS, DAY_COLUMNS, bout_rows, day_row, wall_time
 from pacewire_agent.protocol.messages import Kind
@@ -26,12 +27,7 @@ _MINUTES = {
     **_WHO_AND_WHEN,
     "minute": "Minutes elapsed since the day began.",
     "time": "The minute's start on the wall clock. Null until the day's record has arrived too.",
-    "steps": "Steps. Like each channel, null where nothing was measured.",
-    "heart_rate": "The mean of the minute's samples, in beats a minute.",
-    "mets_x10": "Tenths of a MET: 10 is rest.",
-    "intensity": "The device's level: 0 sedentary, 1 light, 2 moderate, 3 vigorous.",
-    "counts": "Accelerometer counts on the vertical axis.",
-    "vector_magnitude": "The vector magnitude of the three axes' counts.",
+    **{channel.value: MINUTE_CHANNELS[channel].meaning for channel in Channel},
 }
 _ARRIVED = {"received_at": "When this account of the day arrived."}
 _EVENTS = {

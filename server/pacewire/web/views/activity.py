@@ -11,13 +11,14 @@ import sqlalchemy as sa
 
 from pacewire.cohort.function.profiles import PatternClass, Profile, function_profile
 from pacewire.monitoring import read_windows
-from pacewire.store.days import in_study, read_records
+from pacewire.store.days import in_study, measure_column, read_records
 from pacewire.store.people import Row
 from pacewire.store.tables import days, participants
 from pacewire.store.trend_tables import alarms
 from pacewire.study import Study
-from pacewire.web import wording
-from pacewire.web.views.calendar import Day, DayState, expected_dates, measure_column, read_days
+from pacewire.web.views.calendar import Day, DayState, expected_dates, read_days
+from pacewire_agent.protocol.daily_measures import DAILY_MEASURES
+from pacewire_agent.protocol.day_fields import Zero
 from pacewire_agent.protocol.day_rows import wall_end_minute
 from pacewire_agent.protocol.records import BoutKind, DayRecord
 
@@ -65,8 +66,8 @@ class Activity:
 
     def timeline(self) -> dict[str, Any]:
         return {
-            "title": wording.MEASURE_TITLES[self.measure],
-            "from_zero": self.measure != "resting_hr",
+            "title": DAILY_MEASURES[self.measure].title,
+            "from_zero": DAILY_MEASURES[self.measure].zero is not Zero.IMPOSSIBLE,
             "days": [day._asdict() | {"date": day.date.isoformat(), "words": day.words} for day in self.days],
             "windows": [{name: _plain(row[name]) for name in _WINDOW_FIELDS} for row in self.windows],
             "alarms": [
@@ -79,7 +80,7 @@ class Activity:
 
 def read_activity(study: Study, person: Row, wanted: str) -> Activity | None:
     """None before their first day."""
-    held = (sa.func.count(measure_column(name)) for name in wording.MEASURE_TITLES)
+    held = (sa.func.count(measure_column(name)) for name in DAILY_MEASURES)
     query = sa.select(sa.func.min(days.c.date), sa.func.max(days.c.date), *held).select_from(
         days.join(participants)
     )
@@ -87,7 +88,7 @@ def read_activity(study: Study, person: Row, wanted: str) -> Activity | None:
         first, last, *counts = db.execute(query.where(participants.c.id == person.id, in_study())).one()
         if first is None:
             return None
-        measures = [name for name, count in zip(wording.MEASURE_TITLES, counts, strict=True) if count]
+        measures = [name for name, count in zip(DAILY_MEASURES, counts, strict=True) if count]
         preferred = (wanted, *study.settings.trends.measures, *measures)
         measure = next((name for name in preferred if name in measures), "steps")
         expected = expected_dates(person, first, last)

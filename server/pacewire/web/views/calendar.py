@@ -6,6 +6,7 @@ from typing import NamedTuple
 
 import sqlalchemy as sa
 
+from pacewire.store.days import measure_column
 from pacewire.store.people import Row
 from pacewire.store.tables import days, marks
 from pacewire_agent.calendars import dates_between
@@ -40,10 +41,6 @@ class Day(NamedTuple):
     @property
     def words(self) -> str:
         return STATE_WORDS[self.state] + (f", marked {self.mark}" if self.mark else "")
-
-
-def measure_column(measure: str) -> sa.Column[int]:
-    return days.c["mvpa_minutes" if measure == "active_minutes" else measure]
 
 
 def expected_dates(
