@@ -7,7 +7,7 @@ from pacewire_agent.errors import InputError
 from pacewire_agent.measures.calibrated_model import check_model
 from pacewire_agent.tables import read_json
 
-PRESETS = {path.stem: path for path in sorted(Path(__file__).with_name("presets").glob("*.json"))}
+PRESETS = {path.stem: path for path in sorted(Path(__file__).parent.glob("*.json"))}
 
 
 def load_calibration(path_or_preset: str | Path) -> dict[str, Any]:
