@@ -88,7 +88,9 @@ class FakeGoogle(OAuthService):
         self.joins_levels = False  # a run of one level is one interval
         self.page_limit = 5000
         self.empty_pages = False  # every second page is empty, yet carries a token
-        self.slowest_page = 10_000  # a larger page size times out
+        self.slowest_minutes = None  # a longer range of minute data times out, whatever the page size
+        self.wearables_hidden = False  # the family of wearables matches nothing
+        self.sync_dated = True
         self.sync(recording.synced_through)
 
     def error(self, status, reason=None):
@@ -119,8 +121,10 @@ class FakeGoogle(OAuthService):
         if kind in self.refusals:
             return self.error(*self.refusals[kind])
         asked = json.loads(request.body) if request.body else request.query
-        if int(asked.get("pageSize", 0)) > self.slowest_page:
+        if self.slowest_minutes and _minutes_asked(asked) > self.slowest_minutes:
             return self.error(504)
+        if self.wearables_hidden and asked.get("dataSourceFamily") == WEARABLES:
+            return Response()
         if path.endswith(":rollUp"):
             reply = self._page("rollupDataPoints", self._roll_up(kind, asked), asked)
         elif "/" in path:
@@ -144,6 +148,8 @@ class FakeGoogle(OAuthService):
             "batteryStatus": "Medium" if self.battery > 20 else "Low",
             "lastSyncTime": stamp(self.last_sync * 60 + 11).replace("Z", ".250Z"),
         }
+        if not self.sync_dated:
+            del tracker["lastSyncTime"]
         return {"pairedDevices": [*self.other_devices, *([tracker] if self.last_sync else [])]}
 
     def _page(self, member, points, asked):
@@ -284,6 +290,12 @@ class FakeGoogle(OAuthService):
 
     def _offset(self, minute):
         return f"{self.recording.calendar.offset_minutes(minute) * 60}s"
+
+
+def _minutes_asked(asked):
+    ends = asked["range"].values() if "range" in asked else re.findall(r'"(\S+Z)"', asked.get("filter", ""))
+    minutes = [utc_minute(dt.datetime.fromisoformat(text)) for text in ends]
+    return max(minutes, default=0) - min(minutes, default=0)
 
 
 def _rolled(kind, values, minute):

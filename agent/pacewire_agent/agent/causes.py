@@ -24,6 +24,7 @@ MEANINGS = {
     Cause.SOURCE_FAILED: "a source is failing: run `pacewire-agent doctor`",
     Cause.STORE_RESET: "a damaged database was set aside",
     Cause.MEASURES_FAILED: "the minutes could not be measured: see the log",
+    Cause.CLIENT_REFUSED: "Google refuses the study's client secret: correct it in the study's settings",
 }
 
 

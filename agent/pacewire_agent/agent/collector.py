@@ -79,6 +79,8 @@ class Collector:
                 (h.battery_percent for h in healths if h.battery_percent is not None), default=None
             ),
             link_bytes=self._retired_bytes + sum(health.link_bytes for health in healths),
+            account=next((h.account for h in healths if h.account), None),
+            refused_client=next((h.refused_client for h in healths if h.refused_client), None),
         )
 
     def close(self) -> None:

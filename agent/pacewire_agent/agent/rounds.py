@@ -18,7 +18,7 @@ from pacewire_agent.protocol.control import Cause, Instructions, Status
 from pacewire_agent.protocol.enrolment import Enrolment
 from pacewire_agent.protocol.settings import Settings
 from pacewire_agent.sources import google_health
-from pacewire_agent.sources.base import Source, SourceContext
+from pacewire_agent.sources.base import Keeper, Source, SourceContext
 from pacewire_agent.sources.live import STATE_FILES
 from pacewire_agent.store import AgentStore
 from pacewire_agent.store.database import DATABASE_NAME, STORE_ID, StoreDamaged, StoreFull
@@ -27,7 +27,7 @@ from pacewire_agent.store.folder import StateFolder
 from pacewire_agent.store.salvage import DAMAGED_FOLDER, open_sound_store, set_aside
 from pacewire_agent.store.upkeep import RESERVE_NAME, expire_minutes, keep_reserve, spend_reserve
 from pacewire_agent.uplink import Uplink, instructions
-from pacewire_agent.uplink.exchange import Exchange, Offer
+from pacewire_agent.uplink.exchange import Carrier, Exchange, Offer
 from pacewire_agent.worker.process import WorkerFailed, measure_in_worker
 
 # Instructions can lead to more to send, and that to further instructions; but not without end.
@@ -50,6 +50,8 @@ class Agent:
         extra_sources: Sequence[Source] = (),
         measure: Callable[[AgentStore], None] = measure_in_worker,
         event_hook: Sequence[str] = (),
+        uplink: Carrier | None = None,
+        keeper: Keeper | None = None,
     ) -> None:
         self.folder = folder
         self.settings: Settings = enrolment.settings
@@ -58,7 +60,8 @@ class Agent:
         self._enrolment = enrolment
         self._measure = measure
         self._event_hook = event_hook
-        self._uplink = Uplink(enrolment.broker)
+        self._uplink: Carrier = uplink or Uplink(enrolment.broker)
+        self._keeper = keeper
         self._syncing = threading.RLock()
         self._mending = threading.RLock()
         self.disk_full = False
@@ -96,7 +99,10 @@ class Agent:
         """Take up what `link`, `scan` or the server has changed."""
         if not self.folder.wiped:
             context = SourceContext(
-                state_dir=self.folder.path, settings=self.settings, google=self._enrolment.google
+                state_dir=self.folder.path,
+                settings=self.settings,
+                google=self._enrolment.google,
+                keeper=self._keeper,
             )
             with self._minding_store():
                 self.collector.refresh(context)
@@ -147,6 +153,8 @@ class Agent:
             battery_percent=health.battery_percent,
             settings_version=self.settings.version,
             last_command=self.store.db.get(LAST_COMMAND),
+            account=health.account,
+            refused_client=health.refused_client,
         )
 
     def close(self) -> None:
@@ -207,6 +215,7 @@ class Agent:
             with self._minding_store():
                 status = structs.replace(self.status(), seal_key=seal_key)
                 answer = self._talk().report(status)
+                google_health.note_shared(self.folder.path, answer.account_shared)
                 if instructions.asks_for_wipe(answer):
                     self._wipe()
                     return
@@ -226,7 +235,7 @@ class Agent:
         instructions.follow(answer, self.store, self.folder)
         self.settings = self.store.db.get(SETTINGS)
         self._log_link(last_contact_minute=now_minute(), last_error=None, last_status=status)
-        if answer.settings or answer.commands:
+        if instructions.take_client(answer, self.folder) or answer.settings or answer.commands:
             self._gather()
             return True
         return self.store.outbox.backlog() > status.backlog

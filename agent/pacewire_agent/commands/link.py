@@ -146,13 +146,18 @@ def _known_client(service: "Service", state_dir: Path, config_path: Path | None)
 
 
 def _remove(service: "Service", consent: ModuleType, state_dir: Path) -> None:
+    from pacewire_agent.sources.google_health import is_shared
+
     path = service.token_path(state_dir)
     if not path.exists():
         raise InputError(
             f"{service.title} is not linked in {state_dir}.", "Name the agent's folder with --state."
         )
     try:
-        consent.revoke(service.load(state_dir))
+        if service.name == "google" and is_shared(state_dir):
+            say("Another participant is linked to this account, so its consent is left standing at Google.")
+        else:
+            consent.revoke(service.load(state_dir))
     except PacewireError as error:
         say(f"{error.problem} Ask the participant to remove the study's app from their account.")
     path.unlink()

@@ -4,6 +4,7 @@ They travel as MessagePack. A reader passes over members it does not know, so ne
 """
 
 import datetime as dt
+import hashlib
 from enum import IntEnum, IntFlag
 from typing import Annotated
 
@@ -30,6 +31,7 @@ class Cause(IntFlag):
     SOURCE_FAILED = 256
     STORE_RESET = 512
     MEASURES_FAILED = 1024
+    CLIENT_REFUSED = 2048
 
 
 class Outcome(IntEnum):
@@ -69,6 +71,14 @@ class Status(Struct, frozen=True, array_like=True, kw_only=True):
     wiped: bool = False
     # The Pi's public key for sealed tokens. Left out once the server has it.
     seal_key: Annotated[bytes, Meta(min_length=32, max_length=32)] | None = None
+    account: Annotated[bytes, Meta(max_length=32)] | None = None  # `account_mark` of the Google account
+    # The ID of the OAuth client, while Google refuses its secret.
+    refused_client: Annotated[str, Meta(max_length=200)] | None = None
+
+
+def account_mark(account: str) -> bytes:
+    """Tells two accounts apart without sending either's ID. The server keeps it only under its own key."""
+    return hashlib.sha256(f"pacewire account {account}".encode()).digest()[:8]
 
 
 class BehindEvent(Struct, frozen=True, array_like=True):
@@ -84,7 +94,7 @@ class Command(Struct, frozen=True, omit_defaults=True):
     """Repeated in every answer until `Status.last_command` reaches its number."""
 
     number: Count
-    # "recompute", "send-minutes", "google-token" or "wipe". An agent passes over one it does not know.
+    # "recompute", "send-minutes", "read-again", "google-token" or "wipe". An agent passes over any other.
     action: str
     first_date: dt.date | None = None
     last_date: dt.date | None = None
@@ -106,3 +116,5 @@ class Instructions(Struct, frozen=True, array_like=True, kw_only=True):
     settings: Settings | None = None  # present when the agent's version is another
     commands: tuple[Command, ...] = ()
     wants_seal_key: bool = False
+    sealed_client: bytes | None = None  # `Status.refused_client` as the study has it now, in a sealed box
+    account_shared: bool = False  # another participant is linked to the same Google account

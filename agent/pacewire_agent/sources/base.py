@@ -5,6 +5,7 @@ from abc import ABC, abstractmethod
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field
 from pathlib import Path
+from typing import Protocol
 
 from pacewire_agent.calendars import OffsetChange
 from pacewire_agent.minutes import Channel, Series
@@ -42,6 +43,8 @@ class Health:
     last_sync_minute: int | None = None
     battery_percent: int | None = None
     link_bytes: int = 0  # sent and received over the metered link since this object was made
+    account: bytes | None = None  # as in `Status`
+    refused_client: str | None = None
 
 
 @dataclass(frozen=True)
@@ -54,6 +57,17 @@ class Check:
     fix: str = ""
 
 
+class Keeper(Protocol):
+    """Holds a Google token in place of the state folder, for an agent that runs beside many others."""
+
+    def load(self) -> bytes: ...
+
+    def save(self, token: bytes) -> None: ...
+
+    def wait_turn(self) -> None:
+        """Returns when the quota that they share allows another call."""
+
+
 @dataclass(frozen=True, kw_only=True)
 class SourceContext:
     """What a source module's `open_sources(context)` gets. It returns those set up in `state_dir`."""
@@ -61,6 +75,7 @@ class SourceContext:
     state_dir: Path
     settings: Settings
     google: GoogleClient | None = None
+    keeper: Keeper | None = None
 
 
 class Source(ABC):

@@ -4,6 +4,7 @@ import logging
 import time
 from collections.abc import Iterator
 from itertools import accumulate
+from typing import Protocol
 
 from pacewire_agent.errors import LinkError, MessageError
 from pacewire_agent.protocol.control import Instructions, Outcome, Receipt, Status
@@ -17,7 +18,6 @@ from pacewire_agent.protocol.messages import (
     encode_message,
 )
 from pacewire_agent.store.outbox import ITEM_KINDS, Outbox
-from pacewire_agent.uplink.mqtt import Uplink
 
 # Small enough to cross a poor link before the wait for its receipt runs out.
 _MESSAGE_BYTES = 16_000
@@ -31,8 +31,23 @@ Offer = tuple[Kind, int, int]
 log = logging.getLogger(__name__)
 
 
+class Carrier(Protocol):
+    """What takes messages to the server: MQTT from a Pi, or a call within the server itself."""
+
+    @property
+    def wire_bytes(self) -> int: ...
+
+    def connect(self) -> None: ...
+
+    def send(self, payload: bytes) -> None: ...
+
+    def receive(self, timeout_seconds: float) -> bytes | None: ...
+
+    def close(self) -> None: ...
+
+
 class Exchange:
-    def __init__(self, uplink: Uplink, store_id: int) -> None:
+    def __init__(self, uplink: Carrier, store_id: int) -> None:
         self._uplink = uplink
         self._store_id = store_id
         self._repeated = False

@@ -3,9 +3,11 @@
 import datetime as dt
 import logging
 
+import msgspec
+
 from pacewire_agent.errors import InputError
 from pacewire_agent.protocol.control import Command, Instructions
-from pacewire_agent.protocol.enrolment import Enrolment
+from pacewire_agent.protocol.enrolment import Enrolment, GoogleClient
 from pacewire_agent.protocol.settings import Settings
 from pacewire_agent.sources import google_health
 from pacewire_agent.store import AgentStore
@@ -48,6 +50,18 @@ def asks_for_wipe(instructions: Instructions) -> bool:
     return any(command.action == "wipe" for command in instructions.commands)
 
 
+def take_client(instructions: Instructions, folder: StateFolder) -> bool:
+    """Returns whether a new secret for the Google client came."""
+    if instructions.sealed_client is None:
+        return False
+    try:
+        client = msgspec.json.decode(folder.unseal(instructions.sealed_client), type=GoogleClient)
+        return google_health.take_client(folder.path, client)
+    except (InputError, msgspec.DecodeError) as error:
+        log.error("%s", error)
+        return False
+
+
 def follow(instructions: Instructions, store: AgentStore, folder: StateFolder) -> None:
     store.outbox.reconcile(instructions.holdings)
     if instructions.settings is not None:
@@ -72,6 +86,13 @@ def _carry_out(command: Command, store: AgentStore, folder: StateFolder) -> None
         span = (command.first_date or dt.date.min, command.last_date or dt.date.max)
         store.db.set(REQUESTED_SPANS, tuple({*store.db.get(REQUESTED_SPANS), span}))
         queue_held_minutes(store)
+    elif command.action == "read-again":
+        name = google_health.SOURCE_NAME
+        for (cursor,) in store.db.run(
+            "SELECT cursor FROM sources WHERE name = ? AND cursor NOT NULL", [name]
+        ):
+            cursor = google_health.rewound(cursor, command.first_date, command.last_date)
+            store.db.run("UPDATE sources SET cursor = ? WHERE name = ?", [cursor, name])
     elif command.action == "google-token" and command.sealed:
         try:
             google_health.install_token(folder.path, folder.unseal(command.sealed))

@@ -147,8 +147,8 @@ def read_grant(service: Service, response: requests.Response) -> Grant:
     if word.endswith("_client"):
         raise SourceUnavailable(
             f"{service.title} does not accept the study's OAuth client ({word}).",
-            "Check the client's ID and secret, then link again.",
-            Cause.CONSENT_NEEDED,
+            "Put the client's current secret in the study's settings. The participant need do nothing.",
+            Cause.CLIENT_REFUSED,
         )
     raise SourceUnavailable(f"The sign-in service of {service.title} refused ({word}).", service.link_fix)
 

@@ -47,7 +47,8 @@ class CloudSource(Source):
     def __init__(self, context: SourceContext) -> None:
         self.state_dir = context.state_dir
         self.person = context.settings.person
-        self.transport = Transport(self.service.title)
+        self._keeper = context.keeper
+        self.transport = Transport(self.service.title, self._keeper.wait_turn if self._keeper else None)
         self.token: Token | None = None
         self.tracker: Tracker | None = None  # the one that synced last
         self.refused: set[str] = set()  # scopes that the token names and the service does not honour
@@ -149,14 +150,19 @@ class CloudSource(Source):
 
     def _load_token(self) -> Token:
         try:
-            self.token = self.service.load(self.state_dir)
+            keeper = self._keeper
+            self.token = self.service.decode(keeper.load()) if keeper else self.service.load(self.state_dir)
         except InputError as error:
             raise SourceUnavailable(error.problem, error.fix, Cause.CONSENT_NEEDED) from None
         return self.token
 
     def _update_token(self, **changes: object) -> None:
         assert self.token
-        self.token = self.service.update(self.state_dir, self.token, **changes)
+        if self._keeper:
+            self.token = msgspec.structs.replace(self.token, **changes)
+            self._keeper.save(self.token.encode())
+        else:
+            self.token = self.service.update(self.state_dir, self.token, **changes)
 
     def _as_unavailable(self, error: SourceUnavailable | ReplyError) -> SourceUnavailable:
         if isinstance(error, SourceUnavailable):
@@ -186,8 +192,10 @@ class CloudSource(Source):
     def _check_answers(self) -> Check:
         if not self.withheld:
             return Check(self.service.title, True, "The account answers.")
-        finding = f"It refuses the calls for {', '.join(self.withheld)}. The rest is still read."
-        return Check(self.service.title, False, finding, "The service may have changed: update the agent.")
+        finding = (
+            f"It refuses the calls for {', '.join(self.withheld)}. The rest is read, and this made up later."
+        )
+        return Check(self.service.title, False, finding, "If this lasts, update the agent.")
 
     def _check_consent(self, token: Token) -> Check:
         name = f"{self.service.title} consent"

@@ -10,6 +10,7 @@ import threading
 import time
 import weakref
 import zlib
+from collections.abc import Callable
 from email.utils import parsedate_to_datetime
 from typing import Any
 
@@ -47,10 +48,12 @@ class Overloaded(SourceUnavailable):
 class Transport(HTTPAdapter):
     """Sits under a `requests` session, so that it also serves libraries that bring their own."""
 
-    def __init__(self, service: str) -> None:
+    def __init__(self, service: str, wait_turn: Callable[[], None] | None = None) -> None:
         self._tls = ResumingContext()
         super().__init__()
         self.service = service
+        self.retries_504 = True  # false while the caller can ask for less instead
+        self._wait_turn = wait_turn
         self.link_bytes = 0
         self.replies = 0  # of any kind, whole or not
         self._service_ahead: dt.timedelta = dt.timedelta()
@@ -94,6 +97,8 @@ class Transport(HTTPAdapter):
         attempt = 1
         while True:
             self._pause(0 if local else self._last_call + CALL_SPACING_SECONDS - time.monotonic())
+            if self._wait_turn:
+                self._wait_turn()
             self._last_call = time.monotonic()
             wait = FIRST_BACKOFF_SECONDS * 2 ** (attempt - 1) * random.uniform(1, 1.5)
             try:
@@ -109,6 +114,8 @@ class Transport(HTTPAdapter):
                     raise self._overloaded(response.status_code)
                 wait = wait if asked is None else asked
                 failure = self._overloaded(response.status_code)
+                if response.status_code == 504 and not self.retries_504:
+                    raise failure
             if attempt == ATTEMPTS:
                 raise failure
             log.debug("%s Trying again in %.0f s.", failure.problem, wait)

@@ -4,7 +4,7 @@ import datetime as dt
 import re
 import time
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import msgspec
@@ -22,7 +22,9 @@ from pacewire_agent.sources.google_health.shapes import Reply
 
 # A rollup's range may be no longer, and neither may its window times its page size.
 LONGEST_ROLLUP_MINUTES = 14 * 1440
-LARGEST_PAGE, SMALLEST_PAGE = 5000, 200
+LARGEST_PAGE = 5000
+# After a 504 the range is halved, down to this.
+SHORTEST_RANGE_MINUTES = 60
 MOST_PAGES = 500
 _WEARABLES = "users/me/dataSourceFamilies/google-wearables"
 
@@ -36,13 +38,18 @@ class DataType:
     # Steps and heart rate show wear, so they must not come from a phone. Calories and levels are worked
     # out by Google, which does not always credit them to the tracker.
     family: str | None = None
-    # What is lacking without it. A type with such words may be refused, and the others are still read.
+    # What is lacking without it, for a type that only adds to steps and heart rate.
     adds: str | None = None
+    rolled_up: bool = False
+
+    @property
+    def words(self) -> str:
+        return self.adds or self.name.replace("-", " ")
 
 
-STEPS = DataType("steps", ACTIVITY, "steps", _WEARABLES)
-HEART_RATE = DataType("heart-rate", HEART, "heartRate/beatsPerMinuteAvg", _WEARABLES)
-CALORIES = DataType("total-calories", ACTIVITY, "totalCalories", adds="METs")
+STEPS = DataType("steps", ACTIVITY, "steps", _WEARABLES, rolled_up=True)
+HEART_RATE = DataType("heart-rate", HEART, "heartRate/beatsPerMinuteAvg", _WEARABLES, rolled_up=True)
+CALORIES = DataType("total-calories", ACTIVITY, "totalCalories", adds="METs", rolled_up=True)
 LEVELS = DataType(
     "activity-level",
     ACTIVITY,
@@ -55,6 +62,24 @@ STEP_CLOCKS = DataType(
 RESTING = DataType(
     "daily-resting-heart-rate", HEART, "dailyRestingHeartRate(date,beatsPerMinute)", adds="resting heart rate"
 )
+# For when the wearables' stream is empty: steps with the device that counted them, and any heart rate.
+SOURCED_STEPS = DataType(
+    "steps",
+    ACTIVITY,
+    "(dataSource,steps(count,interval(startTime,endTime,startUtcOffset)))",
+    adds="which device counted the steps",
+)
+ANY_HEART_RATE = replace(HEART_RATE, family=None, adds="heart rate of other devices")
+AGE = DataType("profile", PROFILE, "age", adds="age")
+ZONE = DataType("settings", SETTINGS, "timeZone", adds="time zone")
+DEVICES = DataType(
+    "pairedDevices",
+    SETTINGS,
+    "pairedDevices(deviceType,deviceVersion,lastSyncTime,batteryLevel,batteryStatus),nextPageToken",
+    adds="last sync and battery",
+)
+# A span that was read without one of these is read again when it answers.
+MADE_UP_LATER = (STEPS, HEART_RATE, CALORIES, LEVELS, STEP_CLOCKS, SOURCED_STEPS, ANY_HEART_RATE, RESTING)
 
 _REFUSALS = {
     "ACCOUNT_NOT_LINKED": (
@@ -90,14 +115,18 @@ class _NotAllowed(Exception):
     pass
 
 
-class _Rejected(SourceUnavailable):
-    """Google does not take the request as it is made, whoever makes it."""
+class Refusal(SourceUnavailable):
+    """Google answered one call with an error, and may still answer others."""
+
+    status = 0
+    reason = ""
 
 
 class Api:
     """A call that the participant has not allowed gives no pages, and its scope joins `refused`.
 
-    A type that only adds to steps and heart rate joins `declined` instead, also if Google rejects the call.
+    A type that Google refuses or fails on gives none either, and joins `declined`. That is raised only
+    when it leaves neither steps nor heart rate.
     """
 
     def __init__(
@@ -107,14 +136,15 @@ class Api:
         self.refused: set[str] = set()
         self.declined: set[DataType] = set()
         self._rotated = rotated
+        self._transport = transport
         self._session = transport.serve(requests.Session())
         self._access_token = ""
         self._access_ends = float("-inf")
-        self._page_size = LARGEST_PAGE
+        self._longest: dict[tuple[DataType, int], int] = {}  # minutes, by type and window
 
     def start_afresh(self) -> None:
         """What Google refused, or was too slow for, at the last collection may work at this one."""
-        self.refused, self.declined, self._page_size = set(), set(), LARGEST_PAGE
+        self.refused, self.declined, self._longest = set(), set(), {}
 
     def allows(self, scope: str) -> bool:
         return scope in self.token.scopes and scope not in self.refused
@@ -126,81 +156,97 @@ class Api:
         self._access_token, self._access_ends = access_token, time.monotonic() + seconds - 60
 
     def account(self) -> str:
-        pages = self._about(None, "identity", {"fields": "healthUserId"})
+        try:
+            pages = self._pages("identity", {"fields": "healthUserId"})
+        except _NotAllowed:
+            pages = []
         if not (pages and pages[0].health_user_id):
             raise SourceUnavailable("Google Health did not say whose account this is.", GOOGLE.link_fix)
         return pages[0].health_user_id
 
     def person(self) -> list[Reply]:
         """Age and time zone."""
-        age = self._about(PROFILE, "profile", {"fields": "age"})
-        return age + self._about(SETTINGS, "settings", {"fields": "timeZone"})
+        return self._about(AGE) + self._about(ZONE)
 
     def devices(self) -> list[Reply]:
-        fields = (
-            "pairedDevices(deviceType,deviceVersion,lastSyncTime,batteryLevel,batteryStatus),nextPageToken"
-        )
-        return self._about(SETTINGS, "pairedDevices", {"fields": fields, "pageSize": 100})
+        return self._about(DEVICES, pageSize=100)
 
     def roll_up(
         self, kind: DataType, first_minute: int, end_minute: int, window_minutes: int = 1
     ) -> list[Reply]:
         """Windows count from `first_minute`."""
         query = {"fields": f"rollupDataPoints(startTime,{kind.fields}),nextPageToken"}
-        body = {
-            "range": {"startTime": _stamp(first_minute), "endTime": _stamp(end_minute)},
-            "windowSize": f"{window_minutes * 60}s",
-            **({"dataSourceFamily": kind.family} if kind.family else {}),
-        }
-        path, most = f"dataTypes/{kind.name}/dataPoints:rollUp", LONGEST_ROLLUP_MINUTES // window_minutes
-        return self._data(kind, lambda size: self._pages(path, query, body | {"pageSize": min(size, most)}))
+        most = min(LONGEST_ROLLUP_MINUTES // window_minutes, LARGEST_PAGE)
+
+        def read(start: int, end: int) -> list[Reply]:
+            body = {
+                "range": {"startTime": _stamp(start), "endTime": _stamp(end)},
+                "windowSize": f"{window_minutes * 60}s",
+                "pageSize": min((end - start) // window_minutes + 1, most),
+                **({"dataSourceFamily": kind.family} if kind.family else {}),
+            }
+            return self._pages(f"dataTypes/{kind.name}/dataPoints:rollUp", query, body)
+
+        return self._data(kind, lambda: self._halving(kind, first_minute, end_minute, window_minutes, read))
 
     def intervals(self, kind: DataType, first_minute: int, end_minute: int) -> list[Reply]:
         """Those that start in the span."""
-        return self._reconcile(kind, "interval.start_time", _stamp(first_minute), _stamp(end_minute))
+
+        def read(start: int, end: int) -> list[Reply]:
+            return self._points(kind, "interval.start_time", _stamp(start), _stamp(end), end - start + 1)
+
+        return self._data(kind, lambda: self._halving(kind, first_minute, end_minute, 1, read))
 
     def resting_rates(self, first: dt.date, last: dt.date) -> list[Reply]:
-        return self._reconcile(RESTING, "date", first.isoformat(), (last + ONE_DAY).isoformat())
+        limits = first.isoformat(), (last + ONE_DAY).isoformat()
+        return self._data(RESTING, lambda: self._points(RESTING, "date", *limits, (last - first).days + 2))
 
-    def _reconcile(self, kind: DataType, member: str, low: str, high: str) -> list[Reply]:
+    def _points(self, kind: DataType, member: str, low: str, high: str, expected: int) -> list[Reply]:
         member = f"{kind.name.replace('-', '_')}.{member}"
+        sourced = kind is SOURCED_STEPS  # only `list` names a point's device
         query = {
             "filter": f'{member} >= "{low}" AND {member} < "{high}"',
-            "fields": f"dataPoints/{kind.fields},nextPageToken",
+            "fields": f"dataPoints{'' if sourced else '/'}{kind.fields},nextPageToken",
+            "pageSize": min(expected, LARGEST_PAGE),
             **({"dataSourceFamily": kind.family} if kind.family else {}),
         }
-        path = f"dataTypes/{kind.name}/dataPoints:reconcile"
-        return self._data(kind, lambda size: self._pages(path, query | {"pageSize": size}))
+        return self._pages(f"dataTypes/{kind.name}/dataPoints{'' if sourced else ':reconcile'}", query)
 
-    def _about(self, scope: str | None, path: str, query: dict[str, Any]) -> list[Reply]:
+    def _about(self, kind: DataType, **query: Any) -> list[Reply]:
+        return self._data(kind, lambda: self._pages(kind.name, {"fields": kind.fields, **query}))
+
+    def _data(self, kind: DataType, read: Callable[[], list[Reply]]) -> list[Reply]:
         try:
-            return [] if scope and not self.allows(scope) else self._pages(path, query)
+            return read() if self.gives(kind) else []
         except _NotAllowed:
-            self.refused.update([scope] if scope else [])
-            return []
-
-    def _data(self, kind: DataType, read: Callable[[int], list[Reply]]) -> list[Reply]:
-        """`read` is given the page size."""
-        try:
-            return self._shrinking(read) if self.gives(kind) else []
-        except (_NotAllowed, _Rejected) as error:
-            if kind.adds:
+            if kind.adds and kind.scope in (ACTIVITY, HEART):
                 self.declined.add(kind)
-            elif isinstance(error, _NotAllowed):
-                self.refused.add(kind.scope)
             else:
+                self.refused.add(kind.scope)
+        except Refusal:
+            self.declined.add(kind)
+            if not (self.gives(STEPS) or self.gives(HEART_RATE)):
                 raise
-            return []
+        return []
 
-    def _shrinking(self, read: Callable[[int], list[Reply]]) -> list[Reply]:
-        """A 504 means the page took Google too long. The size cannot change between pages, so start over."""
-        while True:
+    def _halving(
+        self, kind: DataType, start: int, end: int, window: int, read: Callable[[int, int], list[Reply]]
+    ) -> list[Reply]:
+        """A 504 means that the range took Google too long. A smaller page would not help a rollup."""
+        pages: list[Reply] = []
+        while start < end:
+            length = min(end - start, self._longest.get((kind, window), LONGEST_ROLLUP_MINUTES))
+            self._transport.retries_504 = shortest = length <= SHORTEST_RANGE_MINUTES
             try:
-                return read(self._page_size)
-            except Overloaded as error:
-                if error.status != 504 or self._page_size <= SMALLEST_PAGE:
+                pages += read(start, start + length)
+                start += length
+            except Refusal as refusal:
+                if refusal.status != 504 or shortest:
                     raise
-                self._page_size //= 5
+                self._longest[kind, window] = -(-length // (2 * window)) * window
+            finally:
+                self._transport.retries_504 = True
+        return pages
 
     def _pages(self, path: str, query: dict[str, Any], body: dict[str, Any] | None = None) -> list[Reply]:
         """Only a missing token ends the list: a page may be short, or even empty."""
@@ -231,13 +277,20 @@ class Api:
 
     def _send(self, path: str, query: dict[str, Any], body: dict[str, Any] | None) -> requests.Response:
         headers = {"Authorization": f"Bearer {self._access_token}"}
-        return self._session.request(
-            "POST" if body else "GET",
-            f"{self.token.addresses.api.rstrip('/')}/v4/users/me/{path}",
-            params=query | {"prettyPrint": "false"},
-            data=msgspec.json.encode(body) if body else None,
-            headers=headers | ({"Content-Type": "application/json"} if body else {}),
-        )
+        try:
+            return self._session.request(
+                "POST" if body else "GET",
+                f"{self.token.addresses.api.rstrip('/')}/v4/users/me/{path}",
+                params=query | {"prettyPrint": "false"},
+                data=msgspec.json.encode(body) if body else None,
+                headers=headers | ({"Content-Type": "application/json"} if body else {}),
+            )
+        except Overloaded as error:
+            if error.status < 500 or error.retry_at:
+                raise
+            refusal = Refusal(error.problem, error.fix)
+            refusal.status = error.status
+            raise refusal from None
 
     def _refresh(self) -> None:
         form = {
@@ -261,12 +314,17 @@ def _refusal(response: requests.Response) -> Exception:
         return _NotAllowed()
     if response.status_code == 412 and not named:
         reason = "ACCOUNT_NOT_LINKED"
-    if reason in _REFUSALS:
-        return SourceUnavailable(*_REFUSALS[reason])
     problem = f"Google Health refused a call (HTTP {response.status_code}, {reason})."
-    if response.status_code in (401, 403):
+    if response.status_code == 401:
         return SourceUnavailable(problem, GOOGLE.link_fix, Cause.CONSENT_NEEDED)
-    return _Rejected(problem, "If this lasts, the service has changed: update the agent.")
+    if reason in _REFUSALS:
+        refusal = Refusal(*_REFUSALS[reason])
+    elif response.status_code == 403:
+        refusal = Refusal(problem, GOOGLE.link_fix, Cause.CONSENT_NEEDED)
+    else:
+        refusal = Refusal(problem, "If this lasts, the service has changed: update the agent.")
+    refusal.status, refusal.reason = response.status_code, reason
+    return refusal
 
 
 def _stamp(minute: int) -> str:

@@ -16,8 +16,13 @@ from pacewire_agent.calendars import Calendar, OffsetChange, utc_minute
 from pacewire_agent.sources.google_health.shapes import Reply
 
 HOUR, DAY = 60, 1440
-# A tracker holds a week of minutes, so nothing older arrives late.
+# A tracker holds a week of minutes, so little that is older changes.
 TRAILING_MINUTES = 7 * DAY
+# History is read in pieces of this length, each stored before the next is asked for. With the trailing
+# week and the rest of a day at either end, that stays within a rollup's 14 days.
+PIECE_MINUTES = 3 * DAY
+# In `Progress.missed`: spans to be read again whatever their type.
+ASKED = "asked"
 
 # UTC minutes, the end not included
 Span = tuple[int, int]
@@ -44,6 +49,11 @@ class Progress(Struct, kw_only=True, tag=1, tag_field="format"):
     unread_since: dict[str, int] = {}  # by scope, where one was not allowed
     withheld: list[str] = []  # what the last whole collection had to do without, in words
     longest_level_minutes: int = 1
+    missed: dict[str, list[Span]] = {}  # by a type's words, where it was refused
+    awaited: dict[str, list[Span]] = {}  # by a type's name, where it had not come
+    levels_through: int = 0  # the minute after the newest level
+    tracker_seen: bool = True  # false until a wearable's first minute
+    others_seen: bool = False  # whether other devices had data before that
 
     def encode(self) -> bytes:
         return msgspec.msgpack.encode(self)
@@ -56,6 +66,18 @@ class Progress(Struct, kw_only=True, tag=1, tag_field="format"):
         minute = max(minute, self.barrier)
         self.through = minute if minute < self.first else max(self.through, minute)
         self.first = minute
+
+    def miss(self, name: str, span: Span) -> None:
+        if span[0] < span[1]:
+            self.missed[name] = joined([*self.missed.get(name, []), span])
+
+    def got(self, name: str, span: Span) -> None:
+        if left := without(self.missed.pop(name, []), span):
+            self.missed[name] = left
+
+    def delivered_dates(self, by_date: dict[dt.date, int]) -> dict[dt.date, int]:
+        first, last = map(self.calendar.date_of, (self.first, self.delivered - 1))
+        return {date: value for date, value in by_date.items() if first <= date <= last}
 
     def spans_to_read(self, fresh: Checksums, since: int, end: int) -> list[Span]:
         """The new minutes up to `end`, and the hours from `since` on that have changed."""
@@ -96,6 +118,21 @@ class Progress(Struct, kw_only=True, tag=1, tag_field="format"):
             return ()
         inside = (change for change in self.clock if span[0] < change[0] < span[1])
         return ((span[0], self.calendar.offset_minutes(span[0])), *inside)
+
+
+def joined(spans: Iterable[Span]) -> list[Span]:
+    """In order, with those that touch made one, and the empty left out."""
+    result: list[Span] = []
+    for start, end in sorted(span for span in spans if span[0] < span[1]):
+        if result and start <= result[-1][1]:
+            result[-1] = (result[-1][0], max(result[-1][1], end))
+        else:
+            result.append((start, end))
+    return result
+
+
+def without(spans: Iterable[Span], cut: Span) -> list[Span]:
+    return joined(part for a, b in spans for part in ((a, min(b, cut[0])), (max(a, cut[1]), b)))
 
 
 def hour_of(minute: int) -> int:

@@ -47,9 +47,8 @@ def parse(content: bytes) -> shapes.Reply:
 
 
 def trackers(reply: shapes.Reply) -> list[shapes.PairedDevice]:
-    """Those that have ever synced."""
-    synced = (device for device in reply.paired_devices if device.last_sync_time)
-    return [device for device in synced if is_tracker(device.device_type, device.device_version)]
+    """Some give no last sync."""
+    return [d for d in reply.paired_devices if is_tracker(d.device_type, d.device_version)]
 
 
 class Readings:
@@ -88,8 +87,8 @@ class Readings:
             with contextlib.suppress(InputError):  # the points' own offsets still give the clock
                 self.timezone = find_zone(reply.time_zone).key
         for tracker in trackers(reply):
-            assert tracker.last_sync_time
-            self.last_sync_minute = max(utc_minute(tracker.last_sync_time), self.last_sync_minute or 0)
+            if tracker.last_sync_time:
+                self.last_sync_minute = max(utc_minute(tracker.last_sync_time), self.last_sync_minute or 0)
 
     def has(self, channel: Channel) -> bool:
         return bool(self._by_minute(channel))
@@ -220,6 +219,11 @@ def _spread(counts: Mapping[_Span, float]) -> dict[int, float]:
             steps[minute] += due - given
             given = due
     return steps
+
+
+def wearables_only(page: shapes.Reply) -> shapes.Reply:
+    points = (point for point in page.data_points if point.data_source and _is_wearable(point.data_source))
+    return shapes.Reply(data_points=tuple(points))
 
 
 def _is_wearable(origin: _Origin) -> bool:

@@ -2,6 +2,8 @@
 
 from pacewire_agent.sources.cloud.accounts import Addresses, Service
 
+SOURCE_NAME = "google-health"
+
 _PREFIX = "https://www.googleapis.com/auth/googlehealth."
 ACTIVITY = f"{_PREFIX}activity_and_fitness.readonly"
 HEART = f"{_PREFIX}health_metrics_and_measurements.readonly"

@@ -2,13 +2,15 @@
 
 import datetime as dt
 import hashlib
+import time
 from collections.abc import Iterable, Iterator
+from contextlib import suppress
 from dataclasses import replace
 
 from pacewire_agent.calendars import ONE_DAY, Calendar, utc_minute
 from pacewire_agent.errors import SourceUnavailable
-from pacewire_agent.protocol.control import Cause
-from pacewire_agent.sources.base import Batch, SourceContext
+from pacewire_agent.protocol.control import Cause, account_mark
+from pacewire_agent.sources.base import Batch, Health, SourceContext
 from pacewire_agent.sources.cloud.accounts import Token
 from pacewire_agent.sources.cloud.source import (
     DEFAULT_BACKFILL_DAYS,
@@ -17,10 +19,18 @@ from pacewire_agent.sources.cloud.source import (
     precedence,
     read_cursor,
 )
-from pacewire_agent.sources.google_health.api import CALORIES, HEART_RATE, LEVELS, STEPS, Api, DataType
+from pacewire_agent.sources.google_health.api import CALORIES, HEART_RATE, LEVELS, STEPS, ZONE, Api, DataType
+from pacewire_agent.sources.google_health.gaps import (
+    look_for_late,
+    make_up,
+    read_and_note,
+    read_resting_rates,
+)
 from pacewire_agent.sources.google_health.progress import (
+    ASKED,
     DAY,
     HOUR,
+    PIECE_MINUTES,
     TRAILING_MINUTES,
     Checksums,
     Progress,
@@ -29,18 +39,16 @@ from pacewire_agent.sources.google_health.progress import (
     hour_of,
 )
 from pacewire_agent.sources.google_health.replies import Readings, trackers
-from pacewire_agent.sources.google_health.service import ACTIVITY, GOOGLE, HEART, PROFILE
-from pacewire_agent.sources.google_health.spans import read_span
+from pacewire_agent.sources.google_health.service import ACTIVITY, GOOGLE, HEART, PROFILE, SOURCE_NAME
 
-# History is read in pieces of this length, each stored before the next is asked for. With the trailing
-# week and the rest of a day at either end, that stays within a rollup's 14 days.
-PIECE_MINUTES = 3 * DAY
 # A sync this fresh may still be arriving at Google, so a later collection looks once more.
 SETTLING_MINUTES = 15
+# Live mode collects every minute, and goes back for what is missing this often.
+_LIVE_LOOK_BACK_SECONDS = 1800
 
 
 class GoogleHealth(CloudSource):
-    name = "google-health"
+    name = SOURCE_NAME
     service = GOOGLE
     precedence = precedence(motion=10, heart_rate=20)
 
@@ -49,6 +57,15 @@ class GoogleHealth(CloudSource):
         self._api: Api | None = None
         if self.person.age is not None:
             self.unneeded.add(PROFILE)
+        self._looked_back_at = float("-inf")
+        with suppress(SourceUnavailable):  # so that a status before the first collection names the account
+            self._load_token()
+
+    def health(self) -> Health:
+        if self.token is None:
+            return super().health()
+        client = self.token.client_id if self._failure & Cause.CLIENT_REFUSED else None
+        return replace(super().health(), account=account_mark(self.token.account), refused_client=client)
 
     def probe(self, token: Token) -> None:
         api = self._connect(token)
@@ -59,30 +76,42 @@ class GoogleHealth(CloudSource):
         _checksums(api, span)
         api.roll_up(CALORIES, *span)
         api.intervals(LEVELS, *span)
-        _resting_rates(api, Progress(account=token.account), span)
-        self.withheld = _withheld(api)
+        read_resting_rates(api, progress := Progress(account=token.account), span)
+        self.withheld = _withheld(api, progress)
 
     def batches(self, token: Token, cursor: bytes | None) -> Iterator[Batch]:
-        progress = read_cursor(cursor, Progress) or Progress(account=token.account)
+        progress = read_cursor(cursor, Progress) or Progress(account=token.account, tracker_seen=False)
         if progress.account != token.account:
             old, progress = progress, self._after_other_account(token, progress)
             if self.discards_stored_minutes(token) and old.delivered:
                 yield self.taking_back(old.earliest, old.delivered, progress.encode())
         api = self._connect(token)
-        syncs = self._ask_trackers(api) or [self._newest_data(api, progress)]
+        syncs = self._syncs(api, progress)
         seen = self._signature(token, syncs)
         sync, date_of = max(syncs), progress.calendar.date_of
         settled = utc_minute(self.transport.now()) - sync >= SETTLING_MINUTES
-        if seen != progress.seen or (settled and not progress.settled):
-            # Everything is checked when a day is about to be finished, or when the news is something
-            # other than later minutes, such as a second tracker's sync.
-            other_news = seen != progress.seen and sync <= progress.through
-            thorough = other_news or date_of(sync) != date_of(progress.through)
+        news = seen != progress.seen or (settled and not progress.settled)
+        # Everything is checked when a day is about to be finished, or when the news is something
+        # other than later minutes, such as a second tracker's sync.
+        other_news = seen != progress.seen and sync <= progress.through
+        thorough = news and (other_news or date_of(sync) != date_of(progress.through))
+        if look_back := not self._live or time.monotonic() - self._looked_back_at >= _LIVE_LOOK_BACK_SECONDS:
+            self._looked_back_at = time.monotonic()
+            look_for_late(api, progress, thorough)
+        if news:
             yield from self._catch_up(api, progress, sync, thorough)
-            progress.seen, progress.settled, progress.withheld = seen, settled, _withheld(api)
+            progress.seen, progress.settled = seen, settled
+        if look_back or ASKED in progress.missed:
+            yield from make_up(api, progress, self._stop(progress, sync), self._zone(progress))
+        self.withheld = progress.withheld = _withheld(api, progress)
+        if progress.encode() != cursor:
             yield Batch(cursor=progress.encode())
         self.refused.update(progress.unread_since)
-        self.withheld = progress.withheld
+        if progress.others_seen and not progress.tracker_seen:
+            raise SourceUnavailable(
+                "This Google Health account has activity, but none of it from a tracker.",
+                "See in the phone app that the tracker is paired with this account, and has synced.",
+            )
 
     def _connect(self, token: Token) -> Api:
         """Kept between collections for its access token."""
@@ -94,7 +123,7 @@ class GoogleHealth(CloudSource):
 
     def _after_other_account(self, token: Token, old: Progress) -> Progress:
         if self.discards_stored_minutes(token):
-            return Progress(account=token.account)
+            return Progress(account=token.account, tracker_seen=False)
         return Progress(
             account=token.account,
             earliest=old.earliest,
@@ -103,37 +132,50 @@ class GoogleHealth(CloudSource):
             clock=old.clock,
         )
 
-    def _ask_trackers(self, api: Api) -> list[int]:
-        """Each tracker's last sync."""
+    def _ask_trackers(self, api: Api) -> list[Tracker]:
+        """One that gives no last sync has 0 for it."""
         found = [
-            Tracker(utc_minute(device.last_sync_time), device.battery_level, device.battery_status)
+            Tracker(
+                utc_minute(d.last_sync_time) if d.last_sync_time else 0, d.battery_level, d.battery_status
+            )
             for page in api.devices()
-            for device in trackers(page)
-            if device.last_sync_time
+            for d in trackers(page)
         ]
         self.note_trackers(found)
-        newest = self.tracker.last_sync_minute if self.tracker else 0
-        return sorted(min(tracker.last_sync_minute, newest) for tracker in found if newest)
+        return found
 
-    def _newest_data(self, api: Api, progress: Progress) -> int:
-        """With no tracker to ask, it has at least synced up to the last hour that has data."""
-        api.account()  # any reply tells the time by Google's clock
-        now = hour_of(utc_minute(self.transport.now()))
-        oldest = max(hour_of(progress.delivered), now - DEFAULT_BACKFILL_DAYS * DAY)
-        newest = progress.delivered
-        for end in range(now + HOUR, oldest, -TRAILING_MINUTES):
-            found = _checksums(api, (max(end - TRAILING_MINUTES, oldest), end))
-            if hours := [hour for sums in found.values() for hour in sums]:
-                newest = max(newest, *hours)
-                break
-        if not newest:
+    def _syncs(self, api: Api, progress: Progress) -> list[int]:
+        """Each tracker's last sync. Where one does not say, the newest data stands for it."""
+        found = self._ask_trackers(api)
+        dated = [tracker for tracker in found if tracker.last_sync_minute > 0]
+        if not dated or len(dated) < len(found):
+            if not found:
+                api.account()  # any reply tells the time by Google's clock
+            known = self.tracker.last_sync_minute if self.tracker else 0
+            if (newest := self._newest_data(api, progress, known)) > known:
+                silent = next((t for t in found if t not in dated), Tracker(0, None, ""))
+                dated.append(replace(silent, last_sync_minute=newest))
+                self.note_trackers(dated)
+        if self.tracker is None:
             raise SourceUnavailable(
                 "No tracker has synced to this Google Health account lately.",
                 "Pair the tracker in the phone app, and open the app near it.",
                 Cause.NOT_SYNCED,
             )
-        self.note_trackers([Tracker(newest, None, "")])
-        return newest
+        return sorted(min(tracker.last_sync_minute, self.tracker.last_sync_minute) for tracker in dated)
+
+    def _newest_data(self, api: Api, progress: Progress, known: int) -> int:
+        """A tracker has at least synced up to its last minute with data."""
+        now = hour_of(utc_minute(self.transport.now()))
+        start, kinds = self.person.start_date, (STEPS, HEART_RATE)
+        begun = Calendar().day_start(start) - DAY if start else known or now - DEFAULT_BACKFILL_DAYS * DAY
+        oldest = hour_of(max(progress.delivered or begun, known))
+        for end in range(now + HOUR, oldest, -TRAILING_MINUTES):
+            found = _checksums(api, (max(end - TRAILING_MINUTES, oldest), end))
+            if hour := max((hour for sums in found.values() for hour in sums), default=0):
+                minutes = [m for kind in kinds for m in checksums(api.roll_up(kind, hour, hour + HOUR))]
+                return max(progress.delivered, max(minutes, default=hour - 1) + 1)
+        return progress.delivered
 
     def _signature(self, token: Token, syncs: list[int]) -> str:
         """While this stays the same, there is nothing new to read."""
@@ -148,6 +190,8 @@ class GoogleHealth(CloudSource):
             person = Readings(*api.person())
             progress.timezone = person.timezone or progress.timezone
             self._find_start(progress, sync)
+            if ZONE in api.declined and not self._zone(progress):
+                progress.start_date = None  # its midnight is worked out again once the zone is known
             yield Batch(age=person.age, timezone=person.timezone)
         look_back = TRAILING_MINUTES
         while True:
@@ -159,12 +203,11 @@ class GoogleHealth(CloudSource):
             fresh = _fresh_checksums(api, progress, (since, end), thorough)
             if _rewind_for_new_permission(api, progress):
                 continue
-            rates = _resting_rates(api, progress, (since, end))
+            rates = read_resting_rates(api, progress, (since, end))
             spans = progress.spans_to_read(fresh, since, end)
-            batches = (read_span(api, progress, span, fresh, self._zone(progress)) for span in spans)
+            batches = (read_and_note(api, progress, span, fresh, self._zone(progress)) for span in spans)
             for batch in batches if spans else [Batch()]:
-                first, last = map(progress.calendar.date_of, (progress.first, progress.delivered - 1))
-                yield replace(batch, resting_hr={d: rate for d, rate in rates.items() if first <= d <= last})
+                yield replace(batch, resting_hr=progress.delivered_dates(rates))
             if end >= stop:
                 return
             look_back = 0
@@ -204,8 +247,8 @@ def _checksums(api: Api, span: Span, kinds: Iterable[DataType] = (STEPS, HEART_R
     return {kind.name: found for kind, found in sums.items() if api.gives(kind)}
 
 
-def _withheld(api: Api) -> list[str]:
-    return sorted(kind.adds for kind in api.declined if kind.adds)
+def _withheld(api: Api, progress: Progress) -> list[str]:
+    return sorted({kind.words for kind in api.declined} | progress.missed.keys() - {ASKED})
 
 
 def _fresh_checksums(api: Api, progress: Progress, span: Span, thorough: bool) -> Checksums:
@@ -215,12 +258,6 @@ def _fresh_checksums(api: Api, progress: Progress, span: Span, thorough: bool) -
     for kind, sums in _checksums(api, (recent, span[1]), [HEART_RATE, CALORIES]).items():
         fresh[kind] = {h: held for h, held in progress.checksums.get(kind, {}).items() if h < recent} | sums
     return fresh
-
-
-def _resting_rates(api: Api, progress: Progress, span: Span) -> dict[dt.date, int]:
-    """Asked for before the minutes, when the dates are not yet certain: hence a day's margin."""
-    dates = (progress.calendar.date_of(minute) for minute in (span[0] - DAY, span[1] + DAY))
-    return Readings(*api.resting_rates(*dates)).resting_hr
 
 
 def _rewind_for_new_permission(api: Api, progress: Progress) -> bool:

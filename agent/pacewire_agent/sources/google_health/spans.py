@@ -2,25 +2,44 @@
 
 import logging
 
+import numpy as np
+
 from pacewire_agent.calendars import ONE_DAY
-from pacewire_agent.minutes import Channel, Series
+from pacewire_agent.minutes import MISSING, Channel, Series
 from pacewire_agent.sources.base import Batch
 from pacewire_agent.sources.cloud.values import derive_mets_x10, resting_kcal, whole_values
-from pacewire_agent.sources.google_health.api import CALORIES, HEART_RATE, LEVELS, STEP_CLOCKS, STEPS, Api
+from pacewire_agent.sources.google_health.api import (
+    ANY_HEART_RATE,
+    CALORIES,
+    HEART_RATE,
+    LEVELS,
+    SOURCED_STEPS,
+    STEP_CLOCKS,
+    STEPS,
+    Api,
+)
 from pacewire_agent.sources.google_health.clock import follow_clock
 from pacewire_agent.sources.google_health.progress import Checksums, Progress, Span, hour_of
-from pacewire_agent.sources.google_health.replies import Readings
+from pacewire_agent.sources.google_health.replies import Readings, wearables_only
 from pacewire_agent.sources.google_health.service import ACTIVITY, HEART
+from pacewire_agent.sources.google_health.shapes import Reply
 
 log = logging.getLogger(__name__)
 
 _AS_READ = {Channel.STEPS: STEPS, Channel.HEART_RATE: HEART_RATE, Channel.INTENSITY: LEVELS}
+# So many active minutes with no wearable's steps are no stray levels.
+_UNEXPLAINED_MINUTES = 10
 
 
 def read_span(api: Api, progress: Progress, span: Span, fresh: Checksums, zone: str | None) -> Batch:
-    """Moves `progress` on, and gives it as the batch's cursor."""
+    """Moves `progress` on."""
     readings = Readings(*api.roll_up(STEPS, *span), *api.roll_up(HEART_RATE, *span))
-    _add_levels(api, progress, span, readings)
+    for page in read_levels(api, progress, span):
+        readings.add(page)
+    progress.longest_level_minutes = max(progress.longest_level_minutes, readings.longest_level_minutes)
+    others = _look_past_empty_stream(api, progress, span, readings)
+    progress.tracker_seen |= readings.has(Channel.STEPS) or readings.has(Channel.HEART_RATE)
+    progress.others_seen |= others
     _follow_clock(api, progress, span, readings, zone)
     mets = _read_mets(api, progress, span)
     channels = {Channel.METS: mets} if api.gives(CALORIES) else {}
@@ -33,21 +52,45 @@ def read_span(api: Api, progress: Progress, span: Span, fresh: Checksums, zone: 
     if readings.impossible:
         log.warning("Google Health sent %d impossible values, which were left out.", readings.impossible)
     progress.note_read(span, fresh)
+    if progress.others_seen and not progress.tracker_seen:
+        # With no minute stored, no day is made, and so none reads as not worn.
+        blank = Series(span[0], np.full(span[1] - span[0], MISSING, np.int32))
+        channels = dict.fromkeys(channels, blank)
     return Batch(
         channels=channels,
         synced_through=progress.delivered,
         offsets=progress.clock_over(
             (mets.first_minute, mets.end_minute) if Channel.METS in channels else span
         ),
-        cursor=progress.encode(),
     )
 
 
-def _add_levels(api: Api, progress: Progress, span: Span, readings: Readings) -> None:
+def read_levels(api: Api, progress: Progress, span: Span) -> list[Reply]:
     """Google finds intervals by their start alone, so one that reaches into the span is looked for too."""
-    for page in api.intervals(LEVELS, span[0] - progress.longest_level_minutes + 1, span[1]):
+    return api.intervals(LEVELS, span[0] - progress.longest_level_minutes + 1, span[1])
+
+
+def _look_past_empty_stream(api: Api, progress: Progress, span: Span, readings: Readings) -> bool:
+    """Google does not always count a tracker among its wearables. Returns whether anything else had data.
+
+    Where the stream is empty though the wearer moved, steps are taken from the points that name a tracker.
+    """
+    if not api.gives(STEPS):
+        return False
+    steps, levels = (
+        readings.series(channel, *span, progress.calendar).values
+        for channel in (Channel.STEPS, Channel.INTENSITY)
+    )
+    active = int(((steps == MISSING) & (levels > 0)).sum()) >= _UNEXPLAINED_MINUTES
+    if readings.has(Channel.STEPS) and not active:
+        return False
+    pages = api.intervals(SOURCED_STEPS, *span)
+    for page in map(wearables_only, pages):
         readings.add(page)
-    progress.longest_level_minutes = max(progress.longest_level_minutes, readings.longest_level_minutes)
+    if (readings.series(Channel.STEPS, *span, progress.calendar).values != steps).any():
+        for page in api.roll_up(ANY_HEART_RATE, *span):
+            readings.add(page)
+    return active or any(page.data_points for page in pages)
 
 
 def _follow_clock(api: Api, progress: Progress, span: Span, readings: Readings, zone: str | None) -> None:

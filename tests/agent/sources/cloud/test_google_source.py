@@ -236,7 +236,7 @@ def test_travel_follows_the_offsets_in_the_data(linked, with_levels):
 def test_backfill_resumes_where_it_was_interrupted(linked, monkeypatch):
     monkeypatch.setattr(google_source, "PIECE_MINUTES", DAY)
     google, pi, first = linked(2)
-    google.faults.extend([None] * 14 + [503] * 4)
+    google.faults.extend([None] * 14 + [503] * 12)
     assert "HTTP 503" in str(failure(pi))
     assert [day.finished for day in pi.days()] == [True]
     google.requests.clear()
@@ -275,7 +275,7 @@ def test_passing_faults_are_ridden_out(linked):
     busy = Response(429, headers={"Retry-After": "0"})
     google.faults.extend([500, None, "expire", None, "drop", busy, None, "cut", 502, None, 429, "expire"])
     google.token_faults.extend([503, "drop"])
-    google.slowest_page = 1000
+    google.slowest_minutes = 500
     pi.collect()
     assert not google.faults
     assert_mirrors(pi, google)
@@ -301,7 +301,7 @@ def test_a_failure_that_lasts_is_tried_ever_less_often_until_it_ends(linked):
         until = caught.value.retry_at
         return until and round((until - dt.datetime.now(dt.UTC)).total_seconds() / 60)
 
-    google.refusals["steps"] = (400, "INVALID_ROLLUP_QUERY_DURATION")
+    google.refusals["steps"] = google.refusals["heart-rate"] = (400, "INVALID_ROLLUP_QUERY_DURATION")
     assert [rest_minutes() for _ in range(8)] == [None, 2, 4, 8, 16, 32, 60, 60]
     google.faults.extend(["drop"] * 4)
     assert rest_minutes() is None  # a link that is down costs next to nothing, and may be back at any time
@@ -312,12 +312,12 @@ def test_a_failure_that_lasts_is_tried_ever_less_often_until_it_ends(linked):
     assert [rest_minutes(), rest_minutes()] == [None, 2]
 
 
-def test_pages_are_large_again_after_a_slow_spell(linked):
+def test_ranges_are_long_again_after_a_slow_spell(linked):
     google, pi, first = linked()
-    google.slowest_page = 1000
-    google.sync(first + HOUR)
+    google.slowest_minutes = HOUR
+    google.sync(first + 3 * HOUR)
     pi.collect()
-    google.slowest_page = 10_000
+    google.slowest_minutes = None
     google.sync(first + DAY)
     google.requests.clear()
     pi.collect(restart=False)
@@ -389,9 +389,9 @@ def test_a_strange_reply_is_one_line_and_stores_nothing(linked, reply, words):
 )
 def test_a_refusal_is_explained_and_not_retried(linked, status, reason, cause, words):
     google, pi, _ = linked()
-    google.faults.append(google.error(status, reason))
+    google.faults.extend([google.error(status, reason)] * 2)
     error = failure(pi)
-    assert (error.cause, words in str(error), len(google.requests)) == (cause, True, 2)
+    assert (error.cause, words in str(error), len(google.requests)) == (cause, True, 3)
 
 
 def test_revoked_consent_is_reported_without_secrets_and_renewal_catches_up(linked, caplog):
@@ -440,12 +440,12 @@ def test_no_consent_is_asked_for_an_age_that_the_study_has_given(linked, age, ca
     assert pi.source.health().causes == cause
 
 
-def test_without_the_last_sync_reading_stops_at_the_last_hour_with_data(linked):
+def test_without_the_last_sync_reading_stops_at_the_last_minute_with_data(linked):
     google, pi, first = linked(2, granted={ACTIVITY, HEART}, timezone=ZONE)
     google.sync(first + DAY + 9 * HOUR + 30, minutes_ago=9 * DAY)
     pi.collect()
     assert SETTINGS not in google.granted
-    assert [(day.received_minutes, day.finished) for day in pi.days()] == [(DAY, True), (9 * HOUR, False)]
+    assert [(day.received_minutes, day.finished) for day in pi.days()] == [(DAY, True), (570, False)]
 
 
 def test_an_account_with_no_tracker_says_so(linked):
@@ -480,6 +480,99 @@ def test_a_damaged_token_asks_for_consent(linked):
     _, pi, _ = linked()
     GOOGLE.token_path(pi.state_dir).write_bytes(b'{"format": 1')
     assert failure(pi).cause == Cause.CONSENT_NEEDED
+
+
+@pytest.mark.parametrize("status", [400, 403, 500, 504])
+@pytest.mark.parametrize(
+    "kind",
+    ["steps", "heart-rate", "total-calories", "activity-level", "daily-resting-heart-rate", "pairedDevices"],
+)
+def test_one_failing_type_stops_nothing_else_and_is_made_up_with_no_new_sync(linked, kind, status):
+    google, pi, _ = linked()
+    google.refusals[kind] = (status,)
+    for _ in range(2):
+        pi.collect()
+        assert pi.source.health().causes == Cause.SOURCE_FAILED
+    (day,) = pi.days()
+    assert day.finished and len(day.channels) >= 3
+    google.refusals.clear()
+    pi.collect()
+    assert_mirrors(pi, google)
+    assert pi.source.health().causes == Cause(0)
+
+
+@pytest.mark.parametrize("late", [slice(None), slice(8 * HOUR, 12 * HOUR), slice(-2, None)])
+def test_levels_that_come_after_the_steps_are_read(linked, late):
+    google, pi, _ = linked(2)
+    google.recording.channels[Channel.STEPS].values[-2:] = 0
+    levels = google.recording.channels[Channel.INTENSITY].values
+    held_back, levels[late] = levels[late].copy(), MISSING
+    pi.collect()
+    assert pi.collect() == []
+    levels[late] = held_back
+    pi.collect()
+    assert_mirrors(pi, google)
+    assert pi.collect() == []
+
+
+def test_a_day_that_arrives_weeks_late_is_found_and_any_span_can_be_asked_for(linked):
+    google, pi, first = linked(3)
+    held_back = {channel: series.values.copy() for channel, series in google.recording.channels.items()}
+    for series in google.recording.channels.values():
+        series.values[DAY : 2 * DAY] = MISSING
+    google.sync(first + 20 * DAY)
+    pi.collect()
+    for channel, values in held_back.items():
+        google.recording.channels[channel].values[:] = values
+    google.sync(first + 21 * DAY)
+    pi.collect()
+    assert comparable(pi.days()[:3]) == comparable(google.recording.days())
+    google.recording.channels[Channel.STEPS].values[9 * HOUR] += 11
+    google.requests.clear()
+    cursor = google_health.rewound(pi.store.minutes.cursor(pi.source), FIRST_DATE, FIRST_DATE)
+    for batch in pi.source.collect(cursor):
+        pi.store.minutes.add(pi.source, batch)
+    assert comparable(pi.days()[:3]) == comparable(google.recording.days())
+    assert minute_reads(google) == [(stamp(first * 60), stamp((first + DAY) * 60))]
+
+
+def test_a_tracker_with_no_last_sync_is_read_though_an_old_one_is_listed(linked):
+    google, pi, first = linked(2)
+    google.sync_dated = False
+    google.other_devices.append({"deviceType": "TRACKER", "lastSyncTime": stamp((first - 90 * DAY) * 60)})
+    pi.collect()
+    assert_mirrors(pi, google)
+    assert (pi.source.health().causes, pi.source.health().battery_percent) == (Cause(0), 64)
+
+
+def test_a_tracker_that_google_leaves_out_of_its_wearables_is_still_read(linked):
+    google, pi, first = linked(2)
+    google.sync(first + 9 * HOUR)
+    pi.collect()
+    google.wearables_hidden = True
+    google.sync(first + 2 * DAY)
+    pi.collect()
+    assert_mirrors(pi, google)
+
+
+def test_an_account_with_only_a_phones_steps_makes_no_unworn_days(linked):
+    google, pi, _ = linked()
+    hidden = [google.recording.channels.pop(channel) for channel in (Channel.STEPS, Channel.HEART_RATE)]
+    assert "none of it from a tracker" in str(failure(pi))
+    assert pi.store.minutes.extent() is None
+    google.recording.channels.update(zip((Channel.STEPS, Channel.HEART_RATE), hidden, strict=True))
+    pi.collect()
+    assert_mirrors(pi, google)
+
+
+def test_a_rotated_secret_is_not_blamed_on_the_participant(linked):
+    google, pi, _ = linked()
+    google.client = type(google.client)(client_id=google.client.client_id, client_secret="new")
+    assert failure(pi).cause == pi.source.health().causes == Cause.CLIENT_REFUSED
+    assert pi.source.health().refused_client == google.client.client_id
+    assert google_health.take_client(pi.state_dir, google.client)
+    pi.collect()
+    assert_mirrors(pi, google)
 
 
 class TestAnotherAccount:
