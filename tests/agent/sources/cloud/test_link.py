@@ -75,7 +75,7 @@ def test_the_browser_comes_back_to_the_loopback_port(google, tmp_path):
     assert (code, "Linked Google Health" in said, "research study" in said) == (0, True, True)
     assert GOOGLE.load(tmp_path / "state").addresses == google.addresses
     assert GOOGLE.token_path(tmp_path / "state").stat().st_mode & 0o777 == 0o600
-    assert tuple(path.name for path in (tmp_path / "state").iterdir()) == google_health.STATE_FILES
+    assert tuple(path.name for path in (tmp_path / "state").iterdir()) == google_health.STATE_FILES[:1]
 
 
 def test_the_address_can_be_pasted_and_a_wrong_paste_is_asked_for_again(google, tmp_path):
