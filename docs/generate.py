@@ -14,6 +14,8 @@ from pacewire.exports import find_table, table_names
 from pacewire.exports.dictionary import dictionary_rows
 from pacewire.study.settings import StudySettings
 from pacewire_agent.cli import main as agent_program
+from pacewire_agent.protocol.channels import MINUTE_CHANNELS
+from pacewire_agent.protocol.daily_measures import DAILY_MEASURES
 from pacewire_agent.protocol.enrolment import Enrolment
 
 FOLDER = Path(__file__).parent / "reference"
@@ -82,8 +84,25 @@ def settings_page() -> Iterator[str]:
     yield from setting_sections(Enrolment, only=("broker", "settings", "settings.person"))
 
 
+def declared_sections() -> Iterator[str]:
+    yield "## Daily measures\n\nEach can be trended, watched, drawn, and named with `--value`."
+    yield table(
+        ["Name", "On the pages", "Unit", "Worse when", "A zero is", "Meaning"],
+        ([f"`{m.name}`", m.title, m.unit, m.worse, m.zero, m.meaning] for m in DAILY_MEASURES.values()),
+    )
+    yield "## Minute channels\n\nA value that is not possible becomes missing, and is counted."
+    yield table(
+        ["Name", "Unit", "Possible", "Read from columns called"],
+        (
+            [f"`{name}`", c.unit, "{:,} to {:,}".format(*c.possible), ", ".join(c.headings)]
+            for name, c in MINUTE_CHANNELS.items()
+        ),
+    )
+
+
 def data_page() -> Iterator[str]:
     yield f"# Data dictionary\n\n{NOTE} A missing value is null, never 0. Dates are ISO."
+    yield from declared_sections()
     for name, columns in groupby(dictionary_rows(), key=lambda row: row["table"]):
         yield f"## {name}" + (f"\n\n{find_table(name).description}" if name in table_names() else "")
         yield table(
