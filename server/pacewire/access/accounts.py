@@ -6,14 +6,17 @@ import secrets
 import sqlalchemy as sa
 
 from pacewire.access.keys import signature
+from pacewire.store.labels import spelled_label
 from pacewire.store.people import Row
-from pacewire.store.tables import users
+from pacewire.store.tables import participants, users
 from pacewire.store.web_tables import sessions, sign_in_attempts
 from pacewire.study import Study, audit
 from pacewire.study.users import Role, add_user, hash_password
 from pacewire_agent.errors import InputError
 
+USER_COLUMNS = ("name", "role", "created_at", "site", "blinded")
 SHORTEST_PASSWORD, LONGEST_PASSWORD = 12, 200
+_SEES_ALL = "An administrator cannot be blinded or held to a site, since they could undo it."
 _NAME = re.compile(r"\w[\w.@+-]{0,63}")
 
 
@@ -30,10 +33,19 @@ def look_up_user(db: sa.Connection, name: str) -> "Row | None":
 
 def list_users(study: Study) -> list[Row]:
     with study.store.reading() as db:
-        return list(db.execute(sa.select(users.c.name, users.c.role, users.c.created_at).order_by("name")))
+        return list(db.execute(sa.select(*(users.c[name] for name in USER_COLUMNS)).order_by("name")))
 
 
-def create_user(study: Study, name: str, role: str, password: str | None = None, *, actor: str) -> str:
+def create_user(
+    study: Study,
+    name: str,
+    role: str,
+    password: str | None = None,
+    *,
+    actor: str,
+    site: str | None = None,
+    blinded: bool = False,
+) -> str:
     """Returns the password, which is made up unless one is given."""
     if not _NAME.fullmatch(name := spelled(name)):
         raise InputError(
@@ -43,6 +55,8 @@ def create_user(study: Study, name: str, role: str, password: str | None = None,
     with study.store.writing() as db:
         add_user(db, name, password, chosen)
         audit.record(db, actor, "add-user", detail=f"{name}, {chosen}")
+        if site or blinded:
+            _limit(db, _find_user(db, name), site, blinded, actor)
     return password
 
 
@@ -66,8 +80,25 @@ def set_role(study: Study, name: str, role: str, *, actor: str) -> None:
         user = _find_user(db, name)
         if chosen is not Role.ADMINISTRATOR:
             _keep_an_administrator(db, user)
+        elif user.site or user.blinded:
+            raise InputError(_SEES_ALL, f"Lift the limits of {user.name} first.")
         db.execute(sa.update(users).where(users.c.id == user.id).values(role=chosen.value))
         audit.record(db, actor, "set-role", detail=f"{user.name}, {chosen}")
+
+
+def set_limits(study: Study, name: str, *, site: str | None, blinded: bool, actor: str) -> None:
+    """Hold a user to one site, or with None to none, and blind them or not. It applies at once."""
+    with study.store.writing() as db:
+        _limit(db, _find_user(db, name), site, blinded, actor)
+
+
+def _limit(db: sa.Connection, user: Row, site: str | None, blinded: bool, actor: str) -> None:
+    if (site or blinded) and user.role == Role.ADMINISTRATOR:
+        raise InputError(_SEES_ALL, "Give them another role.")
+    site = spelled_label(db, participants.c.site, site)
+    db.execute(sa.update(users).where(users.c.id == user.id).values(site=site, blinded=blinded))
+    limits = f"{f'site {site}' if site else 'every site'}, {'blinded' if blinded else 'not blinded'}"
+    audit.record(db, actor, "set-limits", detail=f"{user.name}, {limits}")
 
 
 def remove_user(study: Study, name: str, *, actor: str) -> None:

@@ -14,6 +14,7 @@ from pacewire.access.accounts import look_up_user, name_digest
 from pacewire.access.keys import digest, new_key
 from pacewire.store.people import Row
 from pacewire.store.schema import utc_now
+from pacewire.store.sight import EVERYTHING, Sight
 from pacewire.store.tables import users
 from pacewire.store.web_tables import sessions
 from pacewire.store.web_tables import sign_in_attempts as attempts
@@ -35,6 +36,7 @@ _hashing = threading.Semaphore(2)
 class User:
     name: str
     role: Role
+    sight: Sight = EVERYTHING
 
     @property
     def coordinates(self) -> bool:
@@ -81,7 +83,7 @@ def check_password(study: Study, name: str, password: str, address: str) -> Row:
 def session_user(study: Study, key: str) -> User | None:
     with study.store.reading() as db:
         row = _holder(db, key, link=False)
-    return None if row is None else User(row.name, Role(row.role))
+    return None if row is None else User(row.name, Role(row.role), Sight(row.site, row.blinded))
 
 
 def sign_out(study: Study, key: str) -> None:

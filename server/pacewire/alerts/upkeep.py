@@ -49,7 +49,7 @@ def keep_up(study: Study, stop: threading.Event) -> None:
 
 def review(study: Study, now: dt.datetime | None = None, stop: threading.Event | None = None) -> None:
     """Look at everybody without a lock, and again under it at the few whose alerts must change."""
-    settings = study.settings
+    study, settings = study.whole, study.settings
     with study.store.reading() as db:
         everybody = db.scalars(sa.select(participants.c.id).order_by(participants.c.id)).all()
     for start in range(0, len(everybody), _PEOPLE_PER_BATCH):

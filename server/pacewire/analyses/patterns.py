@@ -92,8 +92,8 @@ def fit_patterns(
             stored = _StoredFit(digest, fit_mixture(features, settings, progress))
         except AnalysisError as error:  # waiting will not help a study whose days all stay out
             raise AnalysisError(" ".join([error.problem, *_left_out(days)]), error.fix) from None
-        # A trial with other settings must not change the patterns that the pages show.
-        if digest == _digest(features, study.settings.cohort):
+        # Other settings, or a part of the people, must not change the patterns that the pages show.
+        if digest == _digest(features, study.settings.cohort) and not study.sight.filters_people:
             with study.store.writing() as db:
                 write_fact(db, name, msgspec.to_builtins(stored))
     return Clustering(days, stored.mixture, assign_patterns(stored.mixture.model, features))

@@ -14,6 +14,8 @@ _name_argument = click.argument("name")
 _ask_option = click.option(
     "--ask", is_flag=True, help="Type the password, or pipe it in, instead of having one made up."
 )
+_site_option = click.option("--site", metavar="NAME", help="Show them this site's people alone.")
+_blinded_option = click.option("--blinded", is_flag=True, help="Never show them an arm.")
 
 
 def _given_password(ask: bool) -> str | None:
@@ -40,12 +42,16 @@ def user() -> None:
 @_name_argument
 @click.option("--role", type=_ROLE, default="coordinator", show_default=True, help="What they may do.")
 @_ask_option
-def add_user(folder: Path, name: str, role: str, ask: bool) -> None:
+@_site_option
+@_blinded_option
+def add_user(folder: Path, name: str, role: str, ask: bool, site: str | None, blinded: bool) -> None:
     """Add a user, and print their first password."""
     from pacewire.access.accounts import create_user, spelled
 
     with opened(folder) as (study, actor):
-        password = create_user(study, name, role, _given_password(ask), actor=actor)
+        password = create_user(
+            study, name, role, _given_password(ask), actor=actor, site=site, blinded=blinded
+        )
     click.echo(f"User: {spelled(name)}")
     _show_password(password, ask)
 
@@ -75,6 +81,20 @@ def set_role(folder: Path, name: str, role: str) -> None:
     say(f"{name} is now {role}.")
 
 
+@user.command("set-limits")
+@study_argument
+@_name_argument
+@_site_option
+@_blinded_option
+def set_limits(folder: Path, name: str, site: str | None, blinded: bool) -> None:
+    """Hold a user to a site, or blind them. A limit that is left out is lifted."""
+    from pacewire.access import accounts
+
+    with opened(folder) as (study, actor):
+        accounts.set_limits(study, name, site=site, blinded=blinded, actor=actor)
+    say(f"{name} sees {site or 'every site'}, and is {'blinded' if blinded else 'not blinded'}.")
+
+
 @user.command("remove")
 @study_argument
 @_name_argument
@@ -95,9 +115,7 @@ def list_users(folder: Path, style: str) -> None:
     from pacewire.access import accounts
 
     with opened(folder) as (study, _):
-        write_rows(
-            (row._asdict() for row in accounts.list_users(study)), ("name", "role", "created_at"), style
-        )
+        write_rows((row._asdict() for row in accounts.list_users(study)), accounts.USER_COLUMNS, style)
 
 
 @click.group()
@@ -109,12 +127,14 @@ def token() -> None:
 @study_argument
 @_name_argument
 @click.option("--days", type=int, metavar="N", help="How long it lasts. By default, until it is revoked.")
-def add_token(folder: Path, name: str, days: int | None) -> None:
+@_site_option
+@_blinded_option
+def add_token(folder: Path, name: str, days: int | None, site: str | None, blinded: bool) -> None:
     """Make a token, named after what will use it, and print it."""
     from pacewire.access.tokens import make_token
 
     with opened(folder) as (study, actor):
-        click.echo(make_token(study, name, days, actor=actor))
+        click.echo(make_token(study, name, days, actor=actor, site=site, blinded=blinded))
     say("It is not shown again. Send it as the header `Authorization: Bearer TOKEN`.")
 
 

@@ -30,7 +30,7 @@ def refresh(study: Study, stop: threading.Event | None = None) -> int:
 
     Safe beside ingest and beside another refresh, in this process or another.
     """
-    settings = study.settings
+    study, settings = study.whole, study.settings
     _notice_new_methods(study, settings)
     with study.store.reading() as db:
         behind = participants.c.analysed < participants.c.changes

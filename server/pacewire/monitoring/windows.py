@@ -61,6 +61,7 @@ def adjustment_steps(study: Study, measure: str) -> NDArray[np.float64]:
 
     One new window can move everybody's adjusted p-value, so the function is stored, not its values.
     """
+    study = study.whole
     method, of_measure = study.settings.trends.adjust, windows.c.measure == measure
     with study.store.reading() as db:
         count, total = db.execute(

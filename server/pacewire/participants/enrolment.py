@@ -15,6 +15,7 @@ import sqlalchemy as sa
 from pacewire.participants.agent_settings import filled, latest_version, version_to_offer, wanted_content
 from pacewire.store.people import Row, current_device, find_participant, look_up, person_of
 from pacewire.store.schema import utc_now
+from pacewire.store.sight import sight_of
 from pacewire.store.tables import commands, devices, participants
 from pacewire.study import Study, audit, journal
 from pacewire.study.credentials import broker_password, hash_broker_password, id_digest, new_login
@@ -50,7 +51,7 @@ def _refuse_look_alikes(db: sa.Connection, new: Iterable[str]) -> None:
     def look(participant: str) -> str:
         return " ".join(unicodedata.normalize("NFKC", participant).casefold().split())
 
-    known = set(db.scalars(sa.select(participants.c.study_id)))
+    known = set(db.scalars(sa.select(participants.c.study_id).execution_options(everybody=True)))
     looks = {look(participant): participant for participant in known}
     for participant in new:
         if (
@@ -80,7 +81,10 @@ def checked_person(participant: str, values: Mapping[str, Any]) -> Person:
 def add_participant(db: sa.Connection, participant: str, person: Person) -> Row:
     check_id(participant)
     values = msgspec.structs.asdict(checked_person(participant, msgspec.structs.asdict(person)))
-    row = {"study_id": participant, "enrolled_at": utc_now(), **values}
+    taken = sa.select(participants.c.id).filter_by(study_id=participant).execution_options(everybody=True)
+    if (site := sight_of(db).site) and db.scalar(taken):
+        raise InputError(f"The study ID {participant} is in use outside your site.", "Choose another.")
+    row = {"study_id": participant, "enrolled_at": utc_now(), "site": site, **values}
     return db.execute(sa.insert(participants).returning(participants), row).one()
 
 

@@ -2,7 +2,15 @@
 
 import sqlalchemy as sa
 
-from pacewire.store import alert_tables, cohort_tables, function_tables, tables, trend_tables, web_tables
+from pacewire.store import (
+    alert_tables,
+    cohort_tables,
+    function_tables,
+    tables,
+    trend_tables,
+    trial_tables,
+    web_tables,
+)
 from pacewire.store.schema import metadata
 
 TABLE_MODULES = (
@@ -11,6 +19,7 @@ TABLE_MODULES = (
     function_tables,
     tables,
     trend_tables,
+    trial_tables,
     web_tables,
 )
 

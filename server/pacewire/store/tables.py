@@ -15,6 +15,7 @@ from sqlalchemy import (
     Table,
     Text,
     UniqueConstraint,
+    false,
 )
 
 from pacewire.store.schema import UtcTime, metadata, owner
@@ -29,6 +30,8 @@ users = Table(
     Column("password_hash", Text, nullable=False),
     Column("role", Text, nullable=False),
     Column("created_at", UtcTime, nullable=False),
+    Column("site", Text),  # the only one that they can see
+    Column("blinded", Boolean, nullable=False, server_default=false()),
     sqlite_autoincrement=True,
 )
 
@@ -46,6 +49,9 @@ participants = Table(
     Column("own_settings", JSON(none_as_null=True)),
     Column("enrolled_at", UtcTime, nullable=False),
     Column("withdrawn_at", UtcTime),
+    Column("withdrawal_reason", Text),
+    Column("planned_end_date", Date),  # what `end_date` was before they withdrew
+    Column("site", Text),
     # Trends, alarms and the summary are stale while `analysed` is behind `changes`.
     Column("changes", BigInteger, nullable=False, default=1),
     Column("analysed", BigInteger, nullable=False, default=0),
@@ -163,13 +169,16 @@ outranked = Table(
     Column("body", LargeBinary, nullable=False),
 )
 
-# Days that stay out of tests and models.
+# Days that are excused, and stay out of tests and models.
 marks = Table(
     "marks",
     metadata,
     owner(primary_key=True),
     Column("date", Date, primary_key=True),
     Column("reason", Text, nullable=False),
+    Column("note", Text),
+    Column("author", Text),
+    Column("written_at", UtcTime),
 )
 
 notes = Table(
@@ -180,6 +189,8 @@ notes = Table(
     Column("written_at", UtcTime, nullable=False),
     Column("author", Text, nullable=False),
     Column("text", Text, nullable=False),
+    Column("corrected_at", UtcTime),
+    Column("corrected_by", Text),
 )
 
 # Every version of a person's settings that a Pi was given. A model is named by its version alone.

@@ -1,6 +1,6 @@
 """Who is signed in, and by what. Secrets are kept as digests, so a backup signs nobody in."""
 
-from sqlalchemy import JSON, Boolean, Column, ForeignKey, Integer, Table, Text
+from sqlalchemy import JSON, Boolean, Column, ForeignKey, Integer, Table, Text, false
 
 from pacewire.store.schema import UtcTime, metadata, owner
 
@@ -23,6 +23,8 @@ api_tokens = Table(
     Column("made_at", UtcTime, nullable=False),
     Column("expires_at", UtcTime),
     Column("used_at", UtcTime),
+    Column("site", Text),
+    Column("blinded", Boolean, nullable=False, server_default=false()),
     sqlite_autoincrement=True,
 )
 

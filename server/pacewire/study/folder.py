@@ -1,8 +1,10 @@
 """A study's folder: its settings, its keys and its database."""
 
+import copy
 import logging
 import secrets
 import shutil
+from collections.abc import Mapping
 from functools import cached_property
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, Self
@@ -12,6 +14,7 @@ import sqlalchemy as sa
 from pacewire.store import tables
 from pacewire.store.database import Store
 from pacewire.store.filling import fill_day_columns
+from pacewire.store.sight import EVERYTHING, Sight, narrowed
 from pacewire.study.settings import StudySettings, settings_text
 from pacewire_agent.errors import InputError
 from pacewire_agent.host.private_files import write_private
@@ -40,6 +43,8 @@ class Study:
         self._stamp = self._file_stamp()
         self._settings = self.read_settings_file()
         self.store = Store(database_url(folder, self._settings))
+        self.sight = EVERYTHING
+        self._whole: Study | None = None
 
     @classmethod
     def open(cls, folder: Path | str) -> Self:
@@ -64,6 +69,28 @@ class Study:
             study.close()
             raise
         return study
+
+    @property
+    def whole(self) -> "Study":
+        """With everybody in it, for work whose result is stored for all."""
+        return self._whole or self
+
+    def seen_by(self, sight: Sight) -> "Study":
+        """The same study, in which only what is in sight exists. It needs no closing."""
+        whole = self.whole
+        if sight == EVERYTHING:
+            return whole
+        _ = whole.settings  # so that each copy need not read a changed file again
+        seen = copy.copy(whole)
+        seen.store, seen.sight, seen._whole = narrowed(whole.store, sight), sight, whole
+        return seen
+
+    def only(
+        self, *, arm: str | None = None, site: str | None = None, fields: Mapping[str, str] | None = None
+    ) -> "Study":
+        """Narrowed to the people of this arm and site who have these values in the study's own fields."""
+        sight = self.sight.within(arm=arm, site=site, fields=fields)
+        return self if sight == self.sight else self.seen_by(sight)
 
     @property
     def settings(self) -> StudySettings:

@@ -14,8 +14,12 @@ import msgspec
 import sqlalchemy as sa
 
 from pacewire.store.schema import utc_now
+from pacewire.store.sight import EVERYTHING, Sight
 from pacewire.store.tables import erasures
 from pacewire.study import Study
+
+# Each process takes some hundreds of MB.
+_MOST_RUNNING, _MOST_KEPT = 3, 12
 
 
 class Update(msgspec.Struct, omit_defaults=True):
@@ -38,46 +42,57 @@ class Run:
     progress: str = "Starting..."
     report: str = ""
     running: bool = True
+    worker: "subprocess.Popen[bytes] | None" = None
+
+    def stop(self) -> None:
+        if self.worker:
+            self.worker.kill()
 
 
 class AnalysisRunner:
-    """One run at a time."""
+    """One run at a time for each sight, so that nobody is shown a run that was made for another."""
 
     def __init__(self, study: Study) -> None:
         self._study = study
         self._lock = threading.RLock()
-        self._run: Run | None = None
-        self._worker: subprocess.Popen[bytes] | None = None
+        self._runs: dict[Sight, Run] = {}
 
-    def current(self) -> Run | None:
+    def current(self, sight: Sight = EVERYTHING) -> Run | None:
         with self._lock:
-            if self._run and self._run.last_erasure != self._last_erasure():
+            if (run := self._runs.get(sight)) and run.last_erasure != self._last_erasure():
                 self.forget()
-            return self._run
+            return self._runs.get(sight)
 
-    def start(self) -> Run:
+    def start(self, sight: Sight = EVERYTHING) -> Run:
         """Start afresh, unless a run is under way."""
         with self._lock:
-            if (run := self.current()) and run.running:
+            if (run := self.current(sight)) and run.running:
                 return run
-            run = Run(self._last_erasure())
+            self._runs.pop(sight, None)
+            self._make_room()
             command = [sys.executable, "-P", "-m", "pacewire.web.analysis_worker"]
-            self._worker = subprocess.Popen(
-                [*command, str(self._study.folder.absolute())],
+            worker = subprocess.Popen(
+                [*command, str(self._study.folder.absolute()), msgspec.json.encode(sight).decode()],
                 stdin=subprocess.PIPE,
                 stdout=subprocess.PIPE,
                 start_new_session=True,  # Ctrl+C is for the server, which then ends it
             )
-            threading.Thread(target=_follow, args=(self._worker, run), name="analyses", daemon=True).start()
-            self._run = run
+            run = self._runs[sight] = Run(self._last_erasure(), worker=worker)
+            threading.Thread(target=_follow, args=(worker, run), name="analyses", daemon=True).start()
             return run
 
     def forget(self) -> None:
-        """Stop a run, and drop its results."""
+        """Stop the runs, and drop their results."""
         with self._lock:
-            if self._worker:
-                self._worker.kill()
-            self._run = self._worker = None
+            while self._runs:
+                self._runs.popitem()[1].stop()
+
+    def _make_room(self) -> None:
+        running = [run for run in self._runs.values() if run.running]
+        if len(running) >= _MOST_RUNNING:
+            running[0].stop()
+        if len(self._runs) >= _MOST_KEPT:
+            self._runs.pop(next(iter(self._runs))).stop()
 
     def _last_erasure(self) -> int:
         with self._study.store.reading() as db:

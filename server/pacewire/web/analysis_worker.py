@@ -13,6 +13,7 @@ from pacewire.report.blocks import Report
 from pacewire.report.frame import build_section, section_names, section_title
 from pacewire.report.html import report_html, section_html
 from pacewire.store.schema import utc_now
+from pacewire.store.sight import Sight
 from pacewire.study import Study
 from pacewire.web.analysis_runs import Update
 
@@ -40,7 +41,7 @@ def _end_with_the_server() -> None:
     os._exit(0)
 
 
-def main(folder: str) -> None:
+def main(folder: str, sight: str = "{}") -> None:
     if hasattr(os, "nice"):
         os.nice(10)
     threading.Thread(target=_end_with_the_server, daemon=True).start()
@@ -52,8 +53,8 @@ def main(folder: str) -> None:
             updates.write(msgspec.json.encode(update) + b"\n")
             updates.flush()
 
-        work(study, tell)
+        work(study.seen_by(msgspec.json.decode(sight, type=Sight)), tell)
 
 
 if __name__ == "__main__":
-    main(sys.argv[1])
+    main(*sys.argv[1:])

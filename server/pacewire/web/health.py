@@ -57,7 +57,7 @@ def router(study: Study, needs_token: Callable[..., Any]) -> APIRouter:
     def metrics(request: Request) -> Response:
         registry = CollectorRegistry()
         ProcessCollector(registry=registry)
-        registry.register(_StudyCollector(study, _ingest_up(request)))
+        registry.register(_StudyCollector(getattr(request.state, "study", study), _ingest_up(request)))
         return Response(generate_latest(registry), media_type=_TEXT_FORMAT)
 
     return routes

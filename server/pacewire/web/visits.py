@@ -3,7 +3,7 @@
 import datetime as dt
 from collections.abc import AsyncIterator, Callable
 from dataclasses import dataclass, field
-from functools import partial
+from functools import cached_property, partial
 from typing import TYPE_CHECKING, Annotated, Any
 from urllib.parse import quote, unquote, urlencode
 
@@ -15,6 +15,7 @@ from starlette.types import Message
 
 from pacewire.access.keys import same, signature
 from pacewire.access.sessions import User, session_user
+from pacewire.store.labels import Labels, read_labels
 from pacewire.study import Study
 from pacewire.study.users import Role
 from pacewire.web.templating import templates
@@ -23,6 +24,7 @@ from pacewire_agent.errors import InputError, PacewireError
 if TYPE_CHECKING:
     from pacewire_agent.tables import Table
 
+FILTERS = ("arm", "site", "field")
 MAX_UPLOAD_BYTES = 50_000_000
 _MAX_OPEN_FORM_BYTES = 16_000
 _MAX_PAGE = 1_000_000
@@ -35,7 +37,7 @@ class NotSignedIn(Exception):
 @dataclass
 class Visit:
     request: Request
-    study: Study
+    study: Study  # as far as the user may see it
     user: User | None = None
     key: str = ""  # of the session, or of the sign-in form
     form: FormData = field(default_factory=FormData)
@@ -85,6 +87,24 @@ class Visit:
         """A parameter of the address. PostgreSQL cannot even compare a NUL."""
         return "".join(filter(str.isprintable, self.request.query_params.get(name, "")[:200])).strip()
 
+    @cached_property
+    def chosen(self) -> Study:
+        """The study, narrowed to the arm, site and field that the address or the form asks for."""
+        arm, site, field = (self.text(name) or self.asked(name) for name in FILTERS)
+        name, _, value = field.partition("=")
+        return self.study.only(arm=arm, site=site, fields={name: value} if field else None)
+
+    @cached_property
+    def labels(self) -> Labels:
+        with self.study.store.reading() as db:
+            return read_labels(db)
+
+    @property
+    def filter_query(self) -> str:
+        """The chosen filter, for a link to another page."""
+        query = urlencode({name: self.asked(name) for name in FILTERS if self.asked(name)})
+        return f"?{query}" if query else ""
+
     @property
     def page_number(self) -> int:
         return min(max(int(text), 1), _MAX_PAGE) if (text := self.asked("page")).isdecimal() else 1
@@ -132,6 +152,8 @@ def visit_of(request: Request) -> Visit:
         visit = request.state.visit = Visit(request, request.app.state.study)
         if key := visit.cookie("session"):
             visit.key, visit.user = key, session_user(visit.study, key)
+        if visit.user:
+            visit.study = visit.study.seen_by(visit.user.sight)
     found: Visit = request.state.visit
     return found
 
@@ -142,7 +164,7 @@ def _guard(*roles: Role) -> Callable[[Request], AsyncIterator[Visit]]:
     async def admit(request: Request) -> AsyncIterator[Visit]:
         visit = await run_in_threadpool(visit_of, request)
         if not roles:
-            visit.key = visit.cookie("form")
+            visit.key, visit.study = visit.cookie("form"), visit.study.whole
         elif visit.user is None:
             raise NotSignedIn
         elif visit.user.role not in roles:

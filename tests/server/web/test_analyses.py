@@ -38,7 +38,7 @@ def test_with_no_days_nothing_is_run(admin):
 def test_a_worker_that_dies_is_reported(study, admin):
     fill(study, {"A": [day(0)]})
     assert "You can leave this page" in admin.look("/analyses")
-    admin.app.state.analyses._worker.kill()
+    admin.app.state.analyses.current().stop()
     eventually(lambda: not admin.get("/analyses/progress").json()["running"])
     assert "stopped before their end" in admin.look("/analyses")
 

@@ -23,7 +23,9 @@ def _runner(visit: Visit) -> AnalysisRunner:
 @router.get("/analyses")
 def analyses_page(visit: Reader) -> Response:
     """The first visit starts a run."""
-    run = _runner(visit).current() or (_runner(visit).start() if has_days(visit.study) else None)
+    run = _runner(visit).current(visit.chosen.sight) or (
+        _runner(visit).start(visit.chosen.sight) if has_days(visit.chosen) else None
+    )
     titles = run.titles if run else {}
     name = visit.asked("section") if visit.asked("section") in titles else next(iter(titles), "")
     section = run.sections.get(name) if run else None
@@ -33,7 +35,7 @@ def analyses_page(visit: Reader) -> Response:
 
 @router.get("/analyses/progress")
 def progress(visit: Reader) -> Response:
-    if (run := _runner(visit).current()) is None:
+    if (run := _runner(visit).current(visit.chosen.sight)) is None:
         return JSONResponse({"running": False})
     sections = {name: section.has_result for name, section in run.sections.items()}
     return JSONResponse(
@@ -44,14 +46,14 @@ def progress(visit: Reader) -> Response:
 @router.post("/analyses")
 def run_again(visit: Reader) -> Response:
     """It changes nothing in the study, so a statistician's role may ask."""
-    if has_days(visit.study):
-        _runner(visit).start()
+    if has_days(visit.chosen):
+        _runner(visit).start(visit.chosen.sight)
     return RedirectResponse(f"/analyses{visit.with_query()}".rstrip("?"), 303)
 
 
 @router.post("/analyses/report")
 def download_report(visit: Reader) -> Response:
-    if (run := _runner(visit).current()) is None or not run.report:
+    if (run := _runner(visit).current(visit.chosen.sight)) is None or not run.report:
         raise InputError("The report is not ready.", "Open Analyses and wait until every section is done.")
     with visit.study.store.writing() as db:
         audit.record(db, visit.actor, "export", detail="report")

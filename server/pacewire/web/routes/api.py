@@ -10,8 +10,9 @@ from fastapi import APIRouter, Depends, HTTPException, Query, Request, Response
 from fastapi.responses import JSONResponse, StreamingResponse
 
 from pacewire import __version__
-from pacewire.access.tokens import token_name
+from pacewire.access.tokens import token_name, token_sight
 from pacewire.exports import Export, exported_rows
+from pacewire.study import Study
 from pacewire.web.openapi import PARAMETERS, PREFIX, date_column, openapi_document
 from pacewire.web.routes.exports import offered_tables
 from pacewire.web.views.cohort import cohort_totals
@@ -24,12 +25,18 @@ router = APIRouter()
 
 
 def needs_token(request: Request) -> str:
-    """Who is reading, for the audit log. Someone signed in to the pages needs no token."""
+    """Who is reading, for the audit log. Someone signed in to the pages needs no token.
+
+    It leaves what they may see in `request.state.study`.
+    """
+    whole: Study = request.app.state.study
     scheme, _, token = request.headers.get("Authorization", "").partition(" ")
     if scheme.lower() == "bearer":
-        if name := token_name(request.app.state.study, token.strip()):
+        if name := token_name(whole, token.strip()):
+            request.state.study = whole.seen_by(token_sight(whole, name))
             return f"{name} (token)"
     elif user := visit_of(request).user:
+        request.state.study = whole.seen_by(user.sight)
         return user.name
     problem = "Send an API token that is in force, as the header `Authorization: Bearer TOKEN`."
     raise HTTPException(401, problem, {"WWW-Authenticate": "Bearer"})
@@ -54,7 +61,7 @@ def openapi(_: Actor) -> Response:
 
 @router.get(f"{PREFIX}/study")
 def study(request: Request, _: Actor) -> Response:
-    settings, totals = request.app.state.study.settings, cohort_totals(request.app.state.study)
+    settings, totals = request.state.study.settings, cohort_totals(request.state.study)
     return JSONResponse(
         {"name": settings.name, "simulated": settings.simulated, "credit": settings.credit or None}
         | {name: totals[name] for name in ("people", "days", "valid_days")}
@@ -79,7 +86,7 @@ def table_rows(
     known = [name for name in PARAMETERS if column or name not in ("from", "to")]
     if unknown := [name for name in request.query_params if name not in known]:
         raise HTTPException(400, f"{table} has no parameter {unknown[0]!r}. It has {', '.join(known)}.")
-    rows = iter(exported_rows(request.app.state.study, export, participant, actor=actor))
+    rows = iter(exported_rows(request.state.study, export, participant, actor=actor))
     if column and (first or last):
         rows = (row for row in rows if (first or dt.date.min) <= row[column] <= (last or dt.date.max))
     chunks = _json_chunks(export, islice(rows, offset, None), offset, limit)

@@ -1,8 +1,12 @@
 """Users and API tokens."""
 
+from typing import Any
+
 from fastapi import APIRouter, Response
 
 from pacewire.access import accounts, tokens
+from pacewire.store.labels import labels_in
+from pacewire.store.tables import participants
 from pacewire.study.users import Role
 from pacewire.web.visits import Administrator, Visit
 from pacewire_agent.errors import InputError
@@ -12,7 +16,18 @@ router = APIRouter()
 
 def _users(visit: Visit, new: tuple[str, str] | None = None) -> Response:
     """`new` is a name with its password, which no later page shows."""
-    return visit.page("users.html", users=accounts.list_users(visit.study), roles=list(Role), new=new)
+    return visit.page(
+        "users.html", users=accounts.list_users(visit.study), roles=list(Role), new=new, sites=_sites(visit)
+    )
+
+
+def _sites(visit: Visit) -> list[str]:
+    with visit.study.store.reading() as db:
+        return labels_in(db, participants.c.site)
+
+
+def _limits(visit: Visit) -> dict[str, Any]:
+    return {"site": visit.text("site") or None, "blinded": bool(visit.text("blinded")), "actor": visit.actor}
 
 
 def _someone_else(visit: Visit) -> str:
@@ -31,7 +46,7 @@ def add_user(visit: Administrator) -> Response:
     visit.if_refused(_users)
     name = accounts.spelled(visit.text("name"))
     return _users(
-        visit, (name, accounts.create_user(visit.study, name, visit.text("role"), actor=visit.actor))
+        visit, (name, accounts.create_user(visit.study, name, visit.text("role"), **_limits(visit)))
     )
 
 
@@ -49,6 +64,13 @@ def set_role(visit: Administrator) -> Response:
     return visit.done(f"{name} is now {visit.text('role')}.", "/users")
 
 
+@router.post("/users/limits")
+def set_limits(visit: Administrator) -> Response:
+    visit.if_refused(_users)
+    accounts.set_limits(visit.study, name := _someone_else(visit), **_limits(visit))
+    return visit.done(f"What {name} can see is saved, and applies at once.", "/users")
+
+
 @router.post("/users/remove")
 def remove_user(visit: Administrator) -> Response:
     visit.if_refused(_users)
@@ -59,7 +81,7 @@ def remove_user(visit: Administrator) -> Response:
 
 
 def _tokens(visit: Visit, new: str | None = None) -> Response:
-    return visit.page("tokens.html", tokens=tokens.list_tokens(visit.study), new=new)
+    return visit.page("tokens.html", tokens=tokens.list_tokens(visit.study), new=new, sites=_sites(visit))
 
 
 @router.get("/tokens")
@@ -71,7 +93,7 @@ def tokens_page(visit: Administrator) -> Response:
 def make_token(visit: Administrator) -> Response:
     visit.if_refused(_tokens)
     return _tokens(
-        visit, tokens.make_token(visit.study, visit.text("name"), visit.whole("days"), actor=visit.actor)
+        visit, tokens.make_token(visit.study, visit.text("name"), visit.whole("days"), **_limits(visit))
     )
 
 
