@@ -6,9 +6,11 @@ from pathlib import Path
 import msgspec
 import sqlalchemy as sa
 
+from pacewire.analyses.results import Result, chosen_table
 from pacewire.cohort.calibration.alignment import MAX_OFFSET_MINUTES
 from pacewire.cohort.calibration.pairing import FEATURE_CHANNELS, Wearer, pair_minutes
 from pacewire.cohort.calibration.results import Calibration
+from pacewire.cohort.calibration.tables import TABLES, dates_by_offset
 from pacewire.cohort.progress import Progress, silent
 from pacewire.store.facts import read_fact, write_fact
 from pacewire.store.function_tables import calibration_wearers
@@ -17,16 +19,63 @@ from pacewire.study import Study, audit
 from pacewire_agent.errors import InputError
 from pacewire_agent.minutes import Channel
 from pacewire_agent.sources.files import open_recordings
-from pacewire_agent.tables import PARTICIPANT_NAMES, Table
+from pacewire_agent.tables import PARTICIPANT_NAMES, Table, read_table
 from pacewire_agent.tables.names import listed
 from pacewire_agent.tables.options import DEFAULT_OPTIONS, ReadOptions
 
 _FACT = "calibration"
+_FEATURES = {"steps": Channel.STEPS, "mets": Channel.METS, "intensity": Channel.INTENSITY}
 _BODY_SIZES = {
     "height": ("height_cm", "height_m", "height_in", "stature"),
     "weight": ("weight_kg", "weight_lb", "weight_lbs", "mass", "mass_kg"),
     "BMI": ("body_mass_index",),
 }
+
+
+def train_calibration(
+    fitbit: Path,
+    actigraph: Path,
+    tell: Progress,
+    *,
+    people: Path | None = None,
+    features: Sequence[str] = (),
+    method: str | None = None,
+    max_offset_minutes: int = MAX_OFFSET_MINUTES,
+    seed: int = 0,
+    reading: ReadOptions = DEFAULT_OPTIONS,
+) -> Calibration:
+    from pacewire.cohort.calibration.comparison import calibrate
+
+    if unknown := [name for name in features if name not in _FEATURES]:
+        raise InputError(f"{unknown[0]!r} is not a feature.", f"Choose from {', '.join(_FEATURES)}.")
+    bodies = read_bodies(read_table(people, reading)) if people else {}
+    channels = [channel for name, channel in _FEATURES.items() if name in features or not features]
+    wearers = pair_folders(
+        fitbit, actigraph, channels, max_offset_minutes=max_offset_minutes, reading=reading, progress=tell
+    )
+    for wearer in wearers:
+        _tell_alignment(wearer, tell)
+        if people and wearer.participant not in bodies:
+            tell(f"{wearer.participant}: no body size in {people}.")
+    found = calibrate(wearers, channels, method=method, bodies=bodies, seed=seed, progress=tell)
+    tell(f"Kept {found.model.method}. {found.reason}")
+    return found
+
+
+def _tell_alignment(wearer: Wearer, tell: Progress) -> None:
+    used = dates_by_offset(wearer.alignments)
+    spells = "; ".join(f"{words} on {len(dates)} days" for words, dates in used.items())
+    tell(
+        f"{wearer.participant}: " + (f"the ActiGraph's clock is {spells}." if used else "no day can be used.")
+    )
+    for day in wearer.alignments:
+        if day.left_out:
+            tell(f"{wearer.participant}: left out {day.date}, {day.left_out}.")
+
+
+def calibration_table(found: Calibration, name: str) -> Result:
+    rows = chosen_table(TABLES, name)(found)
+    return Result(rows, list(rows[0]))
 
 
 def pair_folders(

@@ -2,7 +2,6 @@
 
 import json
 from pathlib import Path
-from typing import TYPE_CHECKING
 
 import click
 
@@ -12,10 +11,7 @@ from pacewire_agent.console import format_option, say
 from pacewire_agent.console.output import write_rows
 from pacewire_agent.tables.options import ReadOptions
 
-if TYPE_CHECKING:
-    from pacewire.cohort.calibration.pairing import Wearer
-
-_FEATURES = {"steps": "steps", "mets": "mets_x10", "intensity": "intensity"}
+_FEATURES = ("steps", "mets", "intensity")
 _METHODS = ("naive-bayes", "lda", "qda", "mahalanobis", "neighbours")
 _FILES, _FILE = click.Path(path_type=Path), click.Path(dir_okay=False, path_type=Path)
 
@@ -32,7 +28,7 @@ _FILES, _FILE = click.Path(path_type=Path), click.Path(dir_okay=False, path_type
 @click.option(
     "--feature",
     "features",
-    type=click.Choice(list(_FEATURES), case_sensitive=False),
+    type=click.Choice(_FEATURES, case_sensitive=False),
     multiple=True,
     help="Use only this of the Fitbit's measures. Can be repeated.",
 )
@@ -75,12 +71,9 @@ def calibrate(
     Files are paired by the participant ID in their names, and the clocks are aligned day by day.
     `pacewire publish-calibration` sends the model to a study's Pis.
     """
-    from pacewire.analyses.calibration import pair_folders, read_bodies, save_calibration
-    from pacewire.cohort.calibration import comparison, tables
+    from pacewire.analyses.calibration import calibration_table, save_calibration, train_calibration
     from pacewire.report.sections.calibration.blocks import calibration_page
     from pacewire.study import Study
-    from pacewire_agent.minutes import Channel
-    from pacewire_agent.tables import read_table
 
     report = report or out.with_suffix(".html")
     if report.resolve() == out.resolve():
@@ -89,41 +82,26 @@ def calibrate(
         )
     if folder:
         Study.open(folder).close()  # a mistyped folder should not wait for the training
-    bodies = read_bodies(read_table(people, reading)) if people else {}
-    channels = [Channel(channel) for name, channel in _FEATURES.items() if name in features or not features]
-    wearers = pair_folders(
-        fitbit, actigraph, channels, max_offset_minutes=max_offset, reading=reading, progress=say
+    found = train_calibration(
+        fitbit,
+        actigraph,
+        say,
+        people=people,
+        features=features,
+        method=method,
+        max_offset_minutes=max_offset,
+        seed=seed,
+        reading=reading,
     )
-    for wearer in wearers:
-        _say_alignment(wearer)
-        if people and wearer.participant not in bodies:
-            say(f"{wearer.participant}: no body size in {people}.")
-    found = comparison.calibrate(wearers, channels, method=method, bodies=bodies, seed=seed, progress=say)
-
     page = calibration_page(found)
     for path, text in ((out, json.dumps(found.model.as_json()) + "\n"), (report, page)):
         path.parent.mkdir(parents=True, exist_ok=True)
         path.write_text(text, encoding="utf-8")
-    say(f"Kept {found.model.method}. {found.reason}")
     say(f"Wrote the model to {out} and the report to {report}.")
     if folder:
         with opened(folder) as (study, actor):
             save_calibration(study, found, actor=actor)
-    rows = tables.TABLES[show](found)
-    write_rows(rows, rows[0], style)
-
-
-def _say_alignment(wearer: "Wearer") -> None:
-    from pacewire.cohort.calibration.tables import dates_by_offset
-
-    used = dates_by_offset(wearer.alignments)
-    spells = "; ".join(f"{words} on {len(dates)} days" for words, dates in used.items())
-    say(
-        f"{wearer.participant}: " + (f"the ActiGraph's clock is {spells}." if used else "no day can be used.")
-    )
-    for day in wearer.alignments:
-        if day.left_out:
-            say(f"{wearer.participant}: left out {day.date}, {day.left_out}.")
+    write_rows(*calibration_table(found, show), style)
 
 
 COMMANDS = [calibrate]

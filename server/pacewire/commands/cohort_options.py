@@ -4,7 +4,6 @@ from collections.abc import Callable
 from typing import TYPE_CHECKING, Any, TypeVar
 
 import click
-import msgspec
 
 from pacewire.cohort.settings import CohortSettings
 
@@ -39,5 +38,6 @@ def fit_options(command: Command) -> Command:
 
 
 def with_changes(study: "Study", changes: dict[str, Any]) -> CohortSettings:
-    given = {name: value for name, value in changes.items() if value is not None}
-    return msgspec.structs.replace(study.settings.cohort, **given)
+    from pacewire_agent.tables.overriding import overridden
+
+    return overridden(study.settings.cohort, **changes)

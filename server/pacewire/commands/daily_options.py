@@ -4,19 +4,16 @@ import datetime as dt
 import functools
 import math
 import re
-from collections.abc import Callable, Iterable
+from collections.abc import Callable
 from pathlib import Path
-from typing import Any, TypeVar
+from typing import Any
 
 import click
-import msgspec
 
 from pacewire.trends.settings import LONGEST_WINDOW_DAYS, SHORTEST_WINDOW_DAYS, Period
 from pacewire_agent.commands.reading import table_options
-from pacewire_agent.console import say
 
 Command = Callable[..., Any]
-S = TypeVar("S", bound=msgspec.Struct)
 
 
 class Span(click.ParamType):  # type: ignore[type-arg, unused-ignore]  # generic only in newer click
@@ -125,7 +122,7 @@ _DAILY_OPTIONS = {
 
 
 def daily_options(command: Command) -> Command:
-    """Gives the command `paths`, and `choices` for `pacewire.daily.reading.read_daily`."""
+    """Gives the command `paths`, and `choices` for `read_daily`."""
 
     @functools.wraps(command)
     def with_choices(**values: Any) -> Any:
@@ -144,15 +141,3 @@ def _with(command: Command, options: list[Any]) -> Command:
     for option in reversed(options):
         command = option(command)
     return command
-
-
-def overridden(settings: S, **given: Any) -> S:
-    """The settings, with those that an option gave."""
-    return msgspec.structs.replace(
-        settings, **{name: value for name, value in given.items() if value not in (None, ())}
-    )
-
-
-def say_all(lines: Iterable[str | None]) -> None:
-    for line in filter(None, lines):
-        say(line)

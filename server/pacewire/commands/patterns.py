@@ -1,6 +1,5 @@
 """Day patterns, signatures, the choice of K, and publishing the model."""
 
-from collections.abc import Callable, Iterator
 from dataclasses import asdict
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -18,7 +17,6 @@ if TYPE_CHECKING:
     from pacewire.analyses.patterns import Clustering
     from pacewire_agent.tables import ReadOptions
 
-Rows = Iterator[dict[str, Any]]
 
 _published_option = click.option(
     "--published", is_flag=True, help="Use the model that the agents have, and fit nothing."
@@ -28,61 +26,18 @@ _published_option = click.option(
 def _clustering(
     folder: Path, changes: dict[str, Any], published: bool, total_only: bool = False
 ) -> "Clustering":
-    from pacewire.analyses.patterns import fit_patterns, published_patterns
-    from pacewire.study import Study
+    from pacewire.analyses.pattern_tables import study_clustering
 
     if published and (total_only or any(value is not None for value in changes.values())):
         raise click.UsageError("--published fits nothing, so it cannot go with options that change the fit.")
-    with Study.open(folder) as study:
-        if published:
-            clustering = published_patterns(study)
-        else:
-            clustering = fit_patterns(study, with_changes(study, changes), say, total_only=total_only)
-    say(" ".join(clustering.remarks()))
-    return clustering
-
-
-def _summary_rows(clustering: "Clustering") -> Rows:
-    return map(asdict, clustering.table())
-
-
-def _bic_rows(clustering: "Clustering") -> Rows:
-    model = clustering.mixture.model
-    for fit in clustering.mixture.candidates:
-        chosen = (fit.form, fit.patterns) == (model.form, model.patterns)
-        yield {
-            "patterns": fit.patterns,
-            "form": fit.form,
-            "bic": fit.bic,
-            "chosen": chosen,
-            "problem": fit.problem,
-        }
-
-
-def _curve_rows(clustering: "Clustering") -> Rows:
-    for pattern, curve in enumerate(clustering.curves().tolist(), 1):
-        yield from (
-            {"pattern": pattern, "minute": minute, "steps": steps} for minute, steps in enumerate(curve)
-        )
-
-
-def _day_rows(clustering: "Clustering") -> Rows:
-    return (dict(zip(columns.DAY_PATTERN_COLUMNS, day, strict=True)) for day in clustering.assignments())
-
-
-_TABLES: dict[str, tuple[dict[str, str], Callable[["Clustering"], Rows]]] = {
-    "summary": (columns.PATTERN_COLUMNS, _summary_rows),
-    "bic": (columns.BIC_COLUMNS, _bic_rows),
-    "curves": (columns.CURVE_COLUMNS, _curve_rows),
-    "days": (columns.DAY_PATTERN_COLUMNS, _day_rows),
-}
+    return study_clustering(folder, say, published=published, total_only=total_only, **changes)
 
 
 @click.command()
 @study_argument
 @click.option(
     "--table",
-    type=click.Choice(list(_TABLES)),
+    type=click.Choice(["summary", "bic", "curves", "days"]),
     default="summary",
     show_default=True,
     help="A row for each pattern, each mixture tried, each minute of the mean curves, or each day.",
@@ -97,8 +52,9 @@ def patterns(folder: Path, table: str, total_only: bool, published: bool, style:
     Fits a Gaussian mixture to each day's total steps and quantiles, and chooses its size and covariance form
     by BIC. Patterns are numbered from the least active. The same days and seed give the same result.
     """
-    names, rows = _TABLES[table]
-    write_rows(rows(_clustering(folder, changes, published, total_only)), names, style)
+    from pacewire.analyses.pattern_tables import pattern_table
+
+    write_rows(*pattern_table(_clustering(folder, changes, published, total_only), table), style)
 
 
 @click.command()
@@ -108,15 +64,9 @@ def patterns(folder: Path, table: str, total_only: bool, published: bool, style:
 @format_option
 def signatures(folder: Path, published: bool, style: str, **changes: Any) -> None:
     """Each person's share of days in each pattern, on weekdays and at weekends."""
-    clustering = _clustering(folder, changes, published)
-    rows = (
-        {"participant": participant, "day_type": kind, "days": days, "pattern": index + 1}
-        | {"share": shares[index] if shares else None}
-        for participant, signature in clustering.signatures().items()
-        for kind, shares, days in signature.by_day_type()
-        for index in range(clustering.mixture.model.patterns)
-    )
-    write_rows(rows, columns.SIGNATURE_COLUMNS, style)
+    from pacewire.analyses.pattern_tables import pattern_table
+
+    write_rows(*pattern_table(_clustering(folder, changes, published), "signatures"), style)
 
 
 @click.command("publish-patterns")
@@ -130,6 +80,7 @@ def publish_patterns(folder: Path, withdraw: bool, style: str, **changes: Any) -
     Each agent gets it at its next contact, and then labels its finished days with a pattern and the model's
     version. A pattern's number has a meaning only within one version.
     """
+    from pacewire.analyses.pattern_tables import pattern_table
     from pacewire.analyses.patterns import publish
     from pacewire.participants.remote import publish_model
     from pacewire.study import Study
@@ -142,7 +93,7 @@ def publish_patterns(folder: Path, withdraw: bool, style: str, **changes: Any) -
             return
         clustering = publish(study, with_changes(study, changes), say, actor=command_line_actor())
     say(" ".join(clustering.remarks()))
-    write_rows(_summary_rows(clustering), columns.PATTERN_COLUMNS, style)
+    write_rows(*pattern_table(clustering, "summary"), style)
 
 
 @click.command("choose-k")

@@ -1,8 +1,5 @@
 """`trend`, `alarms`, `control-chart` and `diagnostics`, on a table of days or a study."""
 
-import dataclasses
-import datetime as dt
-from collections.abc import Iterator
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, get_args
 
@@ -11,22 +8,16 @@ import click
 from pacewire.commands.daily_options import (
     Number,
     daily_options,
-    overridden,
-    say_all,
     wear_share_option,
     window_options,
 )
-from pacewire.trends import columns
-from pacewire.trends.notes import method_warning
-from pacewire.trends.settings import LEAST_BUDGET, MOST_BUDGET, Adjustment, Method, Sided, TrendSettings
+from pacewire.trends.settings import LEAST_BUDGET, MOST_BUDGET, Adjustment, Method, Sided
 from pacewire_agent.console import format_option, say
 from pacewire_agent.console.output import write_rows
 
 if TYPE_CHECKING:
     from pacewire.analyses.daily.reading import Choices
-    from pacewire.trends.series import DailySeries
 
-_ALL_TREND_COLUMNS = ("participant", *columns.WINDOW_COLUMNS, "p_participant", "p_adjusted")
 # What fits across a terminal. CSV and JSON lines have every column.
 _SHOWN_TREND_COLUMNS = (
     "participant", "start", "end", "days", "valid_days", "method", "z", "p", "p_adjusted", "slope",
@@ -61,46 +52,10 @@ def trend(paths: tuple[Path, ...], choices: "Choices", style: str, **given: Any)
     To match R's modifiedmk or pymannkendall on the same column, give --keep-zeros with --method plain or
     yue-wang. --format csv adds S, its variance, tau and the Yue-Wang factor.
     """
-    from pacewire.analyses.daily.reading import read_daily
+    from pacewire.analyses.trends import find_trends
 
-    # The papers' tests take every day above zero as it stands.
-    daily = read_daily(
-        paths, dataclasses.replace(choices, keep_barely_worn=given["method"] not in (None, "calibrated"))
-    )
-    settings = overridden(daily.trends, **given)
-    people = daily.testable(settings.min_wear_share)
-    say_all([*daily.remarks(), method_warning(settings.method)])
-    rows = _trend_rows(people, settings, daily.measure or "")
-    write_rows(rows, _SHOWN_TREND_COLUMNS if style == "table" else _ALL_TREND_COLUMNS, style)
-
-
-def _trend_rows(
-    people: dict[str, "DailySeries"], settings: TrendSettings, measure: str
-) -> Iterator[dict[str, Any]]:
-    import numpy as np
-
-    from pacewire.trends.adjust import adjust_p
-    from pacewire.trends.windows import window_trends
-
-    found = {
-        who: window_trends(each.first_date, each.values, settings, measure) for who, each in people.items()
-    }
-    everybody = iter(adjust_p(np.concatenate([windows.p for windows in found.values()]), settings.adjust))
-    for participant, windows in found.items():
-        for row, own in zip(windows.rows(), adjust_p(windows.p, settings.adjust), strict=True):
-            yield {"participant": participant, **row, "p_participant": own, "p_adjusted": next(everybody)}
-        if not len(windows):
-            series = people[participant]
-            yield dict.fromkeys(_ALL_TREND_COLUMNS) | {
-                "participant": participant,
-                "start": series.first_date,
-                "end": series.first_date + dt.timedelta(len(series.values) - 1),
-                "days": len(series.values),
-                "valid_days": np.count_nonzero(~np.isnan(series.values)),
-                "method": settings.method,
-                "direction": "untested",
-                "reason": f"too few days for a window of {min(settings.windows)}",
-            }
+    rows, columns = find_trends(paths, choices, say, **given)
+    write_rows(rows, _SHOWN_TREND_COLUMNS if style == "table" else columns, style)
 
 
 @click.command()
@@ -127,46 +82,15 @@ def _trend_rows(
 @wear_share_option
 @format_option
 @daily_options
-def alarms(
-    paths: tuple[Path, ...],
-    choices: "Choices",
-    style: str,
-    watch: str | None,
-    min_wear_share: float | None,
-    **given: Any,
-) -> None:
+def alarms(paths: tuple[Path, ...], choices: "Choices", style: str, **given: Any) -> None:
     """Find each lasting decline from a person's own baseline, as it would have been seen day by day.
 
     FILE is as for `trend`. There is one row for each episode, with its onset, its size and its recovery.
     Zero days are missing unless you give --keep-zeros.
     """
-    import numpy as np
+    from pacewire.analyses.trends import find_declines
 
-    from pacewire.analyses.daily.reading import read_daily
-    from pacewire.trends.alarms import FEWEST_DAYS, find_alarms
-    from pacewire_agent.tables.names import listed
-
-    daily = read_daily(paths, choices)
-    settings, rising = overridden(daily.alarms, **given), None if watch is None else watch == "rise"
-    people = daily.testable(overridden(daily.trends, min_wear_share=min_wear_share).min_wear_share)
-    say_all(daily.remarks())
-    rows = [
-        {"participant": participant, **dataclasses.asdict(alarm)}
-        for participant, series in people.items()
-        for alarm in find_alarms(
-            series.first_date, series.values, settings, daily.measure or "", rising=rising
-        )
-    ]
-    unwatched = [
-        who for who, series in people.items() if np.count_nonzero(~np.isnan(series.values)) < FEWEST_DAYS
-    ]
-    if unwatched:
-        say(f"Untested, with under {FEWEST_DAYS} valid days: {listed(unwatched)}.")
-    say(
-        f"Alarms: {len(rows):,}, at a budget of {settings.false_alarms_per_person_year:g} false alarms "
-        "per person-year."
-    )
-    write_rows(rows, ["participant", *columns.ALARM_COLUMNS], style)
+    write_rows(*find_declines(paths, choices, say, **given), style)
 
 
 @click.command("control-chart")
@@ -204,41 +128,9 @@ def control_chart(
 
     FILE is as for `trend`. Marked days stay out of the baseline, but are charted.
     """
-    from pacewire.analyses.daily.reading import read_daily
-    from pacewire.trends import shewhart
+    from pacewire.analyses.trends import chart_days
 
-    daily = read_daily(paths, choices)
-    charts = {
-        who: shewhart.control_chart(each.first_date, each.normal_values, **given)
-        for who, each in daily.people.items()
-    }
-    say_all(daily.remarks())
-    if blind := sum(chart.lower_action is not None and chart.lower_action < 0 for chart in charts.values()):
-        say(
-            f"In {blind} of {len(charts)} charts the lower action limit is below zero, where no day can "
-            "reach it. Use `alarms` to find declines."
-        )
-    if plot:
-        from pacewire.analyses.daily.figures import draw_charts
-
-        draw_charts(daily.people, charts, daily.name, plot)
-    if table == "limits":
-        rows = [{"participant": who, **dataclasses.asdict(chart)} for who, chart in charts.items()]
-        write_rows(rows, ["participant", *columns.CHART_LIMIT_COLUMNS], style)
-        return
-    days = (
-        {
-            "participant": who,
-            "date": date,
-            "value": value,
-            "status": charts[who].status(date, value),
-            **vars(charts[who]),
-        }
-        for who, series in daily.people.items()
-        for date, value in zip(series.dates.tolist(), series.values.tolist(), strict=True)
-    )
-    limits = ["centre", "lower_action", "lower_warning", "upper_warning", "upper_action", "reason"]
-    write_rows(days, ["participant", *columns.CHART_DAY_COLUMNS, *limits], style)
+    write_rows(*chart_days(paths, choices, say, table, plot, **given), style)
 
 
 @click.command()
@@ -257,24 +149,9 @@ def diagnostics(paths: tuple[Path, ...], choices: "Choices", style: str, table: 
 
     FILE is as for `trend`. These are the checks of Lingg et al. 2023.
     """
-    from pacewire.analyses.daily.reading import read_daily
-    from pacewire.trends.diagnostics import diagnose_windows, diagnostic_counts
+    from pacewire.analyses.trends import diagnose
 
-    daily = read_daily(paths, dataclasses.replace(choices, keep_barely_worn=True))
-    settings = overridden(daily.trends, **given)
-    people = daily.testable(settings.min_wear_share)
-    say_all(daily.remarks())
-    rows = [
-        {"participant": participant, **row}
-        for participant, series in people.items()
-        for row in diagnose_windows(series.first_date, series.values, settings)
-    ]
-    if not rows:
-        say(f"Nobody has enough days for a window of {min(settings.windows)}.")
-    if table == "counts":
-        write_rows(diagnostic_counts(rows), columns.DIAGNOSTIC_COUNT_COLUMNS, style)
-    else:
-        write_rows(rows, ["participant", *columns.DIAGNOSTIC_COLUMNS], style)
+    write_rows(*diagnose(paths, choices, say, table, **given), style)
 
 
 COMMANDS = [trend, alarms, control_chart, diagnostics]

@@ -3,13 +3,13 @@
 import datetime as dt
 from collections.abc import Sequence
 from dataclasses import dataclass
-from statistics import median
-from typing import Any, NamedTuple
+from typing import Any
 
-import numpy as np
 import sqlalchemy as sa
 
+from pacewire.cohort import habits
 from pacewire.cohort.function.profiles import PatternClass, Profile, function_profile
+from pacewire.cohort.habits import rhythm as rhythm
 from pacewire.monitoring import read_windows
 from pacewire.store.days import in_study, measure_column, read_records
 from pacewire.store.people import Row
@@ -19,7 +19,6 @@ from pacewire.study import Study
 from pacewire.web.views.calendar import Day, DayState, expected_dates, read_days
 from pacewire_agent.protocol.daily_measures import DAILY_MEASURES
 from pacewire_agent.protocol.day_fields import Zero
-from pacewire_agent.protocol.day_rows import wall_end_minute
 from pacewire_agent.protocol.records import BoutKind, DayRecord
 
 BOUT_DAYS = 28
@@ -34,13 +33,6 @@ BOUT_TITLES = {
     BoutKind.COUNTS: "Active, by counts",
     BoutKind.SEDENTARY: "Still or asleep",
 }
-
-
-class BoutSummary(NamedTuple):
-    title: str
-    a_week: float
-    minutes_a_day: float
-    longest_minutes: int
 
 
 @dataclass(frozen=True)
@@ -61,8 +53,7 @@ class Activity:
     def typical(self) -> float | None:
         """The median of the last 28 valid days."""
         valid = (day for day in self.days if day.state is DayState.VALID and not day.mark)
-        values = [day.value for day in valid if day.value is not None]
-        return median(values[-28:]) if values else None
+        return habits.typical([day.value for day in valid if day.value is not None])
 
     def timeline(self) -> dict[str, Any]:
         return {
@@ -105,43 +96,8 @@ def read_activity(study: Study, person: Row, wanted: str) -> Activity | None:
     return Activity(measure, measures, calendar, windows, found, records)
 
 
-def rhythm(records: Sequence[DayRecord]) -> dict[str, Any] | None:
-    """The mean of the days' coarse curves in each hour, on weekdays and at weekends."""
-    placed = [record for record in records if record.quantile_minutes]
-    of_steps = [record for record in placed if record.steps is not None]
-    unit, chosen = ("Steps", of_steps) if 2 * len(of_steps) >= len(placed) else ("Counts", placed)
-    chosen = [record for record in chosen if (record.steps is not None) == (unit == "Steps")]
-    lines = []
-    for title, weekend in (("Weekdays", False), ("Weekends", True)):
-        if these := [record for record in chosen if (record.date.weekday() >= 5) == weekend]:
-            middays = [
-                wall_end_minute(r.clock, r.midday_minute) for r in these if r.midday_minute is not None
-            ]
-            hours = np.mean([_by_hour(record) for record in these], axis=0).round().tolist()
-            midday = median(middays) if middays else None
-            lines.append({"title": title, "days": len(these), "hours": hours, "midday": midday})
-    return {"unit": unit, "lines": lines} if lines else None
-
-
-def _by_hour(record: DayRecord) -> Any:
-    """Each share is spread evenly between its quantiles. Steps at no known minute are in none."""
-    total = (record.counts or 0) if record.steps is None else record.steps - record.unplaced_steps
-    quantiles = [wall_end_minute(record.clock, minute) for minute in record.quantile_minutes or ()]
-    times = np.maximum.accumulate(np.clip([0, *quantiles, 1440], 0, 1440))
-    reached = np.interp(np.arange(60, 1441, 60), times, np.linspace(0, total, len(times)))
-    return np.diff(reached, prepend=0)
-
-
-def bout_summaries(records: Sequence[DayRecord]) -> list[BoutSummary]:
-    """Over valid days. A bout across midnight counts once, and its longest part stands for it."""
-    found = []
-    for kind, title in BOUT_TITLES.items():
-        if bouts := [bout for record in records for bout in record.bouts if bout.kind is kind]:
-            begun, minutes = sum(not bout.continued for bout in bouts), [bout.minutes for bout in bouts]
-            found.append(
-                BoutSummary(title, 7 * begun / len(records), sum(minutes) / len(records), max(minutes))
-            )
-    return found
+def bout_summaries(records: Sequence[DayRecord]) -> list[habits.BoutSummary]:
+    return habits.summarise_bouts(records, BOUT_TITLES)
 
 
 def bout_chart(activity: Activity) -> dict[str, Any] | None:
