@@ -56,3 +56,15 @@ def walkers(people, seed=0):
         subjects.append(Subject(f"P{number:03}", Activity(1, "steps", segments), covariates))
         seconds[f"P{number:03}"] = round(400 - 150 * fitness + age + generator.normal(0, 15), 1)
     return subjects, seconds
+
+
+def write_recording(path, recording):
+    columns = {
+        "METs" if name is Channel.METS else name.value: s.values for name, s in recording.channels.items()
+    }
+    lines = [",".join(["participant", "time", *columns])]
+    for minute, values in enumerate(zip(*columns.values(), strict=True)):
+        time = dt.datetime(2024, 1, 1) + dt.timedelta(minutes=minute)
+        lines.append(",".join(map(str, [recording.participant, time, *values])))
+    path.parent.mkdir(exist_ok=True)
+    path.write_text("\n".join(lines))

@@ -36,5 +36,9 @@ _EXCEPTIONS = {
 }
 
 
+def usual_type(column: str) -> ColumnType | None:
+    return _USUAL.get(column)
+
+
 def column_types(table: Export) -> dict[str, ColumnType]:
     return {name: _EXCEPTIONS.get((table.name, name)) or _USUAL[name] for name in table.columns}

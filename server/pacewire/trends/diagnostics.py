@@ -23,7 +23,7 @@ def diagnose_windows(
     first_date: dt.date, values: ArrayLike, settings: TrendSettings = _DEFAULTS
 ) -> Iterator[dict[str, Any]]:
     """A row of `DIAGNOSTIC_COLUMNS` for each window that `window_trends` would test."""
-    series = as_days(values)
+    series = as_days(values, first_date)
     for window in window_trends(first_date, series, msgspec.structs.replace(settings, method="plain")).rows():
         row = dict.fromkeys(DIAGNOSTIC_COLUMNS) | {
             name: window[name] for name in ("start", "end", "days", "valid_days", "reason")

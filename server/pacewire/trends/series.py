@@ -2,7 +2,7 @@
 
 import datetime as dt
 from dataclasses import dataclass
-from typing import TypeVar
+from typing import Any, TypeVar
 
 import msgspec
 import numpy as np
@@ -33,8 +33,11 @@ class DailySeries:
         return np.datetime64(self.first_date, "D") + np.arange(len(self.values))
 
 
-def as_days(values: ArrayLike) -> Floats:
-    """A copy that the kernels can take. None, NaN and infinity all become missing."""
+def as_days(values: ArrayLike, first_date: dt.date | None = None) -> Floats:
+    """A copy that the kernels can take. None, NaN and infinity all become missing.
+
+    A pandas Series with dates as its index is laid out by them, from `first_date` or its own first day.
+    """
     try:
         days = np.array(values, dtype=np.float64)
     except (TypeError, ValueError):
@@ -42,7 +45,31 @@ def as_days(values: ArrayLike) -> Floats:
     if days.ndim != 1:
         raise InputError("The daily values are not one series.", "Give one number for each calendar day.")
     days[np.isinf(days)] = np.nan
-    return days
+    dates = _index_dates(getattr(values, "index", None))
+    return days if dates is None else _on_calendar(days, dates, first_date)
+
+
+def _index_dates(index: Any) -> NDArray[np.datetime64] | None:
+    kind = getattr(index, "inferred_type", None)
+    if kind not in ("datetime64", "datetime", "date", "period", "string") or not len(index):
+        return None
+    try:  # as text, so that each day stays on its own wall clock
+        dates = np.array([str(label)[:10] for label in index], "datetime64[D]")
+    except ValueError:
+        dates = np.array(["NaT"], "datetime64[D]")
+    if np.isnat(dates).any() or len(np.unique(dates)) < len(index):
+        raise InputError("The index has a repeated date, or one that is no date.", "Give each day once.")
+    return dates
+
+
+def _on_calendar(days: Floats, dates: NDArray[np.datetime64], first_date: dt.date | None) -> Floats:
+    first = dates.min() if first_date is None else np.datetime64(str(first_date)[:10], "D")
+    places = (dates - first).astype(np.int64)
+    if places.min() < 0:
+        raise InputError(f"The days begin on {dates.min()}, before {first}.", "Give that as the first date.")
+    calendar = np.full(places.max() + 1, np.nan)
+    calendar[places] = days
+    return calendar
 
 
 def checked(settings: S) -> S:

@@ -55,7 +55,7 @@ def control_chart(
         raise InputError("A baseline needs two or more normal days.", "It cannot hold more than its length.")
     if target is not None and not np.isfinite(target):
         raise InputError(f"The target {target} is not a number.", "Give it in the measure's units.")
-    series = as_days(values)
+    series = as_days(values, first_date)
     days = _baseline(series, baseline_days, least_normal_days)
     if days is None:
         return Chart(reason="too few normal days")

@@ -1,6 +1,5 @@
 """Calibration and physical function, from files to the report."""
 
-import datetime as dt
 import json
 
 import msgspec
@@ -17,7 +16,7 @@ from pacewire_agent.measures import summarize
 from pacewire_agent.minutes import Channel
 from pacewire_agent.presets.calibration_files import load_calibration
 from pacewire_agent.protocol.settings import Settings
-from tests.simulated_function import both_devices, walkers
+from tests.simulated_function import both_devices, walkers, write_recording
 from tests.studies import ACTOR, Pi, day, exported, fill, make_study
 
 QUICK = ("--width", 10, "--width", 20, "--repeats", 1)
@@ -31,18 +30,6 @@ def run(*arguments, status=0):
 
 def rows(*arguments):
     return [json.loads(line) for line in run(*arguments, "--format", "jsonl").stdout.splitlines()]
-
-
-def write_recording(path, recording):
-    columns = {
-        "METs" if name is Channel.METS else name.value: s.values for name, s in recording.channels.items()
-    }
-    lines = [",".join(["participant", "time", *columns])]
-    for minute, values in enumerate(zip(*columns.values(), strict=True)):
-        time = dt.datetime(2024, 1, 1) + dt.timedelta(minutes=minute)
-        lines.append(",".join(map(str, [recording.participant, time, *values])))
-    path.parent.mkdir(exist_ok=True)
-    path.write_text("\n".join(lines))
 
 
 @pytest.fixture

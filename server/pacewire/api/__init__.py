@@ -1,0 +1,1 @@
+"""The public functions, which `pacewire` exports. Each calls what its command calls."""
