@@ -12,6 +12,7 @@ import click
 
 from pacewire.trends.settings import LONGEST_WINDOW_DAYS, SHORTEST_WINDOW_DAYS, Period
 from pacewire_agent.commands.reading import table_options
+from pacewire_agent.protocol.daily_measures import DAILY_MEASURES
 
 Command = Callable[..., Any]
 
@@ -99,8 +100,7 @@ _DAILY_OPTIONS = {
     "value": click.option(
         "--value",
         metavar="COLUMN",
-        help="The column to use, or one of steps, active_minutes, target_minutes, sedentary_minutes and "
-        "resting_hr.",
+        help=f"The column to use, or a measure: {', '.join(DAILY_MEASURES)}.",
     ),
     "keep_zeros": click.option(
         "--keep-zeros/--drop-zeros",
