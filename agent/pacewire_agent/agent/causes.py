@@ -25,6 +25,8 @@ MEANINGS = {
     Cause.STORE_RESET: "a damaged database was set aside",
     Cause.MEASURES_FAILED: "the minutes could not be measured: see the log",
     Cause.CLIENT_REFUSED: "Google refuses the study's client secret: correct it in the study's settings",
+    Cause.MEMORY_LOW: "the wearable's memory will soon be full: bring it near the Pi",
+    Cause.KEY_LOST: "the wearable no longer accepts this Pi's key: forget it and choose it again",
 }
 
 

@@ -81,6 +81,7 @@ class Collector:
             link_bytes=self._retired_bytes + sum(health.link_bytes for health in healths),
             account=next((h.account for h in healths if h.account), None),
             refused_client=next((h.refused_client for h in healths if h.refused_client), None),
+            wearables=tuple(wearable for health in healths for wearable in health.wearables),
         )
 
     def close(self) -> None:

@@ -11,6 +11,7 @@ from typing import Annotated
 from msgspec import Meta, Struct
 
 from pacewire_agent.protocol.settings import Settings
+from pacewire_agent.protocol.wearables import MOST_WEARABLES, Answer, Chosen, Request
 
 Count = Annotated[int, Meta(ge=0, le=2**53)]
 # Minutes since 1970-01-01 00:00 UTC, up to the year 2200.
@@ -32,6 +33,8 @@ class Cause(IntFlag):
     STORE_RESET = 512
     MEASURES_FAILED = 1024
     CLIENT_REFUSED = 2048
+    MEMORY_LOW = 4096
+    KEY_LOST = 8192
 
 
 class Outcome(IntEnum):
@@ -74,6 +77,8 @@ class Status(Struct, frozen=True, array_like=True, kw_only=True):
     account: Annotated[bytes, Meta(max_length=32)] | None = None  # `account_mark` of the Google account
     # The ID of the OAuth client, while Google refuses its secret.
     refused_client: Annotated[str, Meta(max_length=200)] | None = None
+    wearables: Annotated[tuple[Chosen, ...], Meta(max_length=MOST_WEARABLES)] = ()
+    answers: Annotated[tuple[Answer, ...], Meta(max_length=20)] = ()  # to requests about them
 
 
 def account_mark(account: str) -> bytes:
@@ -94,11 +99,12 @@ class Command(Struct, frozen=True, omit_defaults=True):
     """Repeated in every answer until `Status.last_command` reaches its number."""
 
     number: Count
-    # "recompute", "send-minutes", "read-again", "google-token" or "wipe". An agent passes over any other.
+    # "recompute", "send-minutes", "read-again", "google-token", "wearable" or "wipe". Others are passed over.
     action: str
     first_date: dt.date | None = None
     last_date: dt.date | None = None
     sealed: bytes | None = None  # a libsodium sealed box, for `Status.seal_key`
+    wearable: Request | None = None
 
 
 class Holdings(Struct, frozen=True, array_like=True):

@@ -12,6 +12,7 @@ from pacewire_agent.minutes import Channel, Series
 from pacewire_agent.protocol.control import Cause
 from pacewire_agent.protocol.enrolment import GoogleClient
 from pacewire_agent.protocol.settings import Settings
+from pacewire_agent.protocol.wearables import Chosen
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -45,6 +46,7 @@ class Health:
     link_bytes: int = 0  # sent and received over the metered link since this object was made
     account: bytes | None = None  # as in `Status`
     refused_client: str | None = None
+    wearables: tuple[Chosen, ...] = ()
 
 
 @dataclass(frozen=True)
@@ -100,6 +102,10 @@ class Source(ABC):
     def check(self) -> list[Check]:
         """Try each link between here and the wearable."""
         return []
+
+    def exchange(self) -> str:
+        """What last passed between the agent and the device, without identifiers, for a bug report."""
+        return ""
 
     def start(self) -> None:  # noqa: B027
         """Begin listening, for a source that is pushed to. `collect` then hands over what has arrived."""

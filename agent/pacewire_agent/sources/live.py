@@ -31,8 +31,10 @@ class LiveSources:
     def refresh(self, context: SourceContext) -> None:
         for family in FAMILIES:
             paths = [context.state_dir / name for name in family.STATE_FILES]
-            # Bluetooth takes no settings, and reconnecting for them would lose the samples in between.
-            settings = None if family is ble else (context.settings.person, context.settings.link.live)
+            person, link = context.settings.person, context.settings.link
+            # Reconnecting to a Bluetooth device loses the samples in between, so only what it uses counts.
+            for_bluetooth = (person.timezone, link.wearable_heart_rate_minutes)
+            settings = for_bluetooth if family is ble else (person, link.live)
             signature = (settings, [_changed_at(path) for path in paths])
             if signature == self._seen.get(family):
                 continue

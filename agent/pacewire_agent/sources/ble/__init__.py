@@ -13,6 +13,8 @@ __all__ = ["STATE_FILES", "open_sources"]
 
 DEVICES_FILE = "bluetooth.json"
 WORKING_FOLDER = "bluetooth"
+# While this file is in the state folder, nothing is deleted from a wearable: a release may yet be taken back.
+HOLD_FILE = "hold-wearables"
 STATE_FILES = (DEVICES_FILE, WORKING_FOLDER)
 
 

@@ -29,6 +29,8 @@ _CAUSE_WORDS = {
     Cause.SOURCE_FAILED: "Reading the tracker fails",
     Cause.STORE_RESET: "The Pi's database was started afresh",
     Cause.MEASURES_FAILED: "The Pi cannot work out its days",
+    Cause.MEMORY_LOW: "The wearable's memory will soon be full",
+    Cause.KEY_LOST: "The wearable must be paired again",
 }
 
 
