@@ -30,6 +30,8 @@ for minor in {17..36}; do platforms+=(--platform "manylinux_2_${minor}_$machine"
 mkdir -p "$folder"
 rm -f "$folder"/pacewire-*.whl
 python3 -m pip wheel --quiet --no-deps --wheel-dir "$folder" "$project"
-python3 -m pip download --quiet --dest "$folder" --only-binary :all: --python-version "$version" "${platforms[@]}" \
-    "$folder"/pacewire-*.whl pip "$@"
+download=(python3 -m pip download --quiet --dest "$folder" --only-binary :all: --python-version "$version" "${platforms[@]}")
+# Left to find the dependencies, pip would pick those of this computer's Python and system.
+"${download[@]}" --no-deps --requirement "$project/deploy/pi/requirements.txt"
+[ $# -eq 0 ] || "${download[@]}" --constraint "$project/deploy/pi/requirements.txt" "$@"
 echo "$folder holds the agent for Python $version on $machine ($(du -sh "$folder" | cut -f1))." >&2

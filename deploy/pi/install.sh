@@ -43,7 +43,7 @@ check_system() {
 
 add_system_packages() {
     local package missing=()
-    for package in python3-venv bluez; do
+    for package in python3-venv bluez rfkill; do
         dpkg-query --show --showformat '${Status}' $package 2>/dev/null | grep -q 'ok installed' ||
             missing+=("$package")
     done
