@@ -3,7 +3,7 @@ VENV ?= .venv
 BIN := $(VENV)/bin
 PYTEST := $(BIN)/pytest --numprocesses auto --maxprocesses 4 --dist loadfile
 
-.PHONY: demo test test-all lint docs benchmarks
+.PHONY: demo test test-all test-pi lint docs benchmarks
 
 # make demo ARGS="--data my-export.zip"
 demo: $(VENV)/server-installed
@@ -16,6 +16,15 @@ test: $(VENV)/dev-installed
 
 test-all:
 	$(MAKE) test TESTS=
+
+# A virtual Pi under QEMU, as root. The tests run in a network namespace that has no way out.
+PI_PACKAGES := debian-archive-keyring dnsmasq-base dosfstools e2fsprogs iproute2 mmdebstrap mtools qemu-system-x86 qemu-utils
+PI_TESTS ?= tests/pi
+test-pi: $(VENV)/dev-installed
+	dpkg --status $(PI_PACKAGES) >/dev/null 2>&1 || \
+		(apt-get update && apt-get install --yes --no-install-recommends $(PI_PACKAGES))
+	card=$$($(BIN)/python -m tests.pi.images) && \
+		PACEWIRE_VIRTUAL_PI=$$card unshare --net $(BIN)/pytest --timeout 0 $(PI_TESTS) $(ARGS)
 
 lint: $(VENV)/dev-installed
 	$(BIN)/ruff check .
