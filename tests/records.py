@@ -15,6 +15,14 @@ _CHOSEN = {
     "quantile_minutes": (400, 700, 1100),
     "bouts": (Bout(BoutKind.CADENCE, 600, 12),),
     "segments": (Segment(60, 20.0, 5.0),),
+    "waking_level_minutes": (500, 200, 30, 10),
+    "sleep_edges": (0, 400, 1340, 1379),
+    "sleep_start_minute": -60,
+    "sleep_end_minute": 400,
+    "sleep_minutes": 420,
+    "hourly_gaps": (0,) * 22 + (60, 1),
+    "hourly_steps": (0,) * 6 + (500,) * 16 + (0, 9),
+    "unworn_hours": (21, 22),
 }
 
 

@@ -14,7 +14,9 @@ from numpy.typing import NDArray
 from pacewire_agent.calendars import Calendar, dates_between
 from pacewire_agent.protocol.channels import MINUTE_CHANNELS
 from pacewire_agent.protocol.channels import Channel as Channel
+from pacewire_agent.protocol.channels import SleepState as SleepState
 from pacewire_agent.protocol.records import DayClock
+from pacewire_agent.protocol.settings import Placement
 
 MISSING = -1
 Values = NDArray[np.int32]
@@ -67,6 +69,7 @@ class Recording:
     resting_hr: Mapping[dt.date, int] = field(default_factory=dict)
     unplaced_steps: Mapping[dt.date, int] = field(default_factory=dict)
     age: int | None = None
+    placement: Placement = "auto"  # of an accelerometer, where its file says
 
     @property
     def first_minute(self) -> int:

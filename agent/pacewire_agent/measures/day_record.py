@@ -9,6 +9,7 @@ from pacewire_agent.measures import tape as rows
 from pacewire_agent.measures.arrays import Flags
 from pacewire_agent.measures.stream import OpenDay, State
 from pacewire_agent.measures.wear_rules import VALID_DAY_MINUTES
+from pacewire_agent.measures.whole_day import composition, movement
 from pacewire_agent.minutes import MISSING, Channel, Values
 from pacewire_agent.protocol.day_rows import wall_end_minute
 from pacewire_agent.protocol.records import Bout, BoutKind, DayRecord
@@ -16,6 +17,8 @@ from pacewire_agent.protocol.settings import Settings
 
 _BOUT_KINDS = tuple(BoutKind)
 _START_MINUTE = attrgetter("start_minute")
+# Ten hours, in place of a wear rule's own length that assumes wear by night.
+_MOST_WAKING_MINUTES_NEEDED = 600
 
 
 def day_record(
@@ -26,8 +29,14 @@ def day_record(
     imputed = counts[rows.IMPUTED :]
     _, no_level, *levels = (a + b for a, b in zip(counts, imputed, strict=False))
     wear_minutes = no_level + sum(levels)
-    needed_minutes = settings.measures.valid_day_minutes or VALID_DAY_MINUTES[day.wear_rule]
-    valid = day.finished and wear_minutes >= needed_minutes
+    parts, waking_wear_minutes = composition(state, day)
+    needed_minutes, counted_minutes = VALID_DAY_MINUTES[day.wear_rule], wear_minutes
+    if settings.measures.valid_day_waking:
+        needed_minutes, counted_minutes = (
+            min(needed_minutes, _MOST_WAKING_MINUTES_NEEDED),
+            waking_wear_minutes,
+        )
+    valid = day.finished and counted_minutes >= (settings.measures.valid_day_minutes or needed_minutes)
 
     # Devices report zeros while they lie in a drawer, and those are no measurement.
     steps = day.steps.total + day.unplaced_steps
@@ -60,6 +69,8 @@ def day_record(
         zone_floor_bpm=day.zone_floor_bpm,
         target_minutes=None if day.zone_floor_bpm is None else _target_minutes(state, day),
         bouts=bouts,
+        **parts,
+        **movement(state, day, steps_by_minute, has_counts),
         **(_calibrated(state, day, settings.calibration) if settings.calibration and wear_minutes else {}),
         **(_segments(state, day, settings.measures.segments) if valid else {}),
         **(_pattern(day, settings.patterns) if settings.patterns and valid else {}),

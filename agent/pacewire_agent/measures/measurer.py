@@ -2,6 +2,8 @@
 
 import datetime as dt
 
+from msgspec import structs
+
 from pacewire_agent.measures.day_record import day_record
 from pacewire_agent.measures.saved_state import decode_state, encode_state
 from pacewire_agent.measures.stream import Basis, Stream
@@ -51,6 +53,9 @@ class Measurer:
 
 def summarize(recording: Recording, settings: Settings) -> list[DayRecord]:
     """A record for every day from the first minute to the last received."""
+    if recording.placement != "auto" and settings.measures.placement == "auto":
+        placed = structs.replace(settings.measures, placement=recording.placement)
+        settings = structs.replace(settings, measures=placed)
     stream = Stream(_basis(settings, recording.age))
     records: list[DayRecord] = []
     for day in recording.days():

@@ -3,7 +3,8 @@
 After every `add`, the open days hold exactly what a recording that ended there would give. Each kernel
 takes only the new minutes, and reports how far back it revised its row; later kernels resume from there.
 Nothing reaches further back than `reach_minutes`, apart from a change in the current day's own wear rule
-or zone floor, which labels that day again. So a day is settled once a later one begins that far beyond it.
+or zone floor, which labels that day again, and its night, which can begin on the day before.
+So a day is settled once a later one begins that far beyond it.
 """
 
 import datetime as dt
@@ -15,14 +16,25 @@ from pacewire_agent.measures import tape as rows
 from pacewire_agent.measures.arrays import SavedArray
 from pacewire_agent.measures.bouts import BoutFinder, BoutRule
 from pacewire_agent.measures.heart_rate import HUNDREDTHS, GapFiller, RestingRate, zone_floor_bpm
-from pacewire_agent.measures.intensity import mark_levels
+from pacewire_agent.measures.intensity import PLACEMENTS, mark_levels
+from pacewire_agent.measures.nights import Night, estimating_method
 from pacewire_agent.measures.quantiles import Quantiles
+from pacewire_agent.measures.rest import NOON
 from pacewire_agent.measures.tape import blank_tape, count_at_least, label_minutes
 from pacewire_agent.measures.wear import RunFinder
 from pacewire_agent.measures.wear_rules import COUNT_RULES, RUN_RULES, choose_rule
 from pacewire_agent.minutes import Channel, DayMinutes, Values
-from pacewire_agent.protocol.records import ORDINARY_DAY_MINUTES, BoutKind, DayClock, Segment, WearRule
+from pacewire_agent.protocol.records import (
+    ORDINARY_DAY_MINUTES,
+    BoutKind,
+    DayClock,
+    Segment,
+    SleepSource,
+    WearRule,
+)
 from pacewire_agent.protocol.settings import MeasureSettings
+
+_NEVER = 2**31
 
 
 class Basis(Struct, frozen=True):
@@ -31,6 +43,20 @@ class Basis(Struct, frozen=True):
     measures: MeasureSettings
     age: int | None
     resting_hr: int | None
+
+
+class Yesterday(Struct, array_like=True):
+    """What a day's sleep is compared with."""
+
+    asleep: SavedArray
+    source: SleepSource | None
+
+    @classmethod
+    def of(cls, before: "OpenDay", day: "OpenDay", tape: Values) -> "Yesterday | None":
+        """None unless the two days' minutes lie 24 hours apart, both on the clock and in time."""
+        if (day.date - before.date).days != 1 or not (before.clock.ordinary and day.clock.ordinary):
+            return None
+        return cls(rows.asleep_flags(tape, before.start, before.end), before.night.whole_night_source)
 
 
 class OpenDay(Struct, kw_only=True, array_like=True):
@@ -56,10 +82,16 @@ class OpenDay(Struct, kw_only=True, array_like=True):
     # Segments are slow to find, so they are kept with a digest of the values they were found in.
     segments: tuple[Segment, ...] = ()
     segmented: bytes = b""
+    night: Night
+    yesterday: Yesterday | None = None  # kept once that day has left the tape
 
     @property
     def end(self) -> int:
         return self.start + self.received_minutes
+
+    @property
+    def has_counts(self) -> bool:
+        return Channel.COUNTS in self.channels or Channel.VECTOR_MAGNITUDE in self.channels
 
 
 class State(Struct, kw_only=True):
@@ -80,16 +112,19 @@ class Stream:
         self._step_rule, self._count_rule = RUN_RULES[WearRule.ZERO_RUN], RUN_RULES[count_rule]
         joining = (measures.bout_minutes, measures.bout_gap_minutes, measures.join_first)
         active, still = BoutRule(1, *joining), BoutRule(1, measures.sedentary_bout_minutes)
+        # The threshold of a count bout holds on the hip only.
+        bout_counts = measures.bout_counts if measures.placement in ("auto", "hip") else _NEVER
         self._bout_rules = (
             (BoutKind.HEART_RATE, rows.IN_ZONE, active),
             (BoutKind.CADENCE, rows.STEPS, BoutRule(measures.cadence_steps, *joining)),
-            (BoutKind.COUNTS, rows.COUNTS, BoutRule(measures.bout_counts, *joining)),
+            (BoutKind.COUNTS, rows.COUNTS, BoutRule(bout_counts, *joining)),
             (BoutKind.SEDENTARY, rows.STILL, still),
         )
         self.reach_minutes = max(
             measures.max_gap_minutes + active.reach_minutes,
             max(self._step_rule.reach_minutes, self._count_rule.reach_minutes) + still.reach_minutes,
         )
+        self._unsettled_minutes = max(self.reach_minutes, NOON + still.reach_minutes)
         self.state = state or State(
             basis=basis,
             tape=blank_tape(0),
@@ -107,12 +142,14 @@ class Stream:
         first, end = self.state.taken, day.start + minutes.received_minutes
         self._receive(day, minutes)
         relabel_from = day.start if self._choose_rule_and_zone(day, minutes.resting_hr) else first
-        revised = min(self._mark(first, end), relabel_from)
+        known_night = day.night.whole_night_source
+        revised = min(self._mark(first, end), relabel_from, self._find_night(day, max(first, day.start)))
         for open_day in self.state.days:
             if open_day.end > revised:
                 self._label(open_day, max(revised, open_day.start))
         self.state.taken = end
-        changed = revised
+        # The evening before can be compared with its own yesterday only if this night is known.
+        changed = revised if day.night.whole_night_source is known_night else min(revised, day.start - 1)
         for kind, row, rule in self._bout_rules:
             since = first if row in (rows.STEPS, rows.COUNTS) else revised
             changed = min(changed, self.state.bouts[kind].add(rule, self._rows[row], since, end))
@@ -121,7 +158,7 @@ class Stream:
     def settled_days(self) -> list[OpenDay]:
         """The days that no later date can change, and that leave when one begins."""
         days = self.state.days
-        horizon = days[-1].start + days[-1].clock.minutes - self.reach_minutes if days else 0
+        horizon = days[-1].start + days[-1].clock.minutes - self._unsettled_minutes if days else 0
         return [day for day in days[:-1] if day.start + day.clock.minutes <= horizon]
 
     def _use(self, tape: Values) -> None:
@@ -148,7 +185,11 @@ class Stream:
 
     def _begin(self, minutes: DayMinutes, start: int) -> None:
         state, k = self.state, self.state.basis.measures.quantiles
-        del state.days[: len(self.settled_days())]
+        night = _night_after(state.days[-1] if state.days else None, start)
+        if settled := len(self.settled_days()):
+            kept = state.days[settled]
+            kept.yesterday = Yesterday.of(state.days[settled - 1], kept, state.tape)
+            del state.days[:settled]
         state.days.append(
             OpenDay(
                 date=minutes.date,
@@ -159,6 +200,7 @@ class Stream:
                 counts=Quantiles.start(k),
                 estimate=RestingRate.start(),
                 label_counts=np.zeros(rows.LABELS, np.int64),
+                night=night,
             )
         )
         # A little of the settled past stays, to show whether a run that crosses midnight is long enough.
@@ -169,6 +211,10 @@ class Stream:
             day.start -= dropped
         for finder in state.bouts.values():
             finder.forget(dropped)
+        row, midnight = self._rows, start - dropped
+        night.rest.add(
+            row[rows.STEPS], row[rows.HEART_RATE], midnight, midnight + night.estimate_from, midnight
+        )
 
     def _receive(self, day: OpenDay, minutes: DayMinutes) -> None:
         row, known, first = self._rows, day.received_minutes, day.end
@@ -206,7 +252,9 @@ class Stream:
         """Run the kernels that read only channels. Returns the first minute that needs a label."""
         state, row = self.state, self._rows
         steps, counts, magnitude = row[rows.STEPS], row[rows.COUNTS], row[rows.MAGNITUDE]
-        mark_levels(row[rows.INTENSITY], magnitude, counts, row[rows.METS], row[rows.LEVEL], first, end)
+        channels = (row[rows.INTENSITY], magnitude, counts, row[rows.METS])
+        placement = PLACEMENTS[state.basis.measures.placement]
+        mark_levels(channels, placement, row[rows.LEVEL], row[rows.LEVEL_SOURCE], first, end)
         max_gap = state.basis.measures.max_gap_minutes
         return min(
             state.step_runs.add(self._step_rule, steps, steps, row[rows.WORN_BY_STEPS], first, end),
@@ -214,9 +262,24 @@ class Stream:
             state.gaps.add(max_gap, row[rows.HEART_RATE], row[rows.FILLED], first, end),
         )
 
+    def _find_night(self, day: OpenDay, first: int) -> int:
+        """Returns the first minute whose sleep changed."""
+        row, night = self._rows, day.night
+        night.rest.add(row[rows.STEPS], row[rows.HEART_RATE], day.start, first, day.end)
+        method = estimating_method(self.state.basis.measures, Channel.COUNTS in day.channels)
+        return night.update(row, day.start, day.end, day.received_minutes == day.clock.minutes, method)
+
     def _label(self, day: OpenDay, first: int) -> None:
         floor = rows.NO_ZONE if day.zone_floor_bpm is None else round(day.zone_floor_bpm * HUNDREDTHS)
         label_minutes(self.state.tape, first, day.end, rows.WEAR_ROWS[day.wear_rule], floor, day.label_counts)
+
+
+def _night_after(latest: OpenDay | None, start: int) -> Night:
+    """For a day that starts there on the tape."""
+    if latest is None:
+        return Night.start(0, 0)
+    earliest, estimate = latest.start - start, latest.night.estimate
+    return Night.start(earliest, earliest + (estimate.end_minute if estimate else 0))
 
 
 def _minutes_between(earlier: OpenDay, later: DayMinutes) -> int:

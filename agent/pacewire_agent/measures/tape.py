@@ -5,17 +5,19 @@ from numpy.typing import NDArray
 
 from pacewire_agent.measures.heart_rate import HUNDREDTHS
 from pacewire_agent.measures.jit import kernel
-from pacewire_agent.minutes import MISSING, Channel, Values
+from pacewire_agent.minutes import MISSING, Channel, SleepState, Values
 from pacewire_agent.protocol.records import WearRule
 
 # The rows: first what is derived, then the channels. An untouched cell is MISSING.
 # In this order a new channel moves no row, whose number the compiled kernels keep in their cache.
-WORN_BY_STEPS, WORN_BY_COUNTS, FILLED, LEVEL, STILL, IN_ZONE, LABEL, _FIRST_CHANNEL = range(8)
+WORN_BY_STEPS, WORN_BY_COUNTS, FILLED, LEVEL, STILL, IN_ZONE, LABEL, LEVEL_SOURCE, ESTIMATE = range(9)
+_FIRST_CHANNEL = ESTIMATE + 1
 CHANNEL_ROWS = {channel: row for row, channel in enumerate(Channel, _FIRST_CHANNEL)}
 ROWS = _FIRST_CHANNEL + len(CHANNEL_ROWS)
 STEPS, HEART_RATE, METS = (CHANNEL_ROWS[each] for each in (Channel.STEPS, Channel.HEART_RATE, Channel.METS))
 INTENSITY, COUNTS = CHANNEL_ROWS[Channel.INTENSITY], CHANNEL_ROWS[Channel.COUNTS]
-MAGNITUDE = CHANNEL_ROWS[Channel.VECTOR_MAGNITUDE]
+MAGNITUDE, SLEEP = CHANNEL_ROWS[Channel.VECTOR_MAGNITUDE], CHANNEL_ROWS[Channel.SLEEP]
+_ASLEEP = int(SleepState.ASLEEP)
 
 # A minute's label is one of these, or for a worn minute with a level, SEDENTARY plus the level.
 UNWORN, NO_LEVEL, SEDENTARY = range(3)
@@ -53,6 +55,26 @@ def count_at_least(values: Values, threshold: int, first: int, end: int) -> int:
 
 
 @kernel
+def is_worn(tape: Values, t: int) -> bool:
+    label = int(tape[LABEL, t])
+    return label > UNWORN and label != IMPUTED + UNWORN
+
+
+@kernel
+def in_sleep(tape: Values, t: int) -> bool:
+    """Within a logged or estimated sleep, whether asleep just then or not."""
+    return bool(tape[SLEEP, t] > 0 or tape[ESTIMATE, t] > 0)
+
+
+@kernel
+def asleep_flags(tape: Values, first: int, end: int) -> Values:
+    flags = np.empty(end - first, np.int32)
+    for t in range(first, end):
+        flags[t - first] = (tape[SLEEP, t] if tape[SLEEP, t] > 0 else tape[ESTIMATE, t]) == _ASLEEP
+    return flags
+
+
+@kernel
 def label_minutes(
     tape: Values, first: int, end: int, wear_row: int, floor_hundredths: int, label_counts: NDArray[np.int64]
 ) -> None:
@@ -60,7 +82,7 @@ def label_minutes(
     for t in range(first, end):
         steps, bpm, filled, level = tape[STEPS, t], tape[HEART_RATE, t], tape[FILLED, t], tape[LEVEL, t]
         worn = tape[wear_row, t] > 0 or (wear_row == STEPS and bpm != MISSING)
-        tape[STILL, t] = worn and (steps == 0 if level == MISSING else level == 0)
+        tape[STILL, t] = worn and (steps == 0 if level == MISSING else level == 0) and not in_sleep(tape, t)
         tape[IN_ZONE, t] = max(bpm * HUNDREDTHS, filled) >= floor_hundredths
         label = (NO_LEVEL if level == MISSING else SEDENTARY + level) if worn else UNWORN
         if filled != MISSING:

@@ -1,7 +1,7 @@
 """The minute channels, each declared once. The readers, the measures, the codec and the exports read this."""
 
 from dataclasses import dataclass
-from enum import StrEnum
+from enum import IntEnum, StrEnum
 
 
 class Channel(StrEnum):
@@ -13,6 +13,16 @@ class Channel(StrEnum):
     INTENSITY = "intensity"
     COUNTS = "counts"
     VECTOR_MAGNITUDE = "vector_magnitude"
+    SLEEP = "sleep"
+
+
+class SleepState(IntEnum):
+    """The values of the sleep channel, numbered as in Fitbit's logs. A minute with no log has no value."""
+
+    UP = 0  # the device says that this minute is in no sleep
+    ASLEEP = 1
+    RESTLESS = 2
+    AWAKE = 3  # within a sleep
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -94,5 +104,12 @@ MINUTE_CHANNELS = {
         possible=(0, 175_000),
         adds_up=True,
         headings=("vector_magnitude", "vm", "vm_counts"),
+    ),
+    Channel.SLEEP: MinuteChannel(
+        title="sleep",
+        unit="state",
+        meaning="The device's log: 1 asleep, 2 restless, 3 awake within a sleep, 0 up. Null with no log.",
+        possible=(0, 3),
+        adds_up=False,
     ),
 }  # fmt: skip

@@ -9,9 +9,9 @@ from collections.abc import Iterator
 from itertools import accumulate, pairwise
 from typing import Any
 
+from pacewire_agent.protocol import whole_day
 from pacewire_agent.protocol.errors import MessageError
 from pacewire_agent.protocol.records import (
-    ORDINARY_DAY_MINUTES,
     Bout,
     BoutKind,
     DayClock,
@@ -48,8 +48,8 @@ def encode_day(record: DayRecord) -> bytes:
         flags |= flag
         numbers += values
     body = pack([flags, *numbers])
-    for tag, values in sorted([*_extensions(record), *_TAGGED.write(record)]):
-        packed = pack(values)
+    extensions = [(tag, pack(values)) for tag, values in _extensions(record)]
+    for tag, packed in sorted([*extensions, *_TAGGED.blocks(record)]):
         body += pack([tag, len(packed)]) + packed
     return body
 
@@ -75,7 +75,7 @@ def _fixed_fields(record: DayRecord) -> Iterator[tuple[int, list[int]]]:
 
 def _extensions(record: DayRecord) -> Iterator[tuple[int, list[int]]]:
     clock = record.clock
-    if clock.minutes != ORDINARY_DAY_MINUTES or clock.shifts:
+    if not clock.ordinary:
         yield _CLOCK, [clock.minutes, *(n for at, by in clock.shifts for n in (at, zigzag(by)))]
     if record.received_minutes != clock.minutes:
         yield _RECEIVED, [record.received_minutes]
@@ -105,8 +105,7 @@ def decode_day(date: dt.date, body: bytes) -> DayRecord:
         raise MessageError("The record has flags that this version does not know.", "Upgrade the server.")
     fields = _read_fixed_fields(flags, reader)
     while not reader.done:
-        tag, block = reader.number(), reader.block()
-        _read_extension(tag, Reader(block), fields)
+        _read_extension(reader.number(), reader.block(), fields)
     fields.setdefault("received_minutes", fields["clock"].minutes)
     record = DayRecord(date=date, **fields)
     _check(record)
@@ -142,7 +141,8 @@ def _read_fixed_fields(flags: int, reader: Reader) -> dict[str, Any]:
     return fields
 
 
-def _read_extension(tag: int, reader: Reader, fields: dict[str, Any]) -> None:
+def _read_extension(tag: int, block: bytes, fields: dict[str, Any]) -> None:
+    reader = Reader(block)
     number = reader.number
     if tag == _CLOCK:
         minutes, shifts = number(), []
@@ -159,8 +159,8 @@ def _read_extension(tag: int, reader: Reader, fields: dict[str, Any]) -> None:
         while not reader.done:
             segments.append(Segment(number(), number() / scale, number() / scale))
         fields.update(segments=tuple(segments), segments_of_counts=of_counts)
-    elif tag in _TAGGED:
-        fields.update(_TAGGED.read(tag, reader))
+    else:
+        fields.update(_TAGGED.read_block(tag, block))
 
 
 def _read_bouts(reader: Reader) -> Iterator[Bout]:
@@ -196,6 +196,8 @@ def _check(record: DayRecord) -> None:
         raise MessageError(f"The record puts {longest} minutes into a day of {clock.minutes}.")
     if record.valid and not record.finished:
         raise MessageError("The record calls an unfinished day valid.")
+    if fault := whole_day.fault(record):
+        raise MessageError(f"The record has {fault}.")
 
 
 def _middle(quantiles: tuple[int, ...] | None) -> int | None:

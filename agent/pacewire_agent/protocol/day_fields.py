@@ -83,6 +83,9 @@ class DailyMeasure(DayField):
     depends_on_wear: bool = True
     fills_unworn_days: bool = False  # a device in a drawer reports 1440 minutes of it
     smoothed: bool = False  # devices smooth it over days, so one day is much like the last
+    # The fields that say where it came from. Days that differ in them are never tested as one series.
+    sources: tuple[str, ...] = ()
+    minor: bool = False  # a participant's page offers it only in a study that tests or watches it
 
     @property
     def alert_subject(self) -> str:

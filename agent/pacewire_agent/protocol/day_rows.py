@@ -6,7 +6,8 @@ from typing import Any
 from pacewire_agent.protocol.daily_measures import DAILY_MEASURES
 from pacewire_agent.protocol.day_fields import ColumnType, DayField, Loinc
 from pacewire_agent.protocol.messages import record_bytes
-from pacewire_agent.protocol.records import DayClock, DayRecord
+from pacewire_agent.protocol.records import BoutKind, DayClock, DayRecord
+from pacewire_agent.protocol.whole_day import composition, hourly, regularity_index
 
 
 def wall_end_minute(clock: DayClock, elapsed: int) -> int:
@@ -23,6 +24,17 @@ def wall_time(record: DayRecord, elapsed: int) -> dt.datetime:
     return dt.datetime.combine(record.date, dt.time(), zone) + dt.timedelta(
         minutes=clock.wall_minute(elapsed)
     )
+
+
+def _night_time(record: DayRecord, elapsed: int | None) -> dt.datetime | None:
+    """A moment on the day before is given by the clock that this day began with."""
+    if elapsed is None:
+        return None
+    return wall_time(record, max(elapsed, 0)) + dt.timedelta(minutes=min(elapsed, 0))
+
+
+def _part(name: str, part: str, meaning: str) -> DayField:
+    return DayField(name=name, meaning=meaning, read=lambda day: getattr(composition(day), part, None))
 
 
 def _wall_quantiles(record: DayRecord) -> list[int] | None:
@@ -93,9 +105,9 @@ _PLACED = (
     ),
     DayField(
         name="level_minutes",
-        meaning="Worn minutes that were sedentary, light, moderate and vigorous, by the device.",
+        meaning="Worn minutes that were sedentary, light, moderate and vigorous, sleep included.",
         kind=ColumnType.INTEGERS,
-        members=_level_members("", "the device"),
+        members=_level_members("", "the level source"),
     ),
     DayField(
         name="moderate_minutes",
@@ -153,6 +165,79 @@ _PLACED = (
         nullable=False,
     ),
     DayField(name="record_bytes", meaning="The size of the day record on the wire.", read=record_bytes),
+    DayField(
+        name="level_source",
+        meaning="Where the levels came from: device, mets, hip-vector-magnitude, hip-counts, "
+        "wrist-vector-magnitude, steps or mixed. Null with no levels, and from an agent of release 0.1.0.",
+        kind=ColumnType.TEXT,
+        stored=True,
+    ),
+    DayField(
+        name="sleep_start",
+        meaning="When the main sleep that ended on this date began, which is usually on the evening before.",
+        kind=ColumnType.WALL_TIME,
+        read=lambda day: _night_time(day, day.sleep_start_minute),
+    ),
+    DayField(
+        name="sleep_end",
+        meaning="When it ended.",
+        kind=ColumnType.WALL_TIME,
+        read=lambda day: _night_time(day, day.sleep_end_minute),
+    ),
+    DAILY_MEASURES["sleep_minutes"],
+    DayField(
+        name="sleep_source",
+        meaning="device: its own log. counts, counts-sadeh: scored from wrist counts. steps-heart-rate: "
+        "a rest window with the tracker on. steps: a rest window, in which the tracker may have been off.",
+        kind=ColumnType.TEXT,
+        stored=True,
+    ),
+    DayField(
+        name="nap_minutes", meaning="Minutes asleep in the device's other logs that ended on this date."
+    ),
+    DayField(name="in_bed_minutes", meaning="The length of all the device's logs that ended on this date."),
+    DayField(
+        name="sleep_regularity",
+        meaning="How alike this day and the one before were in sleep and waking, from -100 to 100.",
+        kind=ColumnType.NUMBER,
+        read=lambda day: day.regular_minutes and regularity_index(*day.regular_minutes),
+    ),
+    _part(
+        "day_sleep_minutes",
+        "sleep",
+        "Minutes of this calendar day within any sleep or rest window. With the next seven columns it "
+        "adds up to `day_minutes`. Null where the night is unknown.",
+    ),
+    DAILY_MEASURES["waking_sedentary_minutes"],
+    *(
+        _part(f"waking_{level}_minutes", level, f"Worn minutes outside sleep that were {level}.")
+        for level in ("light", "moderate", "vigorous")
+    ),
+    _part("not_worn_minutes", "not_worn", "Received minutes outside sleep in which the device was not worn."),
+    _part("not_received_minutes", "not_received", "Minutes that have not arrived."),
+    _part(
+        "unclassified_minutes",
+        "unclassified",
+        "The rest: worn minutes with no level, and where the night is unknown, sitting or sleep.",
+    ),
+    DayField(
+        name="hourly_steps",
+        meaning="The steps in each of the 24 hours on the wall clock. Null for an hour with no measurement.",
+        kind=ColumnType.INTEGERS,
+        read=lambda day: hourly(day, day.hourly_steps),
+    ),
+    DayField(
+        name="hourly_counts",
+        meaning="The same for vertical counts.",
+        kind=ColumnType.INTEGERS,
+        read=lambda day: hourly(day, day.hourly_counts),
+    ),
+    DayField(
+        name="unworn_hours",
+        meaning="The hours, from 0, with neither wear nor sleep. A zero in such an hour is no measurement.",
+        kind=ColumnType.INTEGERS,
+        read=lambda day: (day.hourly_steps or day.hourly_counts) and list(day.unworn_hours or ()),
+    ),
 )
 DAY_FIELDS = {field.name: field for field in (*_PLACED, *DAILY_MEASURES.values())}
 STORED_FIELDS = tuple(field for field in DAY_FIELDS.values() if field.stored)
@@ -168,6 +253,8 @@ BOUT_COLUMNS = {
     "end": "The end, which is not part of the bout.",
     "minutes": "Elapsed minutes.",
     "continued": "The bout began on the day before.",
+    "includes_sleep": "A sedentary bout from which sleep was not taken out, because the night is unknown or "
+    "the agent is of release 0.1.0.",
 }
 
 
@@ -185,6 +272,7 @@ def bout_rows(participant: str, record: DayRecord) -> list[dict[str, Any]]:
             "end": wall_time(record, bout.start_minute + bout.minutes),
             "minutes": bout.minutes,
             "continued": bout.continued,
+            "includes_sleep": bout.kind is BoutKind.SEDENTARY and record.sleep_source is None,
         }
         for bout in record.bouts
     ]

@@ -56,7 +56,13 @@ def _lacks_context(later: DayRecord, earlier: DayRecord) -> bool:
     """The same movement, but without the evening before or the source's own resting rate."""
     if not earlier.finished or (later.steps, later.counts) != (earlier.steps, earlier.counts):
         return False
-    carried_over = [any(bout.continued for bout in record.bouts) for record in (later, earlier)]
+    # What one account calls a sedentary bout across midnight, the other may rightly call sleep.
+    carried_over = [
+        any(bout.continued for bout in record.bouts) or (record.sleep_start_minute or 0) < 0
+        for record in (later, earlier)
+    ]
+    if later.sleep_source and not earlier.sleep_source:
+        carried_over[0] = True
     had_resting_rate = earlier.resting_hr is not None and not earlier.resting_hr_estimated
     return carried_over == [False, True] or (had_resting_rate and later.resting_hr_estimated)
 

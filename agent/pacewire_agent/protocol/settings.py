@@ -6,6 +6,7 @@ from typing import Annotated, Any, Literal
 from msgspec import Meta, Struct
 
 WearChoice = Literal["auto", "heart-rate-or-steps", "heart-rate", "zero-run", "troiano", "oai", "choi"]
+Placement = Literal["auto", "hip", "wrist", "other"]
 
 
 def whole(low: int, high: int, description: str) -> Meta:
@@ -41,6 +42,16 @@ class MeasureSettings(Struct, frozen=True, kw_only=True, omit_defaults=True):
     segments: Annotated[
         Literal["auto", "steps", "counts", "off"],
         about("The channel that finished valid days are segmented on; `auto` prefers counts."),
+    ] = "auto"
+    valid_day_waking: Annotated[bool, about("Only minutes outside sleep count toward a valid day.")] = False
+    estimate_sleep: Annotated[
+        bool, about("Estimate a night that the device did not log, from wrist counts or from steps.")
+    ] = True
+    sleep_scoring: Annotated[
+        Literal["cole-kripke", "sadeh"], about("How wrist counts are scored as sleep.")
+    ] = "cole-kripke"
+    placement: Annotated[
+        Placement, about("Where an ActiGraph is worn; `auto` reads its file, or else assumes the hip.")
     ] = "auto"
 
 

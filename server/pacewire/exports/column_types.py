@@ -16,7 +16,7 @@ _NAMES = {
         wall_minute""",
     ColumnType.NUMBER: """baseline change_percent correlation factor level mean_below mean_from number p
         p_adjusted p_participant s sd_below sd_from slope slope_high slope_low tau value variance z""",
-    ColumnType.BOOLEAN: "continued",
+    ColumnType.BOOLEAN: "continued includes_sleep",
     ColumnType.DATE: """alarm_date end end_date first_date last_date onset recovered since start start_date
         week""",
     ColumnType.MOMENT: """at closed_at created_at done_at enrolled_at handled_at heard_at last_sync_at

@@ -24,6 +24,7 @@ DICTIONARY_HEADINGS = (
 )
 # Field names are shared by a whole project, and REDCap advises at most 26 characters.
 _PREFIXES = {"days": "pw_", "bouts": "pw_bout_"}
+_LONGEST_NAME = 26
 _LEFT_OUT = ("participant", "record_bytes")
 # All that is said of a day that is unfinished or was not worn. REDCap's reports would average the rest.
 _ABOUT_THE_DAY = (
@@ -75,7 +76,9 @@ def _fields(table: str) -> list[_Field]:
             fields.append(_Field(prefix + column, column, kind, f"The {column}, on the participant's clock."))
         elif column not in _LEFT_OUT:
             label = export.columns[column].replace("Null", "Blank").replace("`", "")
-            fields.append(_Field(prefix + column, column, kind, label))
+            name = prefix + column
+            name = name.replace("_minutes", "_min") if len(name) > _LONGEST_NAME else name
+            fields.append(_Field(name, column, kind, label))
     return fields
 
 

@@ -1,20 +1,12 @@
 """The measures as slow, obvious loops over whole recordings: the twins that the kernels must equal."""
 
 from fractions import Fraction
-from itertools import accumulate, groupby, pairwise
+from itertools import accumulate, pairwise
 
 from pacewire_agent.minutes import MISSING, Channel
 from pacewire_agent.protocol.records import Bout, BoutKind, DayRecord, WearRule
-
-
-def runs(flags):
-    spans, start = [], 0
-    for flag, group in groupby(flags):
-        end = start + len(list(group))
-        if flag:
-            spans.append((start, end))
-        start = end
-    return spans
+from tests.agent.measures import plain_whole_day as whole
+from tests.agent.measures.plain_whole_day import runs
 
 
 def joined(spans, gap):
@@ -86,19 +78,11 @@ def resting_hr(heart_rate, steps):
     return still[(len(still) - 1) // 4] if len(still) >= 60 else None
 
 
-def level(device, magnitude, counts, mets):
-    scales = [(1, 2, 3), (200, 2691, 6167), (100, 2020, 5999), (16, 30, 60)]
-    for value, cuts in zip((device, magnitude, counts, mets), scales, strict=True):
-        if value != MISSING:
-            return sum(value >= cut for cut in cuts)
-    return MISSING
-
-
 def day_records(days, settings):
     """The records of consecutive days, without segments or models."""
     measures = settings.measures
-    steps, heart_rate, mets, device, counts, magnitude = (
-        [
+    rows = {
+        channel: [
             value
             for day in days
             for value in (
@@ -108,13 +92,19 @@ def day_records(days, settings):
             )
         ]
         for channel in Channel
-    )
+    }
+    steps, heart_rate, mets, device, counts, magnitude, *_ = rows.values()
     edges = list(pairwise(accumulate((day.received_minutes for day in days), initial=0)))
     motion = [b if a == MISSING else a for a, b in zip(counts, magnitude, strict=True)]
     rules = [_rule(day, measures.wear_rule) for day in days]
     by_rule = {rule: worn(rule, steps, heart_rate, motion) for rule in set(rules)}
     is_worn = [flag for rule, (a, b) in zip(rules, edges, strict=True) for flag in by_rule[rule][a:b]]
-    levels = list(map(level, device, magnitude, counts, mets))
+    placement = measures.placement
+    sourced = [
+        whole.level(*values, placement) for values in zip(device, magnitude, counts, mets, strict=True)
+    ]
+    levels = [level for level, _ in sourced]
+    nights, states = whole.nights(days, edges, rows, measures)
     rates = filled(heart_rate, measures.max_gap_minutes)
     zones = [
         _zone(day, heart_rate[a:b], steps[a:b], settings) for day, (a, b) in zip(days, edges, strict=True)
@@ -122,13 +112,16 @@ def day_records(days, settings):
     floors = [zone[2] for zone, day in zip(zones, days, strict=True) for _ in range(day.received_minutes)]
     in_zone = [None not in (rate, floor) and rate >= floor for rate, floor in zip(rates, floors, strict=True)]
     still = [
-        w and (s == 0 if lv == MISSING else lv == 0) for w, s, lv in zip(is_worn, steps, levels, strict=True)
+        w and not state and (s == 0 if lv == MISSING else lv == 0)
+        for w, s, lv, state in zip(is_worn, steps, levels, states, strict=True)
     ]
     joining = (measures.bout_minutes, measures.bout_gap_minutes, measures.join_first)
     spans = {
         BoutKind.HEART_RATE: bouts(in_zone, *joining),
         BoutKind.CADENCE: bouts([value >= measures.cadence_steps for value in steps], *joining),
-        BoutKind.COUNTS: bouts([value >= measures.bout_counts for value in counts], *joining),
+        BoutKind.COUNTS: bouts(
+            [n >= measures.bout_counts and placement in ("auto", "hip") for n in counts], *joining
+        ),
         BoutKind.SEDENTARY: bouts(still, measures.sedentary_bout_minutes),
     }
     records = []
@@ -143,6 +136,11 @@ def day_records(days, settings):
             if max(start, a) < min(end, b)
         ]
         needed = measures.valid_day_minutes or {"heart-rate": 1152, "zero-run": 480}.get(rule, 600)
+        counted = wear
+        if measures.valid_day_waking:
+            needed = measures.valid_day_minutes or min(needed, 600)
+            counted = sum(is_worn[t] and not states[t] for t in range(a, b))
+        totals = _totals(day, steps[a:b], counts[a:b], wear, measures)
         records.append(
             DayRecord(
                 date=day.date,
@@ -152,8 +150,11 @@ def day_records(days, settings):
                 settings_version=settings.version,
                 wear_rule=WearRule(rule),
                 wear_minutes=wear,
-                valid=day.finished and wear >= needed,
-                **_totals(day, steps[a:b], counts[a:b], wear, measures),
+                valid=day.finished and counted >= needed,
+                **totals,
+                **nights[len(records)],
+                **whole.composition(day, steps[a:b], sourced[a:b], is_worn[a:b], states[a:b], placement),
+                **whole.movement(day, (a, b), rows, sourced, is_worn, states, totals, placement),
                 level_minutes=tuple(map(worn_levels.count, range(4))) if worn_levels else None,
                 heart_rate_minutes=measured or None,
                 imputed_minutes=sum(rate is not None for rate in rates[a:b]) - measured if measured else None,

@@ -194,7 +194,7 @@ def test_levels_equal_their_twin_at_every_cut_point():
     }
     rows = [grid.ravel() for grid in np.meshgrid(*values.values())]
     levels = measures.intensity_levels(dict(zip(values, rows, strict=True)))
-    assert levels.tolist() == list(map(plain.level, *rows))
+    assert levels.tolist() == [level for level, _ in map(plain.whole.level, *rows)]
 
 
 @pytest.mark.parametrize(

@@ -28,6 +28,7 @@ LEVELS = {
     Channel.INTENSITY: [MISSING, 0, 0, 0, 1, 2, 3],
     Channel.COUNTS: [0, 0, 0, 0, MISSING, 40, 99, 100, 2020, 7000],
     Channel.VECTOR_MAGNITUDE: [0, 0, MISSING, 150, 3000],
+    Channel.SLEEP: [MISSING] * 9 + [0, 1, 1, 2, 3],
 }
 # Around every limit in the definitions.
 LENGTHS = [1, 1, 1, 1, 2, 2, 3, 5, 9, 10, 11, 29, 30, 31, 59, 60, 61, 89, 90, 91, 150, 151, 400]
@@ -49,6 +50,10 @@ def random_settings(rng):
         "join_first": True,
         "sedentary_bout_minutes": rng.choice([1, 100, 720]),
         "wear_rule": rng.choice(get_args(WearChoice)),
+        "placement": rng.choice(["hip", "wrist", "wrist", "other"]),
+        "sleep_scoring": "sadeh",
+        "valid_day_waking": True,
+        "estimate_sleep": rng.random() < 0.7,
     }
     chosen = {name: value for name, value in unusual.items() if rng.random() < 0.4}
     return settings_with(rng.choice([35, 35, 60, None]), rng.choice([None, None, 60]), **chosen)

@@ -1,0 +1,182 @@
+"""The record's account of all of a day's minutes: their composition, hours, cadence and transitions."""
+
+from functools import lru_cache
+from typing import Any
+
+import numpy as np
+
+from pacewire_agent.measures import tape as rows
+from pacewire_agent.measures import transitions
+from pacewire_agent.measures.cadence import cadence_of
+from pacewire_agent.measures.intensity import CADENCE_CUTS, LEVEL_SOURCES
+from pacewire_agent.measures.jit import kernel
+from pacewire_agent.measures.rest import NOON
+from pacewire_agent.measures.stream import OpenDay, State, Yesterday
+from pacewire_agent.minutes import MISSING, Channel, Values
+from pacewire_agent.protocol.records import HOURS, DayClock, LevelSource
+
+# A day's levels have one source if the others gave at most this share of them.
+_STRAY_LEVELS = 0.01
+
+# The tallies begin with the waking minutes at each level, and end with the worn minutes from each source.
+_UNWORN, _WORN_AWAKE, _STILL_BY_STEPS, _MOVING_BY_STEPS, _FROM_SOURCE = range(4, 9)
+
+
+def composition(state: State, day: OpenDay) -> tuple[dict[str, Any], int]:
+    """The record's fields, and the minutes worn while awake."""
+    # Steps counted by an accelerometer that is not on the hip are no measure of cadence.
+    by_cadence = state.basis.measures.placement in ("auto", "hip") or not day.has_counts
+    tallies = np.zeros(_FROM_SOURCE + len(LEVEL_SOURCES), np.int32)
+    edges = np.empty(day.received_minutes + 2, np.int32)
+    count = _sort_minutes(state.tape, day.start, day.end, by_cadence, tallies, edges)
+    counted, night = tallies.tolist(), day.night
+    source = _level_source(counted)
+    fields = {
+        "level_source": source,
+        "waking_level_minutes": source and tuple(counted[:_UNWORN]),
+        "not_worn_minutes": counted[_UNWORN],
+        "sleep_edges": tuple(edges[:count].tolist()) or None,
+        "in_bed_minutes": night.in_bed_minutes,
+        "nap_minutes": night.nap_minutes,
+    }
+    if sleep := night.sleep:
+        fields["sleep_source"], fields["sleep_minutes"] = sleep.source, sleep.minutes
+        fields["sleep_start_minute"], fields["sleep_end_minute"] = sleep.start_minute, sleep.end_minute
+        fields["regular_minutes"] = _regularity(state, day)
+    return fields, counted[_WORN_AWAKE]
+
+
+def _level_source(tallies: list[int]) -> LevelSource | None:
+    given, moving = tallies[_FROM_SOURCE:], tallies[_MOVING_BY_STEPS]
+    if not (most := max(given)):
+        return LevelSource.STEPS if moving or tallies[_STILL_BY_STEPS] else None
+    # A minute without a step is sedentary by any source, so only those with steps count against it.
+    total = sum(given) + moving
+    return LEVEL_SOURCES[given.index(most)] if total - most <= _STRAY_LEVELS * total else LevelSource.MIXED
+
+
+@kernel
+def _sort_minutes(
+    tape: Values, first: int, end: int, by_cadence: bool, tallies: Values, edges: Values
+) -> int:
+    """Tally each minute once, and write where sleep begins and ends. Returns the number of edges."""
+    count = 0
+    for t in range(first, end):
+        sleeping, worn = rows.in_sleep(tape, t), rows.is_worn(tape, t)
+        if sleeping != (count % 2 == 1):
+            edges[count] = t - first
+            count += 1
+        level, steps = tape[rows.LEVEL, t], tape[rows.STEPS, t]
+        if worn and level != MISSING:
+            tallies[_FROM_SOURCE + tape[rows.LEVEL_SOURCE, t]] += 1
+        elif worn and by_cadence and steps != MISSING:
+            level = (
+                int(steps >= CADENCE_CUTS[0]) + int(steps >= CADENCE_CUTS[1]) + int(steps >= CADENCE_CUTS[2])
+            )
+            tallies[_MOVING_BY_STEPS if steps else _STILL_BY_STEPS] += 1
+        if not sleeping:
+            tallies[_WORN_AWAKE if worn else _UNWORN] += 1
+            if worn and level != MISSING:
+                tallies[level] += 1
+    if count % 2:
+        edges[count] = end - first
+        count += 1
+    return count
+
+
+def _regularity(state: State, day: OpenDay) -> tuple[int, int] | None:
+    """Minutes in the same state as 24 hours before, and minutes compared (Phillips et al. 2017).
+
+    Half a day is compared only if one source gave the nights around it on both days.
+    """
+    place = next(place for place, other in enumerate(state.days) if other is day)
+    before = Yesterday.of(state.days[place - 1], day, state.tape) if place else day.yesterday
+    if before is None or (source := day.night.whole_night_source) is None:
+        return None
+    tonight = state.days[place + 1] if place + 1 < len(state.days) else None
+    evening = tonight and (tonight.date - day.date).days == 1 and tonight.night.whole_night_source is source
+    first = 0 if before.source is source else NOON
+    end = min(day.received_minutes, len(before.asleep), day.clock.minutes if evening else NOON)
+    if end <= first:
+        return None
+    same = rows.asleep_flags(state.tape, day.start + first, day.start + end) == before.asleep[first:end]
+    return int(np.count_nonzero(same)), end - first
+
+
+def movement(state: State, day: OpenDay, has_steps: bool, has_counts: bool) -> dict[str, Any]:
+    """The record's fields that come from steps or counts by the minute."""
+    fields: dict[str, Any] = {}
+    if has_counts:
+        counts = state.tape[rows.COUNTS, day.start : day.end]
+        fields["hourly_counts"], fields["hourly_gaps"], fields["unworn_hours"] = _hours(state, day, counts)
+    if has_steps:
+        steps = _known_steps(state.tape, day.start, day.end)
+        fields["hourly_steps"], fields["hourly_gaps"], fields["unworn_hours"] = _hours(state, day, steps)
+        fields["peak_steps"], fields["cadence_minutes"] = cadence_of(steps)
+    if active := _activity(state.basis.measures.placement, day):
+        kept = _waking_values(state.tape, active[0], day.start, day.end)
+        fields["transitions"] = transitions.transitions_of(kept, active[1])
+    return fields
+
+
+def _activity(placement: str, day: OpenDay) -> tuple[int, int] | None:
+    """The row that tells activity from rest, and where activity begins."""
+    if placement in ("auto", "hip") and Channel.COUNTS in day.channels:
+        return rows.COUNTS, transitions.ACTIVE_HIP_COUNTS
+    if placement == "wrist" and Channel.VECTOR_MAGNITUDE in day.channels:
+        return rows.MAGNITUDE, transitions.ACTIVE_WRIST_MAGNITUDE
+    return (rows.STEPS, transitions.ACTIVE_STEPS) if Channel.STEPS in day.channels else None
+
+
+@kernel
+def _steps_at(tape: Values, t: int) -> int:
+    """Fitbit's exports have no row for a minute without steps. Such a minute is worn, and has a level."""
+    unlisted = tape[rows.STEPS, t] == MISSING and tape[rows.LEVEL, t] != MISSING and rows.is_worn(tape, t)
+    return 0 if unlisted else int(tape[rows.STEPS, t])
+
+
+@kernel
+def _known_steps(tape: Values, first: int, end: int) -> Values:
+    steps = np.empty(end - first, np.int32)
+    for t in range(first, end):
+        steps[t - first] = _steps_at(tape, t)
+    return steps
+
+
+@kernel
+def _waking_values(tape: Values, row: int, first: int, end: int) -> Values:
+    """From the minute before `first`, and MISSING unless worn and awake."""
+    values = np.full(end - first + 1, MISSING, np.int32)
+    for t in range(max(first - 1, 0), end):
+        if rows.is_worn(tape, t) and not rows.in_sleep(tape, t):
+            values[t - first + 1] = _steps_at(tape, t) if row == rows.STEPS else tape[row, t]
+    return values
+
+
+def _hours(state: State, day: OpenDay, values: Values) -> tuple[tuple[int, ...] | None, ...]:
+    """Each hour's sum, its unmeasured minutes, and the hours that were neither worn nor slept."""
+    tallies = np.zeros((3, HOURS), np.int32)
+    _add_hours(state.tape, day.start, values, _hour_of_minutes(day.clock), tallies)
+    sums, gaps, spent = tallies.tolist()
+    unworn = tuple([hour for hour, kind in enumerate(spent) if kind == 1])
+    return tuple(sums), tuple(gaps) if any(gaps) else None, unworn or None
+
+
+@lru_cache(maxsize=8)
+def _hour_of_minutes(clock: DayClock) -> Values:
+    return np.array([clock.hour(minute) for minute in range(clock.minutes)], np.int32)
+
+
+@kernel
+def _add_hours(tape: Values, first: int, values: Values, hours: Values, tallies: Values) -> None:
+    """The last row is 0 for an hour not received, 1 for one received, and 2 for one worn or slept."""
+    for minute in range(len(hours)):
+        hour, received = hours[minute], minute < len(values)
+        if received and values[minute] != MISSING:
+            tallies[0, hour] += values[minute]
+        else:
+            tallies[1, hour] += 1
+        if received and tallies[2, hour] < 2:
+            tallies[2, hour] = (
+                2 if rows.is_worn(tape, first + minute) or rows.in_sleep(tape, first + minute) else 1
+            )

@@ -1,0 +1,36 @@
+"""A device's sleep log, whose stages change on the half minute, as minutes of the sleep channel."""
+
+from collections.abc import Iterable
+
+import numpy as np
+
+from pacewire_agent.minutes import Series, SleepState
+
+# No one's sleep lasts longer, so such a log has a wrong time in it.
+LONGEST_LOG_SECONDS = 24 * 3600
+# From this second to that, the sleeper was restless or awake.
+Waking = tuple[int, int, SleepState]
+
+
+def log_series(
+    start_second: int, end_second: int, wakings: Iterable[Waking], asleep_minutes: int | None = None
+) -> Series:
+    """Seconds count from 1970 UTC. Wakings may overlap, and whatever they leave is sleep.
+
+    The log keeps its length in whole minutes, from the minute in which it starts. The minutes with the most
+    sleep in them are asleep: as many as the device's own `asleep_minutes`, or else as the seconds come to.
+    """
+    if not 0 <= end_second - start_second <= LONGEST_LOG_SECONDS:
+        raise ValueError("A sleep log ends after it starts, and within a day.")
+    minutes = (end_second - start_second) // 60
+    seconds = np.full(60 * minutes, SleepState.ASLEEP, np.int32)
+    for since, until, state in wakings:
+        seconds[max(since - start_second, 0) : max(until - start_second, 0)] = state
+    by_minute = seconds.reshape(minutes, 60)
+    slept = (by_minute == SleepState.ASLEEP).sum(axis=1)
+    if asleep_minutes is None:
+        asleep_minutes = (int(slept.sum()) + 30) // 60
+    restless = by_minute.max(axis=1) == SleepState.RESTLESS
+    states = np.where(restless, SleepState.RESTLESS, SleepState.AWAKE).astype(np.int32)
+    states[np.argsort(-slept, kind="stable")[: max(asleep_minutes, 0)]] = SleepState.ASLEEP
+    return Series(start_second // 60, states)
