@@ -15,10 +15,21 @@ if TYPE_CHECKING:
 _out_option = click.option(
     "--out",
     type=click.Path(dir_okay=False, path_type=Path),
-    required=True,
     metavar="FILE",
     help="Where to write the Pi's file. It holds a secret.",
 )
+_hosted_option = click.option(
+    "--hosted", is_flag=True, help="No Pi and no file: the server reads their Fitbit data from Google itself."
+)
+
+
+def _check_place(out: Path | None, hosted: bool | None = None) -> None:
+    if hosted and out:
+        raise click.UsageError("A hosted person has no file, so leave out --out.")
+    if not (hosted or out):
+        raise click.UsageError(
+            f"Missing option '--out'.{'' if hosted is None else ' With no Pi, give --hosted.'}"
+        )
 
 
 @click.command()
@@ -26,18 +37,23 @@ _out_option = click.option(
 @participant_argument
 @person_options
 @_out_option
-def enroll(folder: Path, participant: str, out: Path, **facts: Any) -> None:
+@_hosted_option
+def enroll(folder: Path, participant: str, out: Path | None, hosted: bool, **facts: Any) -> None:
     """Enrol a person, and write the one file their Pi needs.
 
-    A running server lets the Pi in at once.
+    A running server lets the Pi in at once. With --hosted they need no Pi, only the link from `invite`.
     """
     from pacewire.participants import enrolment
 
+    _check_place(out, hosted)
     with opened(folder) as (study, actor):
         person = enrolment.checked_person(participant, facts)
-        enrolment.enroll(study, participant, person, actor=actor, out=out)
-    say(f"Enrolled {participant}. On their Pi: pacewire-agent run --config {out.name}")
-    if person.age is None:
+        enrolment.enroll(study, participant, person, actor=actor, out=out, hosted=hosted)
+    if out:
+        say(f"Enrolled {participant}. On their Pi: pacewire-agent run --config {out.name}")
+    else:
+        say(f"Enrolled {participant}. For their link: pacewire invite {folder} {participant}")
+    if person.age is None and not hosted:
         say("With no age there is no heart-rate zone. `pacewire update` can add one later.")
 
 
@@ -47,12 +63,12 @@ def enroll(folder: Path, participant: str, out: Path, **facts: Any) -> None:
 @click.option(
     "--out",
     type=click.Path(file_okay=False, path_type=Path),
-    required=True,
     metavar="FOLDER",
     help="Where to write a file for each Pi.",
 )
+@_hosted_option
 @table_options
-def enroll_table(folder: Path, table: Path, out: Path, reading: "ReadOptions") -> None:
+def enroll_table(folder: Path, table: Path, out: Path | None, hosted: bool, reading: "ReadOptions") -> None:
     """Enrol everybody in a table, or nobody if a row is wrong.
 
     TABLE has a participant column, and any of age, timezone, resting_hr, start_date and end_date.
@@ -60,22 +76,25 @@ def enroll_table(folder: Path, table: Path, out: Path, reading: "ReadOptions") -
     from pacewire.participants import enrolment
     from pacewire_agent.tables import read_table
 
+    _check_place(out, hosted)
     with opened(folder) as (study, actor):
         people = enrolment.read_people(rows := read_table(table, reading))
-        enrolment.enroll_many(study, people, actor=actor, folder=out)
+        enrolment.enroll_many(study, people, actor=actor, folder=out, hosted=hosted)
     for remark in rows.remarks:
         say(remark)
-    say(f"Enrolled {len(people)}. Their Pis' files are in {out}.")
+    next_step = f"Their Pis' files are in {out}." if out else "`pacewire invite --all` gives their links."
+    say(f"Enrolled {len(people)}. {next_step}")
 
 
 @click.command("pi-file")
 @study_argument
 @participant_argument
 @_out_option
-def pi_file(folder: Path, participant: str, out: Path) -> None:
+def pi_file(folder: Path, participant: str, out: Path | None) -> None:
     """Write a person's Pi file again, with the same credential."""
     from pacewire.participants.enrolment import enrolment_text
 
+    _check_place(out)
     with opened(folder) as (study, actor):
         enrolment_text(study, participant, actor=actor, out=out)
     say(f"Wrote {out}.")
@@ -85,16 +104,22 @@ def pi_file(folder: Path, participant: str, out: Path) -> None:
 @study_argument
 @participant_argument
 @_out_option
-def replace_pi(folder: Path, participant: str, out: Path) -> None:
+@_hosted_option
+def replace_pi(folder: Path, participant: str, out: Path | None, hosted: bool) -> None:
     """Shut out a lost or broken Pi at once, and write the file for a new one.
 
-    The person's days stay. Where the new Pi sends a day that the old one sent, the new one's wins.
+    This also moves a hosted person to a Pi, and with --hosted a person from their Pi to the server. Their
+    days stay. Where the new agent sends a day that the old one sent, the new one's wins.
     """
     from pacewire.participants import enrolment
 
+    _check_place(out, hosted)
     with opened(folder) as (study, actor):
-        enrolment.replace_pi(study, participant, actor=actor, out=out)
-    say(f"{participant}'s old Pi is shut out. The new one's file is {out}.")
+        enrolment.replace_pi(study, participant, actor=actor, out=out, hosted=hosted)
+    next_step = (
+        f"The new Pi's file is {out}." if out else "`pacewire invite` gives the link that they now need."
+    )
+    say(f"What collected for {participant} until now is shut out. {next_step}")
 
 
 COMMANDS = [enroll, enroll_table, pi_file, replace_pi]

@@ -33,7 +33,7 @@ def _check_whom(participant: str | None, everybody: bool) -> None:
 
 
 def _say_asked(count: int) -> None:
-    say(f"Asked {count} Pi{'' if count == 1 else 's'}. `pacewire export --table commands` shows progress.")
+    say(f"Asked {count} agent{'' if count == 1 else 's'}. `pacewire export --table commands` shows progress.")
 
 
 @click.command("set")
@@ -43,7 +43,7 @@ def _say_asked(count: int) -> None:
 def set_settings(folder: Path, assignments: tuple[str, ...], participant: str | None) -> None:
     """Change settings, such as link.contacts_per_day=1. An empty VALUE puts a setting back.
 
-    Each Pi hears of it at its next contact. study.toml is written afresh, without comments of your own.
+    Each agent hears of it at its next contact. study.toml is written afresh, without comments of your own.
     """
     from pacewire.participants.remote import change_settings
 
@@ -103,6 +103,19 @@ def request_minutes(
         _say_asked(remote.request_minutes(study, participant, first, last, actor=actor))
 
 
+@click.command("read-again")
+@_span_options
+def read_again(
+    folder: Path, participant: str | None, everybody: bool, first: dt.date | None, last: dt.date | None
+) -> None:
+    """Have agents read these days from Google again, such as for data that was changed long afterwards."""
+    from pacewire.participants import remote
+
+    _check_whom(participant, everybody)
+    with opened(folder) as (study, actor):
+        _say_asked(remote.read_again(study, participant, first, last, actor=actor))
+
+
 @click.command("publish-calibration")
 @study_argument
 @click.argument("model", metavar="FILE")
@@ -120,4 +133,4 @@ def publish_calibration(folder: Path, model: str) -> None:
     say(f"Published as version {version}." if content else "The Pis will stop using a calibration.")
 
 
-COMMANDS = [set_settings, recompute, request_minutes, publish_calibration]
+COMMANDS = [set_settings, recompute, request_minutes, read_again, publish_calibration]

@@ -9,12 +9,12 @@ import sqlalchemy as sa
 
 from pacewire.ingest.items import Ledger, Sender
 from pacewire.ingest.rejects import set_aside
-from pacewire.ingest.status import answer_status
+from pacewire.ingest.status import answer_status, seal_key_of
+from pacewire.participants.google_accounts import account_digest, follow_status, is_needed_by_another
 from pacewire.store.people import Row
 from pacewire.store.schema import utc_now
 from pacewire.store.tables import devices, erasures, participants, stores
 from pacewire.study import Study
-from pacewire.study.settings import StudySettings
 from pacewire_agent.errors import MessageError, StoreError
 from pacewire_agent.protocol.control import Command, Instructions, Outcome, Receipt, ReceiptLine, Status
 from pacewire_agent.protocol.messages import (
@@ -65,7 +65,7 @@ def ingest(study: Study, arrivals: Sequence[Arrival]) -> list[Answer]:
 def _commit(study: Study, arrivals: Sequence[Arrival]) -> list[Answer]:
     answers = []
     with study.store.writing() as db:
-        batch = _Batch(db, study.settings, {arrival.login for arrival in arrivals})
+        batch = _Batch(db, study, {arrival.login for arrival in arrivals})
         for arrival in arrivals:
             try:
                 answers.append(Answer(arrival.login, batch.answer(arrival)))
@@ -78,8 +78,8 @@ def _commit(study: Study, arrivals: Sequence[Arrival]) -> list[Answer]:
 class _Batch:
     """Locks the senders' people, and reads what their messages need in a few queries."""
 
-    def __init__(self, db: sa.Connection, settings: StudySettings, logins: set[str]) -> None:
-        self._db, self._settings, self._now = db, settings, utc_now()
+    def __init__(self, db: sa.Connection, study: Study, logins: set[str]) -> None:
+        self._db, self._study, self._settings, self._now = db, study, study.settings, utc_now()
         among = {"logins": sorted(logins)}
         self._people = {row.id: row for row in db.execute(_LOCK_PEOPLE, among)}
         db.execute(_NOTE_HEARD, among | {"heard_at": self._now})
@@ -97,7 +97,7 @@ class _Batch:
         if message.kind in (Kind.RECEIPT, Kind.INSTRUCTIONS):
             raise MessageError(f"Only the server sends {message.kind.name} messages.")
         if (device := self._devices.get(arrival.login)) is None:
-            return _encoded(message, _answer_erased(self._db, arrival.login, message))
+            return _encoded(message, _answer_erased(self._db, self._study.secret, arrival.login, message))
         if device.revoked_at:
             raise MessageError("The message is from a Pi that has been replaced.")
         if message.kind == Kind.STATUS:
@@ -124,7 +124,12 @@ class _Batch:
         if login in self._reported:
             self._read_senders([login])
         self._reported.add(login)
-        return answer_status(self._db, self._settings, self._sender(login, message.store_id), status)
+        sender = self._sender(login, message.store_id)
+        shared, client = follow_status(
+            self._db, self._study, sender.device, seal_key_of(sender, status), status
+        )
+        answer = answer_status(self._db, self._settings, sender, status)
+        return msgspec.structs.replace(answer, account_shared=shared, sealed_client=client)
 
     def _sender(self, login: str, store_id: int) -> Sender:
         device = self._devices[login]
@@ -142,7 +147,7 @@ class _Batch:
         self._stores |= {(row.device_id, row.store_id): row for row in self._db.execute(_STORES, among)}
 
 
-def _answer_erased(db: sa.Connection, login: str, message: Message) -> Receipt | Instructions:
+def _answer_erased(db: sa.Connection, secret: bytes, login: str, message: Message) -> Receipt | Instructions:
     erasure = db.execute(sa.select(erasures).where(erasures.c.login == login)).first()
     if erasure is None:
         raise MessageError("The message is from a Pi that is not enrolled.")
@@ -151,7 +156,10 @@ def _answer_erased(db: sa.Connection, login: str, message: Message) -> Receipt |
         return Receipt(message.kind, tuple(ReceiptLine(i.key, i.revision, Outcome.DECLINED) for i in items))
     status = decode_control(message.body, Status)
     if not status.wiped:
-        return Instructions(commands=(Command(status.last_command + 1, "wipe"),))
+        shared = status.account is not None and is_needed_by_another(
+            db, account_digest(secret, status.account)
+        )
+        return Instructions(commands=(Command(status.last_command + 1, "wipe"),), account_shared=shared)
     if erasure.wiped_at is None:
         db.execute(sa.update(erasures).where(erasures.c.id == erasure.id).values(wiped_at=utc_now()))
     return Instructions()

@@ -35,6 +35,10 @@ def answer_status(db: sa.Connection, settings: StudySettings, sender: Sender, st
     )
 
 
+def seal_key_of(sender: Sender, status: Status) -> bytes | None:
+    return status.seal_key or (sender.device.seal_key if _knows_seal_key(sender) else None)
+
+
 def _knows_seal_key(sender: Sender) -> bool:
     return sender.device.seal_key is not None and sender.device.store_id == sender.store.store_id
 
@@ -45,7 +49,7 @@ def _keep_status(db: sa.Connection, sender: Sender, status: Status, settings_off
         "device": sender.device.id,
         "status_at": sender.now,
         "store_id": sender.store.store_id,
-        "seal_key": status.seal_key or (sender.device.seal_key if _knows_seal_key(sender) else None),
+        "seal_key": seal_key_of(sender, status),
         "settings_offered": settings_offered,
         "settings_version": status.settings_version,
         "agent_version": printable(status.agent_version),

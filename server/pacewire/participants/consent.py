@@ -9,11 +9,12 @@ import textwrap
 import msgspec
 import sqlalchemy as sa
 
-from pacewire.participants.remote import send_token
+from pacewire.participants.google_accounts import keep_token
+from pacewire.store.hosted import is_hosted
 from pacewire.store.people import current_device, find_participant
 from pacewire.store.schema import upsert, utc_now
 from pacewire.store.web_tables import consent_attempts
-from pacewire.study import Study
+from pacewire.study import Study, audit
 from pacewire_agent.errors import InputError
 from pacewire_agent.protocol.enrolment import GoogleClient
 from pacewire_agent.sources.cloud.accounts import Addresses, OtherAccount
@@ -33,21 +34,26 @@ def ready_client(study: Study, participant: str) -> GoogleClient:
         device = current_device(db, person.id)
     if person.withdrawn_at or device is None:
         raise InputError(f"{participant} has {'withdrawn' if person.withdrawn_at else 'no Pi'}.")
-    if study.settings.google is None:
+    if (client := study.settings.google and study.settings.google.desktop_client) is None:
         raise InputError(
-            "The study has no Google client.", "An administrator can add it under Google in the settings."
+            "The study has no Google client for the desktop.",
+            "Send the participant a link instead, or add one under Google in the settings.",
         )
-    if device.seal_key is None:
+    if device.seal_key is None and not is_hosted(device.login):
         raise InputError(
             f"{participant}'s Pi has not yet sent the key that protects the consent on its way.",
             "Try again after its next contact.",
         )
-    return study.settings.google
+    return client
+
+
+def google_addresses(study: Study) -> Addresses:
+    return study.settings.google.addresses if study.settings.google else GOOGLE.addresses
 
 
 def begin_consent(study: Study, participant: str, addresses: Addresses | None = None) -> None:
     """Keep a new attempt for `waiting_attempt`, in place of an earlier one."""
-    attempt = consent.begin(ready_client(study, participant), addresses=addresses or GOOGLE.addresses)
+    attempt = consent.begin(ready_client(study, participant), addresses=addresses or google_addresses(study))
     with study.store.writing() as db:
         row = {"participant_id": find_participant(db, participant, lock=True).id, "begun_at": utc_now()}
         upsert(db, consent_attempts, [row | {"attempt": msgspec.to_builtins(attempt)}])
@@ -75,10 +81,14 @@ def finish_consent(
         raise InputError("That request for consent has expired.", "Start again.")
     client = ready_client(study, participant)
     token_bytes = consent.finish(attempt, client, landed_address, _OTHER_ACCOUNT.get(other_account))
-    send_token(study, participant, token_bytes, actor=actor)
-    with study.store.writing() as db:
-        db.execute(sa.delete(consent_attempts).filter_by(participant_id=find_participant(db, participant).id))
     token, remarks = GOOGLE.decode(token_bytes), []
+    with study.store.writing() as db:
+        person = find_participant(db, participant, lock=True)
+        if (device := current_device(db, person.id)) is None:
+            raise InputError(f"{participant} has no Pi.")
+        keep_token(db, study.secret, device, token)
+        db.execute(sa.delete(consent_attempts).filter_by(participant_id=person.id))
+        audit.record(db, actor, "send-token", person.id)
     if lacking := GOOGLE.lacking(token):
         remarks.append(f"Not allowed: {GOOGLE.describe(lacking)}. For that, ask again and tick every box.")
     if token.expires_at:
@@ -94,7 +104,7 @@ def consent_at_terminal(
     from pacewire_agent.sources.cloud.redirect import obtain
 
     client = ready_client(study, participant)
-    addresses = GOOGLE.addresses.moved_to(base_url) if base_url else GOOGLE.addresses
+    addresses = GOOGLE.addresses.moved_to(base_url) if base_url else google_addresses(study)
     for line in [*textwrap.wrap(DISCLOSURE, 100), ""]:
         say(line)
     return obtain(lambda redirect_uri: consent.begin(client, redirect_uri, addresses), port, browser)

@@ -13,6 +13,7 @@ import msgspec
 import sqlalchemy as sa
 
 from pacewire.participants.agent_settings import filled, latest_version, version_to_offer, wanted_content
+from pacewire.store.hosted import HOSTED_PREFIX, is_hosted
 from pacewire.store.people import Row, current_device, find_participant, look_up, person_of
 from pacewire.store.schema import utc_now
 from pacewire.store.sight import sight_of
@@ -88,21 +89,39 @@ def add_participant(db: sa.Connection, participant: str, person: Person) -> Row:
     return db.execute(sa.insert(participants).returning(participants), row).one()
 
 
-def enroll(study: Study, participant: str, person: Person, *, actor: str, out: Path | None = None) -> str:
-    """Enrol one person and return their Pi's file, which is also written to `out` if that is given."""
+def enroll(
+    study: Study,
+    participant: str,
+    person: Person,
+    *,
+    actor: str,
+    out: Path | None = None,
+    hosted: bool = False,
+) -> str:
+    """Enrol one person and return their Pi's file, which is also written to `out` if that is given.
+
+    A hosted person has no file: the server runs their agent.
+    """
     with journal.noting(study) as note, _files() as write, study.store.writing() as db:
         _refuse_look_alikes(db, [participant])
-        return write(out, _enroll(study, db, note, participant, person, actor))
+        return write(out, _enroll(study, db, note, participant, person, actor, hosted))
 
 
 def enroll_many(
-    study: Study, people: Mapping[str, Person], *, actor: str, folder: Path | None = None
+    study: Study,
+    people: Mapping[str, Person],
+    *,
+    actor: str,
+    folder: Path | None = None,
+    hosted: bool = False,
 ) -> dict[str, str]:
     """Enrol all of them or none. Their files are also written to `folder` if that is given."""
     with journal.noting(study) as note, _files() as write, study.store.writing() as db:
         _refuse_look_alikes(db, people)
-        texts = {name: _enroll(study, db, note, name, person, actor) for name, person in people.items()}
-        if folder:
+        texts = {
+            name: _enroll(study, db, note, name, person, actor, hosted) for name, person in people.items()
+        }
+        if folder and not hosted:
             folder.mkdir(mode=0o700, parents=True, exist_ok=True)
             for name, text in texts.items():
                 write(folder / file_name(name), text)
@@ -123,22 +142,33 @@ def enrolment_text(study: Study, participant: str, *, actor: str, out: Path | No
         person = find_participant(db, participant, lock=True)
         if (device := current_device(db, person.id)) is None:
             raise InputError(f"{participant} has no Pi.", "Give them one with `pacewire enroll`.")
+        if is_hosted(device.login):
+            raise InputError(
+                f"{participant} is hosted, and has no file.", "`pacewire invite` gives their link."
+            )
         audit.record(db, actor, "download-pi-file", person.id)
         return write(out, _file_text(study, db, person, device))
 
 
-def replace_pi(study: Study, participant: str, *, actor: str, out: Path | None = None) -> str:
-    """Revoke this person's Pi and return the file for a new one. Their days stay."""
+def replace_pi(
+    study: Study, participant: str, *, actor: str, out: Path | None = None, hosted: bool = False
+) -> str:
+    """Revoke this person's Pi or hosted agent, and return the file for a new Pi. Their days stay.
+
+    With `hosted`, the server collects for them from now on, and there is no file.
+    """
     with journal.noting(study) as note, _files() as write, study.store.writing() as db:
         person = find_participant(db, participant, lock=True)
         if old := current_device(db, person.id):
+            if hosted and is_hosted(old.login):
+                raise InputError(f"{participant} is hosted already.", "`pacewire invite` gives their link.")
             note(entry := journal.Revoked(utc_now(), old.login))
             db.execute(sa.update(devices).where(devices.c.id == old.id).values(revoked_at=entry.at))
             db.execute(
                 sa.delete(commands).where(commands.c.device_id == old.id, commands.c.done_at.is_(None))
             )
-        audit.record(db, actor, "replace-pi", person.id)
-        return write(out, _file_text(study, db, person, _add_device(study, db, note, person)))
+        audit.record(db, actor, "host" if hosted else "replace-pi", person.id)
+        return write(out, _file_text(study, db, person, _add_device(study, db, note, person, hosted)))
 
 
 def read_people(table: "Table") -> dict[str, Person]:
@@ -179,7 +209,13 @@ def read_people(table: "Table") -> dict[str, Person]:
 
 
 def _enroll(
-    study: Study, db: sa.Connection, note: journal.Note, participant: str, person: Person, actor: str
+    study: Study,
+    db: sa.Connection,
+    note: journal.Note,
+    participant: str,
+    person: Person,
+    actor: str,
+    hosted: bool,
 ) -> str:
     row = look_up(db, participant, lock=True)
     if row is None:
@@ -196,11 +232,11 @@ def _enroll(
         db.execute(sa.update(participants).where(participants.c.id == row.id).values(changes))
         row = find_participant(db, participant)
     audit.record(db, actor, "enroll", row.id)
-    return _file_text(study, db, row, _add_device(study, db, note, row))
+    return _file_text(study, db, row, _add_device(study, db, note, row, hosted))
 
 
-def _add_device(study: Study, db: sa.Connection, note: journal.Note, person: Row) -> Row:
-    login = new_login()
+def _add_device(study: Study, db: sa.Connection, note: journal.Note, person: Row, hosted: bool) -> Row:
+    login = HOSTED_PREFIX * hosted + new_login()
     stored = hash_broker_password(broker_password(study.secret, login))
     row = {"participant_id": person.id, "login": login, "password_hash": stored, "enrolled_at": utc_now()}
     device = db.execute(sa.insert(devices).returning(devices), row).one()
@@ -209,6 +245,8 @@ def _add_device(study: Study, db: sa.Connection, note: journal.Note, person: Row
 
 
 def _file_text(study: Study, db: sa.Connection, person: Row, device: Row) -> str:
+    if is_hosted(device.login):
+        return ""
     settings = study.settings
     if device.status_at and (latest := latest_version(db, person.id)):
         version, content = latest.version, latest.content  # a Pi in the field hears of changes at a contact
@@ -228,7 +266,7 @@ def _file_text(study: Study, db: sa.Connection, person: Row, device: Row) -> str
             authority=study.certificates.authority.read_text(),
         ),
         settings=filled(db, version, content),
-        google=settings.google,
+        google=settings.google.desktop_client if settings.google else None,
     )
     return enrolment_toml(enrolment)
 
@@ -239,7 +277,7 @@ def _files() -> Iterator[Callable[[Path | None, str], str]]:
     earlier: dict[Path, bytes | None] = {}
 
     def write(path: Path | None, text: str) -> str:
-        if path is not None:
+        if path is not None and text:
             # A Pi's file can always be written again, so only another kind of file is protected.
             held = path.read_bytes() if path.is_file() else None
             heading = text.partition("\n")[0].encode()

@@ -1,6 +1,7 @@
 """What happens to a participant after enrolment."""
 
 import datetime as dt
+import shutil
 from collections.abc import Mapping
 from typing import Any
 
@@ -8,8 +9,10 @@ import msgspec
 import sqlalchemy as sa
 
 from pacewire.participants.enrolment import checked_person
+from pacewire.participants.google_accounts import read_link, revoke_unless_needed
 from pacewire.store import tables
 from pacewire.store.facts import read_fact, write_fact
+from pacewire.store.hosted import HOSTED_FOLDER, is_hosted
 from pacewire.store.people import Row, current_device, find_participant, mark_changed, person_of
 from pacewire.store.schema import upsert, utc_now
 from pacewire.store.tables import marks, notes, participants
@@ -27,7 +30,7 @@ ERASURE_COLUMNS = {
     "erased_at": "When the person was erased.",
     "actor": "Who erased them.",
     "pi": "The login of their Pi, which stands in its enrolment file. Null if they had none.",
-    "wiped_at": "When the Pi confirmed that it had wiped itself.",
+    "wiped_at": "When their Pi confirmed that it had wiped itself, or their hosted agent was wiped.",
     "state": "wiped, waiting for the Pi, or no Pi.",
 }
 
@@ -87,10 +90,15 @@ def reinstate(study: Study, participant: str, *, actor: str) -> None:
 
 
 def erase(study: Study, participant: str, *, actor: str) -> None:
-    """Remove the person and all their data. Their Pi is told to wipe itself at its next contact."""
+    """Remove the person and all their data. Their Pi is told to wipe itself at its next contact.
+
+    A hosted agent is wiped at once.
+    """
     with journal.noting(study) as note, study.store.writing() as db:
         row = find_participant(db, participant, lock=True)
-        device = current_device(db, row.id)
+        device, link = current_device(db, row.id), read_link(db, row.id)
+        logins = db.scalars(sa.select(tables.devices.c.login).filter_by(participant_id=row.id)).all()
+        hosted = device is not None and is_hosted(device.login)
         entry = journal.Erased(
             id_digest(study.secret, participant), utc_now(), actor, device.login if device else None
         )
@@ -98,13 +106,21 @@ def erase(study: Study, participant: str, *, actor: str) -> None:
         tombstone = {"id_digest": entry.person, "erased_at": entry.at, "actor": actor}
         if device:
             tombstone |= {"login": device.login, "password_hash": device.password_hash}
+        if device and hosted:
+            tombstone["wiped_at"] = entry.at
+            note(journal.Wiped(entry.at, device.login))
         db.execute(sa.insert(tables.erasures), tombstone)
         db.execute(sa.update(tables.audit).where(tables.audit.c.participant_id == row.id).values(detail=""))
         db.execute(sa.delete(participants).where(participants.c.id == row.id))
         write_fact(db, _SCRUB_FACT, True)
-        audit.record(db, actor, "erase", detail=f"Pi {device.login}" if device else "no Pi")
+        audit.record(
+            db, actor, "erase", detail="hosted" if hosted else f"Pi {device.login}" if device else "no Pi"
+        )
     (study.folder / REPORT_FILE).unlink(missing_ok=True)  # it names participants
+    for login in filter(is_hosted, logins):
+        shutil.rmtree(study.folder / HOSTED_FOLDER / login, ignore_errors=True)
     finish_erasing(study)
+    revoke_unless_needed(study, link)
 
 
 def finish_erasing(study: Study) -> None:
@@ -126,7 +142,7 @@ def erasures(study: Study, participant: str | None = None) -> list[dict[str, Any
             {
                 "erased_at": row.erased_at,
                 "actor": row.actor,
-                "pi": row.login,
+                "pi": None if is_hosted(row.login) else row.login,
                 "wiped_at": row.wiped_at,
                 "state": "wiped" if row.wiped_at else "waiting for the Pi" if row.login else "no Pi",
             }

@@ -7,10 +7,9 @@ from typing import Any
 
 import msgspec
 import sqlalchemy as sa
-from nacl.exceptions import CryptoError
-from nacl.public import PublicKey, SealedBox
 
 from pacewire.participants.agent_settings import AGENT_SECTIONS, MODEL_KINDS, read_model
+from pacewire.participants.google_accounts import queue_sealed, seal
 from pacewire.participants.lifecycle import check_span
 from pacewire.store.people import Row, current_device, find_participant
 from pacewire.store.schema import utc_now
@@ -19,13 +18,14 @@ from pacewire.study import Study, audit
 from pacewire.study.settings import StudySettings, chosen_values, settings_text
 from pacewire_agent.errors import InputError
 from pacewire_agent.host.private_files import write_private
+from pacewire_agent.protocol.releases import knows_command
 from pacewire_agent.protocol.settings import Settings
 from pacewire_agent.tables import convert_settings
 
 # Both models, a token and the other commands have to share one message.
 MAX_MODEL_BYTES = {"calibration": 4_000, "patterns": 50_000}
 MAX_TOKEN_BYTES = 8_000
-_SECRET_SETTINGS = ("database", "google", "urls")
+_SECRET_SETTINGS = ("database", "google", "urls", "mail_url", "sms_url")
 
 
 def change_settings(
@@ -111,6 +111,18 @@ def request_minutes(
     return _command(study, "send-minutes", participant, first, last, actor)
 
 
+def read_again(
+    study: Study,
+    participant: str | None = None,
+    first: dt.date | None = None,
+    last: dt.date | None = None,
+    *,
+    actor: str,
+) -> int:
+    """Have one agent, or all that are new enough, read these dates from Google again. Returns how many."""
+    return _command(study, "read-again", participant, first, last, actor)
+
+
 def _command(
     study: Study,
     action: str,
@@ -126,6 +138,12 @@ def _command(
             targets = list(db.execute(sa.select(devices).join(participants).where(*in_use)))
         else:
             targets = [_reachable_device(db, participant)]
+        targets = [device for device in targets if knows_command(device.agent_version, action)]
+        if participant is not None and not targets:
+            raise InputError(
+                f"The agent of {participant} has not been in touch, or is too old to do that.",
+                "Try again after its next contact, or update it.",
+            )
         if targets:
             details = {"action": action, "first_date": first, "last_date": last}
             db.execute(sa.insert(commands), [_queued(device) | details for device in targets])
@@ -144,22 +162,14 @@ def send_token(study: Study, participant: str, token: bytes, *, actor: str) -> N
             raise InputError(
                 f"{participant}'s Pi has not sent its key yet.", "Try again after its next contact."
             )
-        try:
-            sealed = SealedBox(PublicKey(device.seal_key)).encrypt(token)
-        except CryptoError:
-            raise InputError(
-                f"{participant}'s Pi sent a key that cannot be used.", "Replace the Pi."
-            ) from None
-        waiting = commands.c.device_id == device.id, commands.c.sealed.is_not(None)
-        db.execute(sa.update(commands).where(*waiting).values(sealed=None, done_at=utc_now()))
-        db.execute(sa.insert(commands), _queued(device) | {"action": "google-token", "sealed": sealed})
+        queue_sealed(db, device, seal(device.seal_key, token))
         audit.record(db, actor, "send-token", device.participant_id)
 
 
 def _reachable_device(db: sa.Connection, participant: str) -> Row:
     row = find_participant(db, participant, lock=True)
     if row.withdrawn_at:
-        raise InputError(f"{participant} has withdrawn, so nothing more is taken from their Pi.")
+        raise InputError(f"{participant} has withdrawn, so nothing more is collected.")
     if (device := current_device(db, row.id)) is None:
         raise InputError(f"{participant} has no Pi.", "Give them one with `pacewire enroll`.")
     return device

@@ -13,6 +13,7 @@ import sqlalchemy as sa
 from pacewire import monitoring
 from pacewire.alerts.outages import note_running
 from pacewire.alerts.upkeep import keep_up
+from pacewire.hosting.supervising import host_while_due, sweep
 from pacewire.notifications.sending import send_due
 from pacewire.participants.lifecycle import finish_erasing
 from pacewire.store.schema import utc_now
@@ -34,6 +35,7 @@ class Job:
     name: str
     every_seconds: float
     run: Callable[[Study, threading.Event], object]
+    on_every_server: bool = False
 
 
 def _renew_certificate(study: Study, _: threading.Event) -> None:
@@ -46,6 +48,7 @@ JOBS = [
     Job("alerts", 2, keep_up),
     Job("notices", 5, send_due),
     Job("erasing", 60, lambda study, _: finish_erasing(study)),
+    Job("hosted folders", 10, lambda study, _: sweep(study), on_every_server=True),
     Job("certificate", 86_400, _renew_certificate),
 ]
 
@@ -67,6 +70,13 @@ class _Runner:
         self.holder = secrets.token_hex(8)
         self.stop = threading.Event()
         self.leading_until = 0.0  # on the monotonic clock
+        self.started_at = time.time()
+
+    def leads(self) -> bool:
+        return time.monotonic() < self.leading_until
+
+    def host(self, study: Study, stop: threading.Event) -> None:
+        host_while_due(study, stop, self.started_at, self.leads)
 
     def keep_lease(self) -> None:
         while not self.stop.is_set():
@@ -81,7 +91,7 @@ class _Runner:
     def repeat(self, job: Job) -> None:
         last_failure = None
         while not self.stop.is_set():
-            if time.monotonic() >= self.leading_until:
+            if not (job.on_every_server or self.leads()):
                 self.stop.wait(0.25)
                 continue
             try:
@@ -103,6 +113,8 @@ class _Runner:
 def running_jobs(study: Study, jobs: Sequence[Job] = JOBS) -> Iterator[None]:
     """Each job has a thread, so that a long one holds up no other."""
     runner = _Runner(study)
+    if jobs is JOBS:
+        jobs = [*jobs, Job("hosting", 1, runner.host)]
     threads = [threading.Thread(target=runner.keep_lease, name="lease", daemon=True)]
     threads += [
         threading.Thread(target=runner.repeat, args=(job,), name=job.name, daemon=True) for job in jobs

@@ -20,7 +20,6 @@ from pacewire.study.settings import LOOPBACK, StudySettings
 from pacewire.study.tls import following_context
 from pacewire_agent.errors import InputError, PacewireError
 
-_EVERY_INTERFACE = ("0.0.0.0", "::")
 _BACKLOG = 4096
 _JOIN_SECONDS = 5
 
@@ -61,9 +60,7 @@ def serving(study: Study, *, web: bool = True, jobs: bool = True) -> Iterator[Se
 
 
 def web_url(settings: StudySettings) -> str:
-    host = settings.host if settings.web.address in _EVERY_INTERFACE else settings.web.address
-    scheme = "https" if settings.web.https else "http"
-    return f"{scheme}://{f'[{host}]' if ':' in host else host}:{settings.web.port}/"
+    return f"{settings.served_url}/"
 
 
 def broker_address(settings: StudySettings) -> str:

@@ -32,6 +32,9 @@ users = Table(
     Column("created_at", UtcTime, nullable=False),
     Column("site", Text),  # the only one that they can see
     Column("blinded", Boolean, nullable=False, server_default=false()),
+    Column("factor", LargeBinary),  # the secret of their authenticator app, encrypted
+    Column("factor_step", BigInteger),  # of the last code taken, so that none works twice
+    Column("recovery_digests", JSON(none_as_null=True)),
     sqlite_autoincrement=True,
 )
 

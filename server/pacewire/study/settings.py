@@ -13,6 +13,12 @@ from msgspec import Meta, Struct
 from pacewire.cohort.settings import CohortSettings
 from pacewire.study.alert_settings import AlertSettings
 from pacewire.study.notification_settings import NotificationSettings
+from pacewire.study.participant_settings import (
+    GoogleSettings,
+    JoiningSettings,
+    ReminderSettings,
+    SignInSettings,
+)
 from pacewire.trends.settings import AlarmSettings, PatxSettings, TrendSettings
 from pacewire_agent.protocol.enrolment import GoogleClient
 from pacewire_agent.protocol.settings import LinkSettings, MeasureSettings, about, whole
@@ -55,8 +61,17 @@ class WebSettings(Struct, frozen=True, kw_only=True, omit_defaults=True):
         ),
     ] = ""
     key: Annotated[str, about("That certificate's key, with no passphrase.")] = ""
+    public_url: Annotated[
+        str,
+        about(
+            "The address at which participants reach the pages, such as https://study.example.org. Links "
+            "begin with it. Left empty, they begin with the address that the pages are served on."
+        ),
+    ] = ""
 
     def __post_init__(self) -> None:
+        if self.public_url and not re.fullmatch(r"https?://[^\s/?#@]+(/[^\s?#]*)?", self.public_url):
+            raise ValueError("public_url is not an address such as https://study.example.org")
         if bool(self.certificate) != bool(self.key) or (self.key and not self.https):
             raise ValueError("certificate and key go together, and need https = true")
 
@@ -92,9 +107,14 @@ class StudySettings(Struct, frozen=True, kw_only=True, omit_defaults=True):
     notifications: NotificationSettings = NotificationSettings()
     patx: PatxSettings = PatxSettings()
     cohort: CohortSettings = CohortSettings()
-    google: GoogleClient | None = None
+    joining: JoiningSettings = JoiningSettings()
+    reminders: ReminderSettings = ReminderSettings()
+    sign_in: SignInSettings = SignInSettings()
+    google: GoogleSettings | None = None
 
     def __post_init__(self) -> None:
+        if isinstance(client := self.google, GoogleClient):  # as release 0.1.0 took it
+            msgspec.structs.force_setattr(self, "google", GoogleSettings(**msgspec.structs.asdict(client)))
         if _address(self.host) is None and not _HOST_NAME.fullmatch(self.host):
             raise ValueError(f"host {self.host!r} is not a bare name or address, such as study.example.org")
         if self.database and not re.match(r"postgres(ql)?(\+psycopg)?://|sqlite:///.", self.database):
@@ -105,6 +125,17 @@ class StudySettings(Struct, frozen=True, kw_only=True, omit_defaults=True):
     @property
     def local_only(self) -> bool:
         return is_loopback(self.host)
+
+    @property
+    def served_url(self) -> str:
+        """Where the pages listen, with no slash at the end."""
+        host = self.host if self.web.address in ("0.0.0.0", "::") else self.web.address
+        scheme = "https" if self.web.https else "http"
+        return f"{scheme}://{f'[{host}]' if ':' in host else host}:{self.web.port}"
+
+    @property
+    def public_url(self) -> str:
+        return self.web.public_url.rstrip("/") or self.served_url
 
 
 def is_loopback(host: str) -> bool:

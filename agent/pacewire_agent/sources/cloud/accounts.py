@@ -96,6 +96,10 @@ class _Versioned(Struct):
     format: int
 
 
+def token_path(state_dir: Path, service_name: str) -> Path:
+    return state_dir / f"{service_name}-token.json"
+
+
 @dataclass(frozen=True)
 class Service:
     name: str  # as in `pacewire-agent link NAME`
@@ -109,7 +113,7 @@ class Service:
         return f"With the participant, run `pacewire-agent link {self.name}` again."
 
     def token_path(self, state_dir: Path) -> Path:
-        return state_dir / f"{self.name}-token.json"
+        return token_path(state_dir, self.name)
 
     def lacking(self, token: Token) -> list[str]:
         """The scopes that the participant left unticked."""

@@ -76,8 +76,16 @@ def disclosure(account_kind: str) -> str:
     )
 
 
-def begin(service: Service, client_id: str, redirect_uri: str, addresses: Addresses, **extra: str) -> Attempt:
-    state, verifier = secrets.token_urlsafe(16), secrets.token_urlsafe(48)
+def begin(
+    service: Service,
+    client_id: str,
+    redirect_uri: str,
+    addresses: Addresses,
+    proof: tuple[str, str] | None = None,
+    **extra: str,
+) -> Attempt:
+    """`proof` is the state and the verifier, for a caller that derives them so as to store nothing."""
+    state, verifier = proof or (secrets.token_urlsafe(16), secrets.token_urlsafe(48))
     challenge = base64.urlsafe_b64encode(hashlib.sha256(verifier.encode()).digest()).rstrip(b"=")
     query = {
         "client_id": client_id,

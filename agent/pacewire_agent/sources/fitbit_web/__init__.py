@@ -5,8 +5,8 @@ from pathlib import Path
 
 from pacewire_agent.errors import InputError
 from pacewire_agent.sources.base import Source, SourceContext
+from pacewire_agent.sources.cloud.accounts import token_path
 from pacewire_agent.sources.fitbit_web.service import FITBIT
-from pacewire_agent.sources.google_health.service import GOOGLE
 
 __all__ = ["STATE_FILES", "open_sources"]
 
@@ -25,5 +25,5 @@ def open_sources(context: SourceContext) -> list[Source]:
 def retire_if_superseded(state_dir: Path) -> None:
     """Once Google Health is linked in its place, a dead service must not keep days unfinished."""
     with contextlib.suppress(InputError):
-        if GOOGLE.token_path(state_dir).exists() and FITBIT.load(state_dir).switched_off:
+        if token_path(state_dir, "google").exists() and FITBIT.load(state_dir).switched_off:
             FITBIT.token_path(state_dir).unlink(missing_ok=True)

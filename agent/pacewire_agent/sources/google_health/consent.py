@@ -14,19 +14,28 @@ from pacewire_agent.sources.cloud.transport import Transport
 from pacewire_agent.sources.google_health.api import Api
 from pacewire_agent.sources.google_health.service import ACTIVITY, GOOGLE, HEART
 
-__all__ = ["DISCLOSURE", "Attempt", "begin", "finish", "revoke"]
+__all__ = ["DISCLOSURE", "Attempt", "NothingAllowed", "begin", "check_client", "finish", "revoke"]
 
 # Google's policy wants this said right before its own consent page.
 DISCLOSURE = oauth.disclosure(GOOGLE.title)
 
 
+class NothingAllowed(InputError):
+    def __init__(self, scopes: tuple[str, ...]) -> None:
+        super().__init__("Neither activity nor heart rate was allowed.", "Ask again, and tick every box.")
+        self.scopes = scopes
+
+
 def begin(
-    client: GoogleClient, redirect_uri: str = DEFAULT_REDIRECT, addresses: Addresses = GOOGLE.addresses
+    client: GoogleClient,
+    redirect_uri: str = DEFAULT_REDIRECT,
+    addresses: Addresses = GOOGLE.addresses,
+    proof: tuple[str, str] | None = None,
 ) -> Attempt:
     """The participant opens the attempt's `address`."""
     # Google gives a refresh token only with these two. Choosing the account keeps out a coordinator's own.
     extra = {"access_type": "offline", "prompt": "consent select_account"}
-    return oauth.begin(GOOGLE, client.client_id, redirect_uri, addresses, **extra)
+    return oauth.begin(GOOGLE, client.client_id, redirect_uri, addresses, proof, **extra)
 
 
 def finish(
@@ -40,7 +49,7 @@ def finish(
         grant = oauth.read_first_grant(GOOGLE, response)
         scopes = tuple(GOOGLE.permissions if grant.scope is None else grant.scope.split())
         if ACTIVITY not in scopes and HEART not in scopes:
-            raise InputError("Neither activity nor heart rate was allowed.", "Ask again, and tick every box.")
+            raise NothingAllowed(scopes)
         lifetime = grant.refresh_token_expires_in
         token = Token(
             format=TOKEN_FORMAT,
@@ -57,6 +66,24 @@ def finish(
         api = Api(token, transport)
         api.use(grant.access_token, grant.expires_in)
         return msgspec.structs.replace(token, account=api.account()).encode()
+
+
+def check_client(client: GoogleClient, redirect_uri: str, addresses: Addresses) -> None:
+    """Raises if Google does not know this ID and secret. It judges them before the code, which is made up."""
+    form = {"grant_type": "authorization_code", "code": "check", "code_verifier": "0" * 43}
+    form |= {
+        "redirect_uri": redirect_uri,
+        "client_id": client.client_id,
+        "client_secret": client.client_secret,
+    }
+    with Transport(GOOGLE.title).serve(requests.Session()) as session:
+        response = session.post(addresses.token, data=form)
+    if b'"redirect_uri_mismatch"' in response.content:
+        raise InputError(
+            "Google does not know the redirect address.", "Add it to the client, exactly as shown."
+        )
+    if b'"invalid_grant"' not in response.content:
+        oauth.read_grant(GOOGLE, response)
 
 
 def revoke(token: Token) -> None:

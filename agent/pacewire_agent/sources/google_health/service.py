@@ -9,6 +9,8 @@ ACTIVITY = f"{_PREFIX}activity_and_fitness.readonly"
 HEART = f"{_PREFIX}health_metrics_and_measurements.readonly"
 PROFILE = f"{_PREFIX}profile.readonly"
 SETTINGS = f"{_PREFIX}settings.readonly"
+# Scopes that are asked for, and whose lack is no reason to ask again.
+OPTIONAL: frozenset[str] = frozenset()
 
 GOOGLE = Service(
     name="google",

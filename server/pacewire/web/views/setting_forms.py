@@ -16,7 +16,15 @@ GENERAL = "study"
 _GENERAL_FIELDS = ("name", "credit", "simulated")
 # These take a restart, and a slip in them would shut out the very page that could mend it.
 _IN_THE_FILE_ONLY = ("broker", "web")
-_SECRET = {("notifications", "urls"), ("google", "client_secret")}
+_SECRET = {
+    ("notifications", "urls"),
+    ("google", "client_secret"),
+    ("google", "web_client_secret"),
+    ("reminders", "mail_url"),
+    ("reminders", "sms_url"),
+}
+# Whoever could set this would be sent every token.
+_NOT_ON_THE_PAGES = {("google", "base_url")}
 _TITLES = {
     GENERAL: "Name and credit",
     "measures": "Measures on the Pi",
@@ -27,6 +35,8 @@ _TITLES = {
     "alerts": "Call list",
     "patx": "Long-term trends",
     "cohort": "Patterns and outcomes",
+    "joining": "Participants' pages",
+    "sign_in": "Signing in",
     "google": "Google",
 }
 
@@ -35,7 +45,7 @@ _TITLES = {
 class Field:
     name: str
     meaning: str
-    widget: str  # text, number, choice, choices, list, periods or secret
+    widget: str  # text, words, number, choice, choices, list, periods or secret
     value: Any  # as the form holds it: text, or a list of it for `choices`
     default: Any
     choices: Sequence[str] = ()
@@ -81,9 +91,9 @@ def changes_in(form: FormData, fields: Sequence[Field]) -> dict[str, Any]:
 
 
 def study_changes(section: str, changes: dict[str, Any]) -> dict[str, Any]:
-    """Shaped like study.toml. The Google client is whole or absent."""
-    if section == "google" and None in changes.values():
-        return {section: None}
+    """Shaped like study.toml. Google's desktop client is whole or absent."""
+    if section == "google" and None in (changes.get("client_id", ""), changes.get("client_secret", "")):
+        changes = changes | {"client_id": None, "client_secret": None}
     return changes if section == GENERAL else {section: changes}
 
 
@@ -114,6 +124,8 @@ def _study_type() -> inspect.StructType:
 def _fields(section: str, values: Mapping[str, Any]) -> Iterator[Field]:
     general = [field for field in _study_type().fields if field.name in _GENERAL_FIELDS]
     for field in general if section == GENERAL else _sections()[section].fields:
+        if (section, field.name) in _NOT_ON_THE_PAGES:
+            continue
         kind, meaning = _bare(field.type)
         many = isinstance(kind, inspect.CollectionType)
         widget, choices = _widget(kind)
@@ -144,6 +156,8 @@ def _widget(kind: inspect.Type) -> tuple[str, Sequence[str]]:
             return "choice", ("yes", "no")
         case inspect.LiteralType():
             return "choice", [str(value) for value in kind.values]
+        case inspect.StrType(max_length=int(longest)) if longest >= 1000:
+            return "words", ()
         case inspect.IntType() | inspect.FloatType():
             return "number", ()
         case inspect.CollectionType():
