@@ -158,6 +158,8 @@ def _sealed_client(settings: StudySettings, link: Row, seal_key: bytes, wanted: 
 
 
 _LINK = sa.select(google_links).where(google_links.c.participant_id == sa.bindparam("person"))
-_HOLDERS = sa.select(google_links.c.participant_id).where(
-    google_links.c.account_digest == sa.bindparam("digest")
+_HOLDERS = (
+    sa.select(google_links.c.participant_id)
+    .where(google_links.c.account_digest == sa.bindparam("digest"))
+    .execution_options(everybody=True)
 )
