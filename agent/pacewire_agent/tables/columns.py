@@ -7,7 +7,7 @@ from dataclasses import dataclass, field
 import numpy as np
 from numpy.typing import NDArray
 
-from pacewire_agent.errors import InputError
+from pacewire_agent.errors import Advice, InputError
 from pacewire_agent.tables.dates import Readings, TimeOfDay, parse_date, parse_time, split_moment
 from pacewire_agent.tables.names import fold, means_no_value, shown
 from pacewire_agent.tables.numerals import decimal_marks, doubtful_mark, other_mark, parse_number
@@ -60,7 +60,7 @@ class NumberColumn:
                 self._style.name,
                 f"line {lines[row % len(lines)]}",
                 f"the file does not show whether the mark in {shown(cell)} is for decimals or thousands.",
-                "Name the decimal mark with --decimal point or --decimal comma.",
+                Advice.on("decimal", "Name the decimal mark with --decimal point or --decimal comma."),
             )
         for cell in fresh:
             value = parse_number(cell, decimal)

@@ -17,13 +17,21 @@ from contextlib import contextmanager
 from pathlib import Path
 from typing import IO, Any
 
-from pacewire_agent.errors import InputError
+from pacewire_agent.errors import Advice, InputError
 from pacewire_agent.tables import limits
 
 Stream = io.BufferedReader
 
 DAMAGE = (EOFError, lzma.LZMAError, zlib.error, gzip.BadGzipFile, zipfile.BadZipFile, tarfile.TarError)
-ENCODING_FIX = "Save the file as UTF-8, or name its code page with --encoding, such as cp1251 or gbk."
+ENCODING_FIX = Advice.on(
+    "encoding",
+    Advice.on(
+        "encoding",
+        "Save the file as UTF-8, or name its code page with --encoding, such as cp1251 or gbk.",
+        "Save the file as UTF-8.",
+    ),
+    "Save the file as UTF-8.",
+)
 _PEEK_BYTES = 1 << 16
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),

@@ -5,6 +5,7 @@ import re
 from collections import Counter
 from collections.abc import Iterator
 
+from pacewire_agent.errors import Advice
 from pacewire_agent.tables import limits
 from pacewire_agent.tables.decoding import Text
 from pacewire_agent.tables.grids import HEAD_ROWS, Block, Grid, NotATable, Row, blocks_of, is_filled
@@ -55,7 +56,8 @@ class DelimitedGrid(Grid):
         return blocks_of(rows, width)
 
     def remarks(self) -> list[str]:
-        remark = f"{self.name} is not UTF-8 and was read as Windows-1252; --encoding names another code page."
+        read = f"{self.name} is not UTF-8 and was read as Windows-1252"
+        remark = Advice.on("encoding", f"{read}; --encoding names another code page.", f"{read}.")
         return [remark] if self._text.assumed_western else []
 
     def _chunk(self, characters: int) -> str:

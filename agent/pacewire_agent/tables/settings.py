@@ -11,7 +11,7 @@ from typing import Any, TypeVar
 import msgspec
 from msgspec import inspect
 
-from pacewire_agent.errors import InputError
+from pacewire_agent.errors import InputError, SettingError
 from pacewire_agent.tables.dates import parse_date
 from pacewire_agent.tables.decoding import read_text, without_fence
 from pacewire_agent.tables.names import fold, listed, parse_boolean, shown, tidy
@@ -177,7 +177,10 @@ class _Checker:
 
     def _error(self, keys: Keys, problem: str, fix: str) -> InputError:
         place, line = ".".join(keys), self._line_of(keys)
-        return InputError.at(self._name, f"line {line}, {place}" if line else place, problem, fix)
+        error = SettingError.at(self._name, f"line {line}, {place}" if line else place, problem, fix)
+        if not self._text:  # in a file, the line is what finds it
+            error.origin, error.setting, error.reason = self._name, place, problem
+        return error
 
     def _line_of(self, keys: Keys) -> int | None:
         """None also where the name stands on several lines, as in a list of sections."""

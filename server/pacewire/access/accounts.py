@@ -12,7 +12,7 @@ from pacewire.store.tables import participants, users
 from pacewire.store.web_tables import sessions, sign_in_attempts
 from pacewire.study import Study, audit
 from pacewire.study.users import Role, add_user, hash_password
-from pacewire_agent.errors import InputError
+from pacewire_agent.errors import Advice, InputError
 
 USER_COLUMNS = ("name", "role", "created_at", "site", "blinded")
 SHORTEST_PASSWORD, LONGEST_PASSWORD = 12, 200
@@ -116,7 +116,10 @@ def name_digest(study: Study, name: str) -> str:
 
 def _find_user(db: sa.Connection, name: str) -> Row:
     if (user := look_up_user(db, name)) is None:
-        raise InputError(f"There is no user named {name[:80]!r}.", "`pacewire user list` shows who there is.")
+        raise InputError(
+            f"There is no user named {name[:80]!r}.",
+            Advice.on("user", "`pacewire user list` shows who there is."),
+        )
     return user
 
 

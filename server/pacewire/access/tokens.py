@@ -13,7 +13,7 @@ from pacewire.store.sight import Sight
 from pacewire.store.tables import participants, users
 from pacewire.store.web_tables import api_tokens
 from pacewire.study import Study, audit
-from pacewire_agent.errors import InputError, StoreError
+from pacewire_agent.errors import Advice, InputError, StoreError
 
 TOKEN_COLUMNS = ("name", "made_by", "made_at", "expires_at", "used_at", "site", "blinded")
 MOST_DAYS = 3650
@@ -49,7 +49,10 @@ def make_token(
 def revoke_token(study: Study, name: str, *, actor: str) -> None:
     with study.store.writing() as db:
         if not (name.isprintable() and db.execute(sa.delete(api_tokens).filter_by(name=name)).rowcount):
-            raise InputError(f"There is no token named {name[:80]!r}.", "`pacewire token list` shows them.")
+            raise InputError(
+                f"There is no token named {name[:80]!r}.",
+                Advice.on("token", "`pacewire token list` shows them."),
+            )
         audit.record(db, actor, "revoke-token", detail=name)
 
 

@@ -12,7 +12,7 @@ from pacewire.store.people import Row, find_participant
 from pacewire.store.schema import utc_now
 from pacewire.store.tables import participants
 from pacewire.study import Study, audit
-from pacewire_agent.errors import InputError
+from pacewire_agent.errors import Advice, InputError
 
 STATES = ("open", "acknowledged", "snoozed", "hidden", "closed")
 CURRENT = STATES[:3]
@@ -125,7 +125,9 @@ def _find(db: sa.Connection, alert_id: int, *, lock: bool = False) -> Row:
     if lock:
         query = query.with_for_update(of=participants)
     if not 0 < alert_id <= _LARGEST_INTEGER or (row := db.execute(query).first()) is None:
-        raise InputError(f"There is no alert {alert_id}.", "`pacewire alerts` lists them.")
+        raise InputError(
+            f"There is no alert {alert_id}.", Advice.on("alerts", "`pacewire alerts` lists them.")
+        )
     return row
 
 

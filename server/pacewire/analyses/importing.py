@@ -10,7 +10,7 @@ from collections.abc import Collection, Iterable, Sequence
 from pacewire.analyses.inputs import Contact
 from pacewire.cohort.surveys import Answer
 from pacewire.cohort.ties import Tie
-from pacewire_agent.errors import InputError
+from pacewire_agent.errors import Advice, InputError
 from pacewire_agent.tables import DATE_NAMES, PARTICIPANT_NAMES, Table
 from pacewire_agent.tables.dates import parse_date, split_moment
 from pacewire_agent.tables.names import fold, listed, means_no_value, shown
@@ -80,7 +80,9 @@ def _characteristic(table: Table, column: str, as_category: bool) -> Sequence[fl
         return [cell and spellings[cell.casefold()] for cell in kept]
     if words:
         problem = f"{shown(words[0][1])} under {column} is not a number, though most of that column is."
-        raise table.error(words[0][0], problem, f"Correct it, or give --categorical {column!r}.")
+        raise table.error(
+            words[0][0], problem, Advice.on("categorical", f"Correct it, or give --categorical {column!r}.")
+        )
     return [None if math.isnan(value) else value for value in table.numbers(column).tolist()]
 
 
@@ -100,7 +102,7 @@ def read_surveys(
     people = _participants(table, id_column, known, skip_unknown)
     wave_column = table.find(*WAVE_NAMES)
     if wave and wave_column:
-        problem = f"--wave was given, but the column {wave_column} names the waves."
+        problem = f"a wave was given, but the column {wave_column} names the waves."
         raise InputError.at(table.name, None, problem, "Leave out one of them.")
     waves = _waves(table, wave_column) if wave_column else [wave] * len(table)
     found: dict[tuple[str, str, str], float] = {}
@@ -108,7 +110,9 @@ def read_surveys(
     for row, question, value in _answers(table, not_questions):
         person, when = people[row], waves[row]
         if person and not when:
-            raise table.error(row, "there is no wave.", "Name it in a wave column, or give --wave NAME.")
+            raise table.error(
+                row, "there is no wave.", Advice.on("wave", "Name it in a wave column, or give --wave NAME.")
+            )
         if person and when and found.setdefault((person, when, question), value) != value:
             problem = f"{person} has a second, different answer to {question} in wave {when}."
             raise table.error(row, problem, "Keep one.")
@@ -170,10 +174,9 @@ def read_contacts(table: Table, known: Collection[str], *, skip_unknown: bool = 
     if wrong := [row for row, _, _ in pairs if not 0 <= (days[row] or 0) <= _MOST_DAYS]:
         raise table.error(wrong[0], f"{days[wrong[0]]} cannot be a number of days in contact.", "Correct it.")
     if not days_column:
-        table.remarks.append(
-            f"{table.name} has neither a date nor a days column, so its ties have no strength. "
-            "If it does, name it with --column date=NAME or --column days=NAME."
-        )
+        remark = f"{table.name} has neither a date nor a days column, so its ties have no strength."
+        advice = "If it does, name it with --column date=NAME or --column days=NAME."
+        table.remarks.append(Advice.on("columns", f"{remark} {advice}", remark))
     return [Tie(one, other, days[row]) for row, one, other in pairs]
 
 
@@ -185,7 +188,13 @@ def _participants(table: Table, column: str, known: Collection[str], skip_unknow
         cell = ids[strangers[0]]
         problem = f"{shown(cell)} is not in this study" if cell else f"there is no ID under {column}"
         more = f" (the first of {len(strangers):,} such rows)" if len(strangers) > 1 else ""
-        fix = "Correct the ID, enrol that person, or give --skip-unknown to leave such rows out."
+        fix = Advice.on(
+            "skip_unknown",
+            Advice.on(
+                "skip_unknown",
+                "Correct the ID, enrol that person, or give --skip-unknown to leave such rows out.",
+            ),
+        )
         raise table.error(strangers[0], f"{problem}{more}.", fix)
     if strangers:
         table.remarks.append(

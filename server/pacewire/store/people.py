@@ -7,7 +7,7 @@ from typing import Any, TypeAlias
 import sqlalchemy as sa
 
 from pacewire.store.tables import devices, participants
-from pacewire_agent.errors import InputError
+from pacewire_agent.errors import Advice, InputError
 from pacewire_agent.protocol.settings import Person
 
 Row: TypeAlias = "sa.Row[*tuple[Any, ...]]"
@@ -16,7 +16,10 @@ Query: TypeAlias = "sa.Select[*tuple[Any, ...]]"
 
 class UnknownParticipant(InputError):
     def __init__(self, participant: str) -> None:
-        super().__init__(f"{participant!r} is not in this study.", "`pacewire participants` lists who is.")
+        super().__init__(
+            f"{participant!r} is not in this study.",
+            Advice.on("participants", "`pacewire participants` lists who is."),
+        )
 
 
 def look_up(db: sa.Connection, participant: str, *, lock: bool = False) -> "Row | None":

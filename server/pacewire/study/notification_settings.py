@@ -13,7 +13,7 @@ class NotificationSettings(Struct, frozen=True, kw_only=True, omit_defaults=True
     urls: Annotated[
         tuple[str, ...],
         about(
-            'Apprise addresses, such as ["mailtos://USER:PASSWORD@example.org?to=staff@example.org"]. '
+            "Apprise addresses, such as `mailtos://USER:PASSWORD@example.org?to=staff@example.org`. "
             "They may hold passwords, so they are never shown or logged."
         ),
     ] = ()

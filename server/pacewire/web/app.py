@@ -21,6 +21,7 @@ from pacewire.web.analysis_runs import AnalysisRunner
 from pacewire.web.routes import ROUTERS
 from pacewire.web.routes.api import needs_token
 from pacewire.web.visits import NotSignedIn, Visit, visit_of
+from pacewire.web.wording import on_a_page
 from pacewire_agent.errors import PacewireError, StoreError
 
 # plotly.js adds an empty <style> and fills it through the object model. This is the hash of nothing.
@@ -119,5 +120,5 @@ def _described(error: Exception) -> tuple[int, str, dict[str, str]]:
             log.error("A page failed: %s", error)
             return 503, "The study's database cannot be used just now. It may be full or busy.", {}
         case PacewireError():
-            return 400, str(error), {}
+            return 400, on_a_page(error), {}
     return 500, "This is a fault in Pacewire. The server's log has the details.", _HEADERS

@@ -8,30 +8,23 @@ from typing import Any
 from markupsafe import Markup, escape
 
 from pacewire.store.schema import utc_now
+from pacewire_agent.errors import Advice, PacewireError, SettingError
 from pacewire_agent.protocol.daily_measures import DAILY_MEASURES
+from pacewire_agent.protocol.settings import Person
 
 NO_VALUE = "\N{EN DASH}"
 
-_DETAIL_LABELS = {"start_date": "first day", "end_date": "last day", "resting_hr": "resting heart rate"}
-# Errors are written for the command line. On a page, the same choice is a part of the form.
-_ON_A_PAGE: dict[str, str | Callable[[re.Match[str]], str]] = {
-    r"give --skip-unknown to leave such rows out": "tick “Leave out IDs that are not in the study”",
-    r"give --categorical (\S.*?)\.$": r"name \1 under “Columns whose numbers are codes”.",
-    r"give --wave NAME": "fill in “Wave”",
-    r"--wave was given": "“Wave” was filled in",
-    r"Give --date-order .*": "Say which under “Dates are written”, and choose the file again.",
-    r"--date-order": "“Dates are written”",
-    r"with --decimal .*": "under “Decimal mark”, and choose the file again.",
-    r'such as \["([^"]+)"\]': r"such as `\1`",
-    r"^The new settings, (?:\w+\.)?(\w+):": lambda found: f"{phrase(found[1])}:",
-    r"^The settings for .+?, \w+\.(\w+):": lambda found: f"{phrase(found[1])}:",
-    r"\b(start_date|end_date|resting_hr):": lambda found: f"{_DETAIL_LABELS[found[1]]}:",
-    r"--sheet": "“Sheet”",
-    r"(, or name its code page with|;) --encoding.*": ".",
-    r"(, or|\. If it does,) name it with --column.*": ".",
-    r"`pacewire pi-file` writes their file again.*": "Their own page has their Pi's file, or a new Pi.",
-    r"Give them one with `pacewire enroll`\.": "Enrol them under the same study ID to give them one.",
-    r" ?`pacewire (participants|alerts|user list|token list)` [^.]*\.": "",
+_DETAIL_LABELS = {"start_date": "first day", "end_date": "last day"}
+# What to do on a page about each argument or command that an `Advice` names.
+_REMEDIES = {
+    "categorical": "Correct it, or name that column under “Columns whose numbers are codes”.",
+    "date_order": "Say which under “Dates are written”, and choose the file again.",
+    "decimal": "Name the decimal mark under “Decimal mark”, and choose the file again.",
+    "enroll": "Enrol them under the same study ID to give them one.",
+    "pi-file": "Their own page has their Pi's file, or a new Pi.",
+    "sheet": "“Sheet” chooses another.",
+    "skip_unknown": "Correct the ID, enrol that person, or tick “Leave out IDs that are not in the study”.",
+    "wave": "Name it in a wave column, or fill in “Wave”.",
 }
 
 
@@ -108,11 +101,27 @@ def ago(when: dt.datetime | None, never: str = "never") -> str:
     return Markup('<time datetime="{}">{}</time>').format(when.isoformat(), words)
 
 
+def problem(error: PacewireError) -> str:
+    """A setting goes by its label on the form."""
+    if not isinstance(error, SettingError) or not error.setting:
+        return error.problem
+    if error.setting in Person.__struct_fields__:
+        return f"{error.origin}, {_DETAIL_LABELS.get(error.setting, error.setting)}: {error.reason}"
+    return f"{phrase(error.setting.rpartition('.')[2])}: {error.reason}"
+
+
+def on_a_page(message: object) -> str:
+    match message:
+        case PacewireError():
+            return f"{on_a_page(problem(message))} {on_a_page(message.fix)}".strip()
+        case Advice():
+            return f"{message.plain} {_REMEDIES.get(message.argument, '')}".strip()
+    return str(message)
+
+
 def prose(message: object) -> Markup:
     """An error or a description, with its `names` set as code."""
-    text = str(message)
-    for pattern, words in _ON_A_PAGE.items():
-        text = re.sub(pattern, words, text)
+    text = on_a_page(message)
     return Markup(re.sub(r"`([^`]+)`", r"<code>\1</code>", str(escape(text))))
 
 
@@ -137,5 +146,5 @@ def phrase(name: str) -> str:
 _FIGURES = (number, counted, percent, size, duration, clock)
 FILTERS: dict[str, Callable[..., Any]] = {
     function.__name__: function
-    for function in (*_FIGURES, day, recent_day, spelled_dates, moment, ago, prose, phrase)
+    for function in (*_FIGURES, day, recent_day, spelled_dates, moment, ago, problem, prose, phrase)
 } | {"measure_title": lambda name: DAILY_MEASURES[name].title}
