@@ -27,7 +27,11 @@ ENCODING_FIX = Advice.on(
     "encoding",
     Advice.on(
         "encoding",
-        "Save the file as UTF-8, or name its code page with --encoding, such as cp1251 or gbk.",
+        Advice.on(
+            "encoding",
+            "Save the file as UTF-8, or name its code page with --encoding, such as cp1251 or gbk.",
+            "Save the file as UTF-8.",
+        ),
         "Save the file as UTF-8.",
     ),
     "Save the file as UTF-8.",

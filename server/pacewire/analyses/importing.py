@@ -192,7 +192,10 @@ def _participants(table: Table, column: str, known: Collection[str], skip_unknow
             "skip_unknown",
             Advice.on(
                 "skip_unknown",
-                "Correct the ID, enrol that person, or give --skip-unknown to leave such rows out.",
+                Advice.on(
+                    "skip_unknown",
+                    "Correct the ID, enrol that person, or give --skip-unknown to leave such rows out.",
+                ),
             ),
         )
         raise table.error(strangers[0], f"{problem}{more}.", fix)

@@ -21,7 +21,7 @@ from pacewire.store.tables import commands, devices, participants
 from pacewire.study import Study, audit, journal
 from pacewire.study.credentials import broker_password, hash_broker_password, id_digest, new_login
 from pacewire_agent.calendars import find_zone
-from pacewire_agent.errors import InputError
+from pacewire_agent.errors import Advice, InputError
 from pacewire_agent.host.private_files import write_private
 from pacewire_agent.protocol.enrolment import ENROLMENT_FORMAT, Broker, Enrolment, enrolment_toml
 from pacewire_agent.protocol.releases import FIRST_RELEASE, known_settings
@@ -141,7 +141,9 @@ def enrolment_text(study: Study, participant: str, *, actor: str, out: Path | No
     with _files() as write, study.store.writing() as db:
         person = find_participant(db, participant, lock=True)
         if (device := current_device(db, person.id)) is None:
-            raise InputError(f"{participant} has no Pi.", "Give them one with `pacewire enroll`.")
+            raise InputError(
+                f"{participant} has no Pi.", Advice.on("enroll", "Give them one with `pacewire enroll`.")
+            )
         if is_hosted(device.login):
             raise InputError(
                 f"{participant} is hosted, and has no file.", "`pacewire invite` gives their link."
@@ -223,7 +225,10 @@ def _enroll(
     elif current_device(db, row.id) or row.withdrawn_at:
         raise InputError(
             f"{participant} is enrolled already.",
-            "`pacewire pi-file` writes their file again, and `pacewire replace-pi` gives them a new Pi.",
+            Advice.on(
+                "pi-file",
+                "`pacewire pi-file` writes their file again, and `pacewire replace-pi` gives them a new Pi.",
+            ),
         )
     else:  # known from an import, and now given a Pi
         given = {name: value for name, value in msgspec.structs.asdict(person).items() if value is not None}

@@ -16,7 +16,7 @@ from pacewire.store.schema import utc_now
 from pacewire.store.tables import commands, days, devices, models, participants
 from pacewire.study import Study, audit
 from pacewire.study.settings import StudySettings, chosen_values, settings_text
-from pacewire_agent.errors import InputError
+from pacewire_agent.errors import Advice, InputError
 from pacewire_agent.host.private_files import write_private
 from pacewire_agent.protocol.releases import knows_command
 from pacewire_agent.protocol.settings import Settings
@@ -171,7 +171,9 @@ def _reachable_device(db: sa.Connection, participant: str) -> Row:
     if row.withdrawn_at:
         raise InputError(f"{participant} has withdrawn, so nothing more is collected.")
     if (device := current_device(db, row.id)) is None:
-        raise InputError(f"{participant} has no Pi.", "Give them one with `pacewire enroll`.")
+        raise InputError(
+            f"{participant} has no Pi.", Advice.on("enroll", "Give them one with `pacewire enroll`.")
+        )
     return device
 
 
