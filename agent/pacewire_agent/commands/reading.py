@@ -22,6 +22,16 @@ def _mapping(_: click.Context, __: click.Parameter, pairs: Sequence[str]) -> dic
     return columns
 
 
+def _owners(_: click.Context, __: click.Parameter, pairs: Sequence[str]) -> dict[str, str]:
+    owners = {}
+    for pair in pairs:
+        pattern, _equals, participant = (pair, "", "") if "{id}" in pair else pair.rpartition("=")
+        if not pattern.strip() or not (participant.strip() or "{id}" in pair):
+            raise click.BadParameter(f"{pair!r} is neither FILE=ID nor a pattern such as '{{id}}/*.csv'.")
+        owners[pattern.strip()] = participant.strip()
+    return owners
+
+
 def _decimal_mark(_: click.Context, __: click.Parameter, word: str | None) -> str | None:
     return {"point": ".", "comma": ",", None: None}[word]
 
@@ -68,8 +78,23 @@ _RECORDING_OPTIONS: Options = {
     "participant": click.option(
         "--participant", metavar="ID", help="Read only this person; or the ID for the only person there is."
     ),
+}
+# For files of minutes and tables of days alike.
+_PEOPLE_OPTIONS: Options = {
     "one_person": click.option(
         "--one-person", is_flag=True, help="Files with no participant column all belong to one person."
+    ),
+    "owners": click.option(
+        "--owner",
+        "owners",
+        metavar="FILE=ID",
+        multiple=True,
+        callback=_owners,
+        help="Say whose a file or folder is, or where the ID stands in the paths, as in '{id}/*/steps.csv'. "
+        "Can be repeated.",
+    ),
+    "drop_impossible": click.option(
+        "--drop-impossible", is_flag=True, help="Read on even where most people have impossible steps."
     ),
 }
 
@@ -91,4 +116,8 @@ def table_options(command: Command) -> Command:
 
 
 def recording_options(command: Command) -> Command:
-    return _gathered(command, _RECORDING_OPTIONS | _TABLE_OPTIONS)
+    return _gathered(command, _RECORDING_OPTIONS | _PEOPLE_OPTIONS | _TABLE_OPTIONS)
+
+
+def day_table_options(command: Command) -> Command:
+    return _gathered(command, _PEOPLE_OPTIONS | _TABLE_OPTIONS)

@@ -4,6 +4,7 @@ import datetime as dt
 import re
 import unicodedata
 from collections.abc import Iterable, Mapping
+from decimal import Decimal
 from typing import NamedTuple
 
 from pacewire_agent.errors import InputError
@@ -97,6 +98,9 @@ def parse_time(text: str) -> TimeOfDay | None:
 
 def _from_number(text: str) -> tuple[int, int | None] | None:
     """Seconds since 1970 and the offset, from a spreadsheet's serial day, Unix time or .NET ticks."""
+    # Java and R write Unix time with an exponent. A spreadsheet's 1.71E+09 has lost its minutes.
+    if re.fullmatch(r"\d\.(\d{1,20}(E|e\+?)|\d{9,20}E\+)[01]?\d", text, re.ASCII):
+        text = f"{Decimal(text):f}"
     found = re.fullmatch(r"(\d{5,19})(?:[.,](\d{1,20}))?", text, re.ASCII)
     if not found:
         return None
@@ -126,6 +130,12 @@ def split_moment(cell: str) -> tuple[str, str]:
         clock = f"{second // 3600}:{second // 60 % 60:02}:{second % 60:02}"
         return str(EPOCH + dt.timedelta(days=day)), clock + ("" if number[1] is None else "Z")
     return text, ""
+
+
+def declared_order(column: str) -> DateOrder | None:
+    """From a name such as "Date (dd/mm/yyyy)"."""
+    found = re.search(r"(?i)(?<![a-z])(?:(dd?\Wmm?\Wyy)|mm?\Wdd?\Wyy)", column)
+    return None if not found else "dmy" if found[1] else "mdy"
 
 
 def _year_may_lead(texts: Iterable[str]) -> bool:

@@ -16,6 +16,7 @@ from pacewire_agent.tables.decoding import (
     whole_text,
 )
 from pacewire_agent.tables.delimited import DelimitedGrid
+from pacewire_agent.tables.foreign import refuse_foreign
 from pacewire_agent.tables.grids import Grid, NotATable
 from pacewire_agent.tables.json_text import looks_like_json, parse_documents
 from pacewire_agent.tables.options import ReadOptions
@@ -30,6 +31,7 @@ from pacewire_agent.tables.typed_files import (
 
 def open_grids(stream: Stream, name: str, options: ReadOptions) -> Iterator[Grid]:
     """The tables in a file, known by its content. There are none in a file of another kind."""
+    refuse_foreign(stream, name)
     magic = stream.peek()[:4]
     if magic == b"PK\3\4":
         with seekable_copy(stream) as file:

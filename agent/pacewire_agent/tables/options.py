@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field
+from pathlib import Path
 from typing import Literal
 
 DateOrder = Literal["dmy", "mdy", "ymd"]
@@ -24,6 +25,12 @@ class ReadOptions:
     participant: str | None = None
     # Files with no participant column all belong to one person, whatever they are called.
     one_person: bool = False
+    # Whose files are whose, for tables of days too: {"left/*.csv": "P01"}, or {"{id}/*/steps.csv": ""}.
+    owners: Mapping[str, str] = field(default_factory=dict)
+    # The folder that holds the files, where neither its name nor those above it can be an ID.
+    root: Path | None = None
+    # Read on where most people have impossible steps.
+    drop_impossible: bool = False
 
 
 DEFAULT_OPTIONS = ReadOptions()

@@ -3,7 +3,7 @@
 import datetime as dt
 import io
 import re
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Collection, Iterable, Iterator, Mapping, Sequence
 from pathlib import Path
 
 import numpy as np
@@ -12,7 +12,7 @@ from numpy.typing import NDArray
 from pacewire_agent.errors import InputError
 from pacewire_agent.tables import limits
 from pacewire_agent.tables.columns import NO_MOMENT, MomentColumn, NumberColumn, NumberStyle, unpack_moments
-from pacewire_agent.tables.dates import settle_order
+from pacewire_agent.tables.dates import declared_order, settle_order
 from pacewire_agent.tables.decoding import (
     ENCODING_FIX,
     Allowance,
@@ -22,7 +22,7 @@ from pacewire_agent.tables.decoding import (
     is_undecoded,
     open_file,
 )
-from pacewire_agent.tables.grids import Grid, Row, filled_width, is_filled
+from pacewire_agent.tables.grids import Grid, Row, RowGrid, filled_width, is_filled
 from pacewire_agent.tables.names import (
     DATE_NAMES,
     PARTICIPANT_NAMES,
@@ -37,9 +37,13 @@ from pacewire_agent.tables.names import (
 from pacewire_agent.tables.numerals import decimal_marks, doubtful_mark, parse_number
 from pacewire_agent.tables.opening import open_grids
 from pacewire_agent.tables.options import DEFAULT_OPTIONS, DateOrder, ReadOptions
+from pacewire_agent.tables.partitions import Partitions
+from pacewire_agent.tables.slices import distinct
 
 # Things that are counted, so that 12.345 among them can only be twelve thousand.
 _COUNTED = re.compile(r"(total|daily)?(steps?|counts)(total|count|perday)?|\w*minutes")
+_SECTION = re.compile(r"body|foods|foodlog\d*|activities|sleep")
+_WIDEST_SECTION = 64
 _GUARDED_FORMULA = re.compile(r"'[=+\-@\t\r]")
 
 
@@ -127,14 +131,40 @@ class Table:
 
     def dates(self, column: str, *, usual_order: DateOrder | None = None) -> list[dt.date | None]:
         """The date as written; a time of day beside it is ignored."""
-        cells, moments = self._cells(column), MomentColumn(self._options.date_order)
+        order = declared_order(column) or self._options.date_order
+        cells, moments = self._cells(column), MomentColumn(order)
         codes = moments.read(cells, self.lines)
         absent = (codes == NO_MOMENT).tolist()
         wrong = [gone and not means_no_value(cell) for gone, cell in zip(absent, cells, strict=True)]
         self._refuse(wrong, column, "a date such as 2024-01-31")
-        dates = list(settle_order(moments.dates, self.name, self._options.date_order, usual_order).values())
+        dates = list(settle_order(moments.dates, self.name, order, usual_order).values())
         numbers = unpack_moments(codes)[0].tolist()
         return [None if gone else dates[number] for gone, number in zip(absent, numbers, strict=True)]
+
+    def with_columns(self, columns: Mapping[str, Sequence[str]]) -> "Table":
+        """A copy with these columns put in, or in the place of those with their names."""
+        merged = {name: [cells[n] for cells in self._rows] for n, name in enumerate(self.columns)} | dict(
+            columns
+        )
+        rows = list(zip(self.lines, map(list, zip(*merged.values(), strict=True)), strict=True))
+        table = Table(self.name, list(merged), rows, self._options, self._style)
+        table.remarks = self.remarks
+        return table
+
+    def check_partitions(self, read: Collection[str | None], date: str, person: str | None) -> None:
+        """Stops at a column, of those not `read`, that divides the rows like an ID."""
+        if self._options.one_person or not self._rows:
+            return
+        columns = list(zip(*self._rows, strict=True))
+        people, who = distinct(columns[self._index(person)] if person else [""] * len(self))
+        watch = Partitions(
+            {n: name for n, name in enumerate(self.columns) if name and name not in read},
+            repeats_expected=True,
+        )
+        watch.add(
+            columns, np.ones(len(self), bool), distinct(columns[self._index(date)])[1], who.astype(np.int32)
+        )
+        watch.check(self.name, len(people) if person else 0)
 
     def is_numeric(self, column: str) -> bool:
         values = {cell for cell in self._cells(column) if not means_no_value(cell)}
@@ -198,7 +228,7 @@ def _first_table(
     """Of several sheets, the one whose header has the most of the names expected."""
     wanted = (*expect, *options.columns.values(), *PARTICIPANT_NAMES, *DATE_NAMES)
     best, best_known, sheets = None, -1, 0
-    for grid in open_grids(stream, name, options):
+    for grid in (part for whole in open_grids(stream, name, options) for part in sections(whole, options)):
         if grid.head:
             sheets += 1
             header = grid.header_row(wanted)
@@ -211,6 +241,29 @@ def _first_table(
     if sheets > 1:
         best.remarks.append(f"Read {best.name}; --sheet chooses another.")
     return best
+
+
+def sections(grid: Grid, options: ReadOptions) -> Iterator[Grid]:
+    """Fitbit's dashboard exports several tables in one file, each under a title. They count as sheets."""
+    if not grid.head or not _is_title(grid.head[0][1]):
+        yield grid
+        return
+    parts: dict[str, list[Row]] = {}
+    for block in grid.blocks(0, _WIDEST_SECTION):
+        for line, *cells in zip(block.lines, *block.columns, strict=True):
+            if _is_title(cells):
+                rows = parts.setdefault(tidy(cells[0]), [])
+            else:
+                rows.append((line, cells[: filled_width(cells)]))
+    chosen = [title for title in parts if fold(title) == fold(options.sheet or "")]
+    for title in chosen or parts:
+        section = RowGrid(f"{grid.name}, section {title}", parts[title])
+        section.delimiter = grid.delimiter
+        yield section
+
+
+def _is_title(cells: Sequence[str]) -> bool:
+    return filled_width(cells) == 1 and _SECTION.fullmatch(fold(cells[0])) is not None
 
 
 def table_of(grid: Grid, header: int, options: ReadOptions, keep_repeats: bool = False) -> Table:

@@ -127,12 +127,20 @@ class ParquetGrid(Grid):
             return [cell_text(value) for value in column.to_pylist()]
 
 
+def _flat(record: dict[str, Any]) -> dict[str, Any]:
+    """RADAR-base's key and value, under the names that they have in its CSV files."""
+    if record.keys() != {"key", "value"} or not all(isinstance(part, dict) for part in record.values()):
+        return record
+    return {f"{outer}.{inner}": cell for outer, part in record.items() for inner, cell in part.items()}
+
+
 def records_grid(documents: Sequence[tuple[int, Any]], name: str) -> Grid | None:
     """From JSON lines, or from one list of objects. None for JSON of any other shape."""
     if len(documents) == 1 and isinstance(documents[0][1], list):
         documents = list(enumerate(documents[0][1], 1))
     if not all(isinstance(record, dict) for _, record in documents):
         return None
+    documents = [(line, _flat(record)) for line, record in documents]
     names = list(dict.fromkeys(key for _, record in documents for key in record))
     rows = [(line, [cell_text(record.get(key)) for key in names]) for line, record in documents]
     grid = RowGrid(name, [(0, names), *rows])

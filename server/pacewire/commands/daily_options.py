@@ -11,7 +11,7 @@ from typing import Any
 import click
 
 from pacewire.trends.settings import LONGEST_WINDOW_DAYS, SHORTEST_WINDOW_DAYS, Period
-from pacewire_agent.commands.reading import table_options
+from pacewire_agent.commands.reading import day_table_options
 from pacewire_agent.protocol.daily_measures import DAILY_MEASURES
 
 Command = Callable[..., Any]
@@ -134,7 +134,7 @@ def daily_options(command: Command) -> Command:
     paths = click.argument(
         "paths", metavar="FILE...", nargs=-1, required=True, type=click.Path(allow_dash=True, path_type=Path)
     )
-    return _with(with_choices, [paths, *_DAILY_OPTIONS.values(), table_options])
+    return _with(with_choices, [paths, *_DAILY_OPTIONS.values(), day_table_options])
 
 
 def _with(command: Command, options: list[Any]) -> Command:

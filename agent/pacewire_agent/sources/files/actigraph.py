@@ -4,7 +4,7 @@ import datetime as dt
 import re
 import sqlite3
 from contextlib import closing
-from itertools import takewhile
+from itertools import chain, islice, takewhile
 from pathlib import Path
 
 import numpy as np
@@ -27,7 +27,8 @@ from pacewire_agent.tables.dates import (
     split_moment,
 )
 from pacewire_agent.tables.decoding import Stream, damaged, seekable_copy
-from pacewire_agent.tables.grids import Grid
+from pacewire_agent.tables.grids import Grid, RowGrid
+from pacewire_agent.tables.names import listed
 from pacewire_agent.tables.numerals import parse_number
 from pacewire_agent.tables.options import DateOrder
 
@@ -42,6 +43,7 @@ _AGD_COLUMNS: dict[str, Measure] = {
 }
 # The columns after the first in an export with no names, and the bit of the mode number that turns each on.
 _MODE_BITS = ((Ingredient.AXIS_2, 4), (Ingredient.AXIS_3, 8), (Channel.STEPS, 1), (Channel.HEART_RATE, 2))
+_NOT_COUNTS = re.compile(r"lux|light|incl|magnitude|^vm$|date|time|epoch|sleep|awake", re.IGNORECASE)
 _HEADER_LINES = 10
 _EXPORT_AGAIN = "Export it from ActiLife again."
 
@@ -81,7 +83,7 @@ def _read_epochs(db: sqlite3.Connection, place: Place, intake: Intake) -> None:
         "SELECT settingValue FROM settings WHERE lower(settingName) = 'epochlength'"
     ).fetchone()
     origin = Origin(place=place, epoch_seconds=_check_epoch((stated and parse_number(str(stated[0]))) or 60))
-    who, columns = Who(intake.owner(file_owner(place)), True), [c for c in _AGD_COLUMNS if c in present]
+    who, columns = Who(file_owner(place), actigraph=True), [c for c in _AGD_COLUMNS if c in present]
     second = f"coalesce((CAST(dataTimestamp AS INTEGER) - {TICKS_AT_EPOCH}) / 10000000, 0)"
     cursor = db.execute(f"SELECT {second}, {', '.join(columns)} FROM data")
     while rows := cursor.fetchmany(20_000):
@@ -132,13 +134,15 @@ class ActiLifeHeader:
             self._entry("start date", 3),
             self._entry("download date", 6),
         )
+        declared = self.order if self._separator in start else None
+        given = None if declared else given  # The option is for the files that do not say.
         year_first = given or (self.order if self.order == "ymd" else None)
         if not (readings := parse_date(start, year_first)):
             raise InputError.at(self._name, f"line {line}", "the start date cannot be read.", _EXPORT_AGAIN)
         dates = {start: (readings, line)}
         if also := parse_date(download, year_first):
             dates.setdefault(download, (also, download_line))
-        date = settle_order(dates, self._name, given, self.order if self._separator in start else None)[start]
+        date = settle_order(dates, self._name, given, declared)[start]
         return (date - EPOCH).days * DAY_SECONDS + self._seconds("start time", 2)
 
     def order_of(self, first_cell: str, given: DateOrder | None) -> DateOrder | None:
@@ -150,11 +154,14 @@ class ActiLifeHeader:
         readings = parse_date(split_moment(first_cell)[0])
         return None if not readings or start not in readings else "dmy" if readings.dmy == start else "mdy"
 
-    def unnamed_layout(self, cells: list[str]) -> Layout:
+    def measures(self) -> list[Measure]:
+        """In the order of the columns. Empty without a mode."""
         mode = re.search(r"mode\s*=\s*(\d{1,4})", " ".join(text for _, text in self._lines), re.IGNORECASE)
-        stamps = len(list(takewhile(_is_stamp, cells)))
-        measures = [Channel.COUNTS, *(measure for measure, bit in _MODE_BITS if mode and int(mode[1]) & bit)]
-        if not mode or stamps > 2 or stamps + len(measures) > len(cells):
+        return [Channel.COUNTS, *(kind for kind, bit in _MODE_BITS if int(mode[1]) & bit)] if mode else []
+
+    def unnamed_layout(self, cells: list[str]) -> Layout:
+        stamps, measures = len(list(takewhile(_is_stamp, cells))), self.measures()
+        if not measures or stamps > 2 or stamps + len(measures) > len(cells):
             problem = "the columns have no names, and the header's Mode does not say what they are."
             raise InputError.at(self._name, None, problem, "Export it from ActiLife with column headers.")
         values = {measure: {0: index} for index, measure in enumerate(measures, stamps)}
@@ -165,17 +172,54 @@ def _is_stamp(cell: str) -> bool:
     return parse_number(cell) is None and bool(parse_date(split_moment(cell)[0]) or parse_time(cell))
 
 
+def _epoch_rows(grid: Grid, header: ActiLifeHeader) -> Grid:
+    """A .dat file has the epochs' values one after another, with as many to a line as fit."""
+    values = (
+        (line, value)
+        for block in grid.blocks(header.end_row, 1)
+        for line, text in zip(block.lines, block.columns[0], strict=True)
+        for value in text.split() or ["?"]
+    )
+    width = len(header.measures()) or 1
+    epochs = iter(lambda: list(islice(values, width)), [])
+    rows = ((epoch[0][0], [value for _, value in epoch]) for epoch in epochs)
+    return RowGrid(grid.name, chain(grid.head[: header.end_row], rows))
+
+
+def _named_layout(names: list[str], rows: list[list[str]], header: ActiLifeHeader, intake: Intake) -> Layout:
+    """The mode says what the columns with unknown names hold, where it agrees on the known ones."""
+    layout = recognise(names, rows, "", check_roles(intake.options.columns))
+    layout.guessed = None  # Here `Activity` can only be counts.
+    by_mode = {kind: {0: n} for n, kind in enumerate(header.measures(), max(layout.time, default=-1) + 1)}
+    if layout.values and all(
+        by_mode.get(kind, columns) == columns for kind, columns in layout.values.items()
+    ):
+        unread = layout.unread()
+        layout.values = {
+            kind: at for kind, at in by_mode.items() if _is_unknown(unread.get(at[0]))
+        } | layout.values
+    return layout
+
+
+def _is_unknown(name: str | None) -> bool:
+    return name is not None and not _NOT_COUNTS.search(name)
+
+
 def read_actilife(place: Place, grid: Grid, header: ActiLifeHeader, intake: Intake) -> None:
+    data = [cells for _, cells in grid.head[header.end_row : header.end_row + 1]]
+    if data and len(data[0]) == 1 and re.fullmatch(r"[\d\s]+", data[0][0]):
+        grid = _epoch_rows(grid, header)
     epoch, rows = header.epoch_seconds(), [cells for _, cells in grid.head[header.end_row :]]
     first = next(
         (n for n, row in enumerate(rows) if any(parse_number(cell) is not None for cell in row)), None
     )
     if first is None:
         raise NotMinutes("no rows")
-    mapping = check_roles(intake.options.columns)
-    named = (recognise(names, rows[first:], "", mapping) for names in rows[:first])
+    named = (_named_layout(names, rows[first:], header, intake) for names in rows[:first])
     layout = next((layout for layout in named if layout.values), None) or header.unnamed_layout(rows[first])
     intake.note_columns(layout.names)
+    if unread := list(filter(_is_unknown, layout.unread().values())):
+        intake.report.remark(f"did not read {listed(unread)}; --column gives one a role.", place.parts[-1])
     first_stamp = "".join(rows[first][index] for index in layout.time[:1] if index < len(rows[first]))
     file = TableFile(
         place=place,
@@ -185,7 +229,7 @@ def read_actilife(place: Place, grid: Grid, header: ActiLifeHeader, intake: Inta
         owner=file_owner(place),
         actigraph=True,
         stated_epoch_seconds=epoch,
-        usual_order=header.order_of(first_stamp, intake.options.date_order),
+        stated_order=header.order_of(first_stamp, intake.options.date_order),
     )
     if layout.time:
         read_long_table(file, intake)
@@ -196,7 +240,7 @@ def read_actilife(place: Place, grid: Grid, header: ActiLifeHeader, intake: Inta
 def _read_untimed(file: TableFile, start_second: int, epoch: int, intake: Intake) -> None:
     """Each row is one epoch after the last, so a row that cannot be read still takes its turn."""
     faults, count = Faults(file.grid.name), 0
-    columns, who = ValueColumns(file, intake, faults), Who(intake.owner(file.owner), True)
+    columns, who = ValueColumns(file, intake, faults), Who(file.owner, actigraph=True)
     origin = Origin(place=file.place, epoch_seconds=epoch)
     for block in file.grid.blocks(file.first_row, len(file.layout.names)):
         rows = np.arange(len(block.lines))

@@ -23,7 +23,8 @@ from pacewire_agent.sources.files.intake import (
     Seconds,
     Wearer,
 )
-from pacewire_agent.sources.files.reduction import Reducer, grouped
+from pacewire_agent.sources.files.owners import grouped
+from pacewire_agent.sources.files.reduction import Reducer
 from pacewire_agent.sources.files.report import Report
 from pacewire_agent.tables import limits
 
@@ -83,6 +84,8 @@ class _Assembly:
         calendar = self._calendar()
         reducer = Reducer(self._intake, self._report, calendar, self._low, self._high)
         channels = {channel: series for channel, series in self._series(reducer, calendar) if series}
+        if Channel.STEPS in self._wearer.pieces:
+            self._intake.losses[self._participant] = reducer.lost_steps
         if Ingredient.CALORIES in self._wearer.pieces and Channel.METS in channels:
             _cut_padding(channels)
         if not channels:

@@ -4,7 +4,7 @@ import datetime as dt
 import re
 from collections import defaultdict
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
@@ -13,8 +13,9 @@ from msgspec import Struct
 
 from pacewire_agent.calendars import find_zone
 from pacewire_agent.errors import InputError
-from pacewire_agent.sources.files.members import members
+from pacewire_agent.sources.files.members import Place, members
 from pacewire_agent.sources.files.naming import file_owner, natural_order
+from pacewire_agent.sources.files.owners import Share, settle_owners
 from pacewire_agent.sources.files.report import Report
 from pacewire_agent.tables import limits
 from pacewire_agent.tables.decoding import is_undecoded, peek_text, whole_text
@@ -117,7 +118,7 @@ def read_fhir_days(path: Path | str, options: ReadOptions = DEFAULT_OPTIONS) -> 
     """
     if not (Path(path).is_file() or Path(path).is_dir()):
         return None  # A pipe can be read only once, and is left to the table reader.
-    report, amounts, is_fhir = Report(), dict[_Entry, float](), False
+    report, found, is_fhir = Report(), defaultdict[tuple[Place, str], list[tuple[_Entry, float]]](list), False
     for place, stream in members(Path(path)):
         if looks_like_json(head := peek_text(stream)) and _FHIR_HEAD.search(head):
             is_fhir = True
@@ -126,13 +127,22 @@ def read_fhir_days(path: Path | str, options: ReadOptions = DEFAULT_OPTIONS) -> 
             for number, resource in enumerate(resources, 1):
                 where = f"{place.name}, Observation {number}"
                 try:
-                    for entry, amount in _entries(resource, where, file_owner(place), options.timezone):
-                        report.repeats += entry in amounts
-                        amounts[entry] = max(amount, amounts.get(entry, 0))
+                    for entry, amount in _entries(resource, where, options.timezone):
+                        found[place, entry.participant].append((entry, amount))
                 except _Skipped as reason:
                     report.skip(str(reason), 1, where)
     if not is_fhir:
         return None
+    shares, amounts = (
+        [Share(file_owner(place), cell, ["activity"]) for place, cell in found],
+        dict[_Entry, float](),
+    )
+    settle_owners(shares, options, report)
+    for share, entries in zip(shares, found.values(), strict=True):
+        for unowned, amount in entries:
+            entry = replace(unowned, participant=share.participant)
+            report.repeats += entry in amounts
+            amounts[entry] = max(amount, amounts.get(entry, 0))
     if not amounts:
         fix = "Each needs a start, and an end or a duration; or a count of steps."
         raise InputError.at(path, None, "it holds no Observation of activity.", fix)
@@ -151,9 +161,7 @@ def _observations(resources: list[Any]) -> Iterator[dict[str, Any]]:
                 waiting.append(resource)
 
 
-def _entries(
-    resource: dict[str, Any], where: str, owner: str, zone: str | None
-) -> list[tuple[_Entry, float]]:
+def _entries(resource: dict[str, Any], where: str, zone: str | None) -> list[tuple[_Entry, float]]:
     try:
         observation = msgspec.convert(resource, _Observation, strict=False)
         period = observation.effective_period
@@ -173,7 +181,7 @@ def _entries(
         raise _Skipped("a period that runs backwards or is longer than a day")
     subject = observation.subject
     reference = re.split("[/:]", subject.reference.partition("/_history")[0])[-1]
-    participant = (subject.identifier and subject.identifier.value) or reference or owner
+    participant = (subject.identifier and subject.identifier.value) or reference
     if is_undecoded(participant):
         raise InputError.at(where, None, "the subject is not UTF-8 text.", "Save the file as UTF-8.")
     entries = []

@@ -17,8 +17,16 @@ from pacewire_agent.sources.files.layouts import (
 )
 from pacewire_agent.sources.files.long_tables import TableFile, read_long_table
 from pacewire_agent.sources.files.members import Place
-from pacewire_agent.sources.files.naming import content_words, file_owner, participant_id, takeout_owner
+from pacewire_agent.sources.files.naming import (
+    Clue,
+    content_words,
+    file_owner,
+    participant_id,
+    rapids_id,
+    takeout_owner,
+)
 from pacewire_agent.tables.decoding import Stream, peek_text
+from pacewire_agent.tables.foreign import ForeignFormat, refuse_foreign
 from pacewire_agent.tables.grids import Grid, NotATable
 from pacewire_agent.tables.json_text import looks_like_json
 from pacewire_agent.tables.names import (
@@ -42,12 +50,21 @@ def read_member(place: Place, stream: Stream, intake: Intake) -> None:
             intake.report.files[kind] += 1
     except NotMinutes as reason:
         intake.report.passed_over[str(reason)].append(place.name if place.given else place.parts[-1])
+    except ForeignFormat as error:
+        intake.report.passed_over[_reason(error)].append(place.name if place.given else place.parts[-1])
+        intake.report.remark(error.fix, place.parts[-1])
+        intake.advice.append(error.fix)
+
+
+def _reason(error: NotATable) -> str:
+    return error.problem.rpartition(": ")[2].rstrip(".")
 
 
 def _read(place: Place, stream: Stream, intake: Intake) -> Iterator[str]:
     """Yields the name of the format."""
     if takeout.is_unused(place):
         raise NotMinutes(takeout.UNUSED)
+    refuse_foreign(stream, place.name)
     head = peek_text(stream)
     if stream.peek().startswith(actigraph.SQLITE_MAGIC):
         actigraph.read_agd(place, stream, intake)
@@ -72,11 +89,14 @@ def _is_relevant(place: Place, head: str, intake: Intake) -> bool:
         *intake.options.columns.values(),
         "activity_minute",
         "activity_hour",
+        "fitbit_data",
+        *RESTING_NAMES,
         *chain(*MEASURE_NAMES.values()),
     ]
     cells = {fold(without_unit(cell)) for cell in re.split(r'[,;\t|\r\n"]', head)}
     markup = head.lstrip().startswith("<")
-    known = cells & set(map(fold, wanted)) or cells >= {"time", "value"} or "by actigraph" in head.lower()
+    vague = "value" in cells and not cells.isdisjoint({"time", "datetime", "timestamp"})
+    known = cells & set(map(fold, wanted)) or vague or "by actigraph" in head.lower()
     return place.given or (bool(known) and not markup)
 
 
@@ -91,7 +111,7 @@ def _read_grids(place: Place, stream: Stream, relevant: bool, intake: Intake) ->
     except NotATable as error:
         if relevant or kinds:
             raise
-        reasons.append(NotMinutes(error.problem.rpartition(": ")[2].rstrip(".")))
+        reasons.append(NotMinutes(_reason(error)))
     if not kinds:
         raise reasons[0] if reasons else NotMinutes(_NOT_A_TABLE)
     yield kinds[0]
@@ -113,11 +133,16 @@ def _read_grid(place: Place, grid: Grid, intake: Intake) -> str:
         raise NotMinutes("no rows")
     layout = recognise(names, rows, content_words(place), mapping)
     intake.note_columns(names)
+    if layout.participant is None and (device := rapids_id(names, place)):
+        layout.participant = find_column(names, [device])
+    if (reply := find_column(names, ["fitbit_data"])) is not None:
+        replies.read_reply_table(place, grid, header, layout.participant, reply, intake)
+        return "API reply"
     if takeout.is_export_table(place, layout):
         _read_export_table(place, grid, header, layout, intake)
         return "Takeout"
     if not layout.values and layout.time and find_column(names, RESTING_NAMES) is not None:
-        _read_resting_rates(grid, header, layout, intake.owner(file_owner(place)), intake)
+        _read_resting_rates(grid, header, layout, file_owner(place), intake)
         return "resting-rate"
     try:
         require_minutes(layout)
@@ -133,7 +158,7 @@ def _read_grid(place: Place, grid: Grid, intake: Intake) -> str:
     read_long_table(file, intake)
     if from_actigraph or layout.from_fitabase:
         return "ActiGraph" if from_actigraph else "Fitabase"
-    if unread := layout.unread_names():
+    if unread := list(layout.unread().values()):
         intake.report.remark(f"did not read {listed(unread)}; --column gives one a role.", place.parts[-1])
     return "table"
 
@@ -141,7 +166,7 @@ def _read_grid(place: Place, grid: Grid, intake: Intake) -> str:
 def _read_export_table(place: Place, grid: Grid, header: int, layout: Layout, intake: Intake) -> None:
     who, wearer = takeout.export_wearer(place, intake)
     if takeout.is_resting_table(place):
-        _read_resting_rates(grid, header, layout, who.label, intake)
+        _read_resting_rates(grid, header, layout, who.clue, intake)
         return
     layout = takeout.export_layout(place, layout)
     require_minutes(layout)
@@ -153,7 +178,7 @@ def _read_export_table(place: Place, grid: Grid, header: int, layout: Layout, in
     takeout.note_day_file(place, wearer)
 
 
-def _read_resting_rates(grid: Grid, header: int, layout: Layout, owner: str, intake: Intake) -> None:
+def _read_resting_rates(grid: Grid, header: int, layout: Layout, owner: Clue, intake: Intake) -> None:
     """A row names a local date, whatever time stands beside it."""
     table = table_of(grid, header, intake.options)
     rates = table.numbers(table.need(*RESTING_NAMES, "beats per minute", "value"))
@@ -161,7 +186,7 @@ def _read_resting_rates(grid: Grid, header: int, layout: Layout, owner: str, int
     dates = table.dates(
         date_column, usual_order="mdy" if fold(date_column).startswith("activityda") else None
     )
-    ids = [owner] * len(table) if layout.participant is None else table.text(layout.names[layout.participant])
+    ids = [""] * len(table) if layout.participant is None else table.text(layout.names[layout.participant])
     for label, date, rate in zip(ids, dates, rates, strict=True):
-        if label and date:
-            intake.wearers[Who(participant_id(label))].add_resting_hr(date, rate)
+        if label is not None and date:
+            intake.wearers[Who(owner, participant_id(label))].add_resting_hr(date, rate)

@@ -5,7 +5,7 @@ import pickle
 import tempfile
 from collections import defaultdict
 from collections.abc import Sequence
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field, fields, replace
 from enum import IntEnum, StrEnum
 from typing import TYPE_CHECKING, Any, NamedTuple
 
@@ -14,9 +14,11 @@ from numpy.typing import NDArray
 
 from pacewire_agent.protocol.channels import MINUTE_CHANNELS, Channel, MinuteChannel
 from pacewire_agent.sources.files.members import Place
+from pacewire_agent.sources.files.naming import Clue
 from pacewire_agent.sources.files.report import Report
 from pacewire_agent.tables.names import find_column
 from pacewire_agent.tables.options import ReadOptions
+from pacewire_agent.tables.plausibility import Loss
 
 if TYPE_CHECKING:
     from pacewire_agent.sources.google_health.replies import Readings
@@ -42,8 +44,8 @@ Measure = Channel | Ingredient
 _AXIS = replace(MINUTE_CHANNELS[Channel.COUNTS], meaning="Accelerometer counts on another axis.")
 READABLE: dict[Measure, MinuteChannel] = {
     **{channel: MINUTE_CHANNELS[channel] for channel in Channel},
-    Ingredient.AXIS_2: replace(_AXIS, title="axis 2", headings=("axis2",)),
-    Ingredient.AXIS_3: replace(_AXIS, title="axis 3", headings=("axis3",)),
+    Ingredient.AXIS_2: replace(_AXIS, title="axis 2", headings=("axis2", "activity_horizontal")),
+    Ingredient.AXIS_3: replace(_AXIS, title="axis 3", headings=("axis3", "3rd_axis")),
     Ingredient.CALORIES: MinuteChannel(
         title="calories", unit="kcal", meaning="Energy used.", possible=(0, 100), adds_up=True
     ),
@@ -99,7 +101,7 @@ class Piece(NamedTuple):
 
 @dataclass
 class Wearer:
-    """All that the files say about one person."""
+    """All that one file says about one person, or that all of them do."""
 
     pieces: defaultdict[Measure, list[Piece]] = field(default_factory=lambda: defaultdict(list))
     # For each measure, minutes ahead of UTC, by the UTC minute of a row that said so.
@@ -111,6 +113,11 @@ class Wearer:
     # The first and last UTC second in each of Takeout's one-day files.
     day_files: dict[dt.date, tuple[int, int]] = field(default_factory=dict)
     google_replies: "Readings | None" = None
+    google_pages: list[bytes] = field(default_factory=list)  # until it is known whose they are
+
+    def absorb(self, other: "Wearer") -> None:
+        for name in (each.name for each in fields(self)):
+            setattr(self, name, _joined(getattr(self, name), getattr(other, name)))
 
     def add_resting_hr(self, date: dt.date, rate: float) -> None:
         """Exports pad the days that have none with 0."""
@@ -118,8 +125,22 @@ class Wearer:
             self.resting_hr[date] = max(int(rate + 0.5), self.resting_hr.get(date, 0))
 
 
+def _joined(held: Any, more: Any) -> Any:
+    """Whatever the order of the files, but for the order of lists."""
+    if isinstance(held, dict):
+        held.update({key: _joined(held[key], new) if key in held else new for key, new in more.items()})
+    elif isinstance(held, list):
+        held += more
+    elif held is None or (isinstance(more, int) and more > held):
+        return more
+    return held
+
+
 class Who(NamedTuple):
-    label: str
+    """Somebody in one file. `owners` settles who that is."""
+
+    clue: Clue
+    cell: str = ""  # the ID, where the file's rows give it
     actigraph: bool = False
 
 
@@ -128,16 +149,9 @@ class Intake:
         self.options, self.report = options, report
         self.wearers: defaultdict[Who, Wearer] = defaultdict(Wearer)
         self.columns_found: set[str] = set()  # of those that the options name
+        self.losses: dict[str, Loss] = {}  # of steps, by participant
+        self.advice: list[str] = []  # for the files of formats that are not read
         self._spool = Spool()
-        self._only_label: str | None = None
-
-    def owner(self, label: str) -> str:
-        """The participant for a file with no participant column."""
-        label = label.encode(errors="replace").decode()  # A file's name need not be valid text.
-        if not self.options.one_person:
-            return label
-        self._only_label = self._only_label or self.options.participant or label
-        return self._only_label
 
     def note_columns(self, names: Sequence[str]) -> None:
         mapped = self.options.columns.values()

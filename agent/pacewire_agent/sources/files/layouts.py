@@ -8,7 +8,16 @@ from pacewire_agent.errors import InputError
 from pacewire_agent.minutes import Channel
 from pacewire_agent.sources.files.intake import READABLE, Ingredient, Measure, NotMinutes
 from pacewire_agent.tables.dates import parse_date, parse_time, split_moment
-from pacewire_agent.tables.names import DATE_NAMES, PARTICIPANT_NAMES, find_column, fold, listed, tidy
+from pacewire_agent.tables.names import (
+    DATE_NAMES,
+    PARTICIPANT_NAMES,
+    VALUE_NAMES,
+    find_column,
+    fold,
+    listed,
+    tidy,
+    type_word,
+)
 from pacewire_agent.tables.numerals import parse_number
 
 LEVEL_WORDS = {
@@ -24,7 +33,7 @@ TIME_NAMES = (
     "epoch", "timestamp_utc", "time_utc", "datetime_utc", "utc", "ts", "unix_time", "zeitstempel", "zeit",
     "uhrzeit", "heure", "hora",
 )  # fmt: skip
-RESTING_NAMES = ("resting_heart_rate", "resting_hr", "rhr")
+RESTING_NAMES = ("resting_heart_rate", "resting_hr", "rhr", "heartrate_daily_restinghr")
 ROLES = ("participant", "time", "date", *(names[0] for names in MEASURE_NAMES.values()))
 KNOWN_NAMES = (*TIME_NAMES, "value", *RESTING_NAMES, *(n for names in MEASURE_NAMES.values() for n in names))
 
@@ -39,6 +48,10 @@ _IN_FILE_NAME = {
     r"intensit": Channel.INTENSITY,
     r"counts": Channel.COUNTS,
 }
+_TYPES = {fold(name): measure for measure, names in MEASURE_NAMES.items() for name in names} | {
+    "heart": Channel.HEART_RATE,
+    "countmin": Channel.HEART_RATE,
+}
 _DOTTED_TIME = re.compile(r"\s*\d\d?\.\d\d\.\d\d\s*")
 
 
@@ -52,6 +65,8 @@ class Layout:
     # A wide table has a column for each minute of the hour; any other has only minute 0.
     values: dict[Measure, dict[int, int]] = field(default_factory=dict)
     guessed: Measure | None = None  # from a name that does not say what the column holds
+    # Where measures share a column: the one that names each row's measure, and the one with its value.
+    typed: tuple[int, int] | None = None
 
     @property
     def wide(self) -> bool:
@@ -62,10 +77,14 @@ class Layout:
         time = fold(self.names[self.time[0]]) if len(self.time) == 1 else ""
         return time in ("activityminute", "activityhour") or (time == "time" and _only_value(self))
 
-    def unread_names(self) -> list[str]:
-        read = {*self.time, self.participant, self.device}
+    def unread(self) -> dict[int, str]:
+        read = {*self.time, self.participant, self.device, *(self.typed or ())}
         read.update(*(columns.values() for columns in self.values.values()))
-        return [name for index, name in enumerate(self.names) if name and index not in read]
+        return {index: name for index, name in enumerate(self.names) if name and index not in read}
+
+
+def measure_of_type(word: str) -> Measure | None:
+    return _TYPES.get(type_word(word))
 
 
 def check_roles(mapping: Mapping[str, str]) -> dict[str, str]:
@@ -92,7 +111,7 @@ def recognise(
         names=names,
         time=_time_columns(free, samples, mapped),
         participant=column("participant", PARTICIPANT_NAMES),
-        device=find_column(names, ["data source"]),
+        device=find_column(free, ["data source", "source_name", "source", "device_name", "device"]),
         values=_wide_columns(names),
     )
     if "participant" not in mapped and layout.participant is not None and _numbers_rows(layout, samples):
@@ -103,8 +122,27 @@ def recognise(
             layout.values[measure] = {0: index}
     if layout.values.keys() >= {Channel.COUNTS, Ingredient.AXIS_2, Ingredient.AXIS_3}:
         layout.values.pop(Channel.VECTOR_MAGNITUDE, None)  # A minute's magnitude is that of its axes' sums.
+    _find_types(layout, samples, mapped)
     _add_vague_columns(layout, free, samples, file_words)
     return layout
+
+
+def _find_types(layout: Layout, samples: Sequence[Sequence[str]], mapped: Mapping[str, int]) -> None:
+    """A column that names each row's measure beats both the file's name and --column."""
+    given = [at[0] for at in layout.values.values() if at[0] in mapped.values() and len(layout.values) == 1]
+    value = next(iter(given), find_column(layout.names, VALUE_NAMES))
+
+    def merit(index: int) -> tuple[int, float]:
+        words = {cell.lower() for cell in samples[index]}
+        ours = sum(measure_of_type(word) is not None for word in words)
+        others = sum(word.startswith("activities-") or bool(_OTHER_CONTENT.search(word)) for word in words)
+        named = re.search(r"(?i)type|measure|metric|variable|parameter", layout.names[index])
+        return ours, (ours + others) / len(words) if words and (ours or named) else 0
+
+    kinds = [index for index in layout.unread() if index != value and merit(index)[1] > 0]
+    if value is not None and kinds:
+        layout.typed = max(kinds, key=lambda n: ("unit" not in layout.names[n].lower(), merit(n))), value
+        layout.values = {measure: at for measure, at in layout.values.items() if at[0] != value}
 
 
 def _numbers_rows(layout: Layout, samples: Sequence[Sequence[str]]) -> bool:
@@ -123,7 +161,7 @@ def _wide_columns(names: Sequence[str]) -> dict[Measure, dict[int, int]]:
     return {measure: columns for measure, columns in wide.items() if 0 in columns and len(columns) > 30}
 
 
-def _kind_of(cells: Sequence[str]) -> str | None:
+def kind_of(cells: Sequence[str]) -> str | None:
     """Whether most cells hold a "moment", only a "date" or only a "time"."""
 
     def kind(cell: str) -> str | None:
@@ -143,7 +181,7 @@ def _time_columns(
     named += [find_column(names, [alias]) for alias in (*TIME_NAMES, *DATE_NAMES)]
     unnamed = [n for n, cells in enumerate(samples) if n not in named and cells and ":" in cells[0]]
     candidates = [n for n in dict.fromkeys(named) if n is not None] + (unnamed if len(unnamed) == 1 else [])
-    kinds = {index: _kind_of(samples[index]) for index in candidates}
+    kinds = {index: kind_of(samples[index]) for index in candidates}
     # 10.11.12 is a time of day only beside a date.
     if (dated := mapped.get("date", find_column(names, DATE_NAMES))) is not None and kinds[dated]:
         for index in set(candidates) - {dated}:
@@ -176,7 +214,7 @@ def _add_vague_columns(
     level, value = find_column(names, ["level"]), find_column(names, ["value", "count", "activity"])
     if level is not None and all(fold(cell) in (*LEVEL_WORDS, *"0123") for cell in samples[level]):
         layout.values.setdefault(Channel.INTENSITY, {0: level})
-    if value is None or (layout.values and fold(names[value]) == "value"):
+    if value is None or layout.typed or (layout.values and fold(names[value]) == "value"):
         return
     numbers = sorted(number for cell in samples[value] if (number := parse_number(cell)) is not None)
     if len(numbers) * 2 <= len(samples[value]):
@@ -186,8 +224,8 @@ def _add_vague_columns(
         return
     if not layout.values and named:
         measure = named
-    elif name == "count" or (name == "activity" and (not layout.values or numbers[-1] >= 100)):
-        measure = Channel.COUNTS  # Beside other measures, a small `activity` is a code.
+    elif name in ("count", "activity"):
+        measure = Channel.COUNTS
     elif name == "value" and layout.from_fitabase and 30 <= numbers[len(numbers) // 2] <= 220:
         measure = Channel.HEART_RATE
     else:
@@ -208,7 +246,7 @@ def _named_last(file_words: str) -> Measure | None:
 
 
 def require_minutes(layout: Layout) -> None:
-    if not layout.values:
+    if not layout.values and not layout.typed:
         raise NotMinutes("no column of steps, heart rate, METs, intensity or counts")
     if not layout.time:
         raise NotMinutes("no column with a date and time")

@@ -42,7 +42,7 @@ class Place:
 
     @property
     def stem(self) -> str:
-        return _EXTENSIONS.sub("", self.parts[-1])
+        return without_extensions(self.parts[-1])
 
     @property
     def folders(self) -> tuple[str, ...]:
@@ -56,11 +56,18 @@ class Place:
 Member = tuple[Place, Stream]
 
 
+def path_parts(path: Path | str) -> tuple[str, ...]:
+    return Path(os.path.normpath(Path(path).absolute())).parts[1:]
+
+
+def without_extensions(name: str) -> str:
+    return _EXTENSIONS.sub("", name)
+
+
 def members(path: Path) -> Iterator[Member]:
     """A stream can be read only until the next member is asked for."""
     for file_path in _files_under(path) if path.is_dir() else [path]:
-        parts = Path(os.path.normpath(file_path.absolute())).parts[1:]
-        place = Place(str(file_path), parts, given=file_path == path)
+        place = Place(str(file_path), path_parts(file_path), given=file_path == path)
         with open_binary(file_path) as file:
             allowance = Allowance(place.name, os.fstat(file.fileno()).st_size, file)
             stream = guarded(file, place.name)

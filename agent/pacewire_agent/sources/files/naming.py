@@ -1,33 +1,115 @@
-"""Participant IDs: from a cell, or else a file's name less the words for its content, or its folder's."""
+"""What a cell or a path says of a participant's ID. `owners` weighs the paths against each other."""
 
+import functools
 import re
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
+from enum import IntEnum
+from typing import NamedTuple
 
 from pacewire_agent.errors import InputError
-from pacewire_agent.sources.files.members import Place
+from pacewire_agent.sources.files.members import Place, without_extensions
 from pacewire_agent.tables.decoding import ENCODING_FIX, is_undecoded
-from pacewire_agent.tables.names import fold, tidy
+from pacewire_agent.tables.names import OCCASIONS, VISITS, fold, tidy
 
 _CONTENT = (
     r"minutes?|minutely|intraday|daily|resting|steps?|mets?|intensit(?:y|ies)|calories|heart|rate|pulse|counts"
     r"|activity|levels?|narrow|wide|merged|seconds|fitbit|fitabase|actigraph|\d+(?:min|sec)"
+    r"|wear(?:time)?|sleep|summary|tracker|garmin|polar"
 )
-_FILLER = r"fb|ag|hr|bpm|data|table|export(?:ed|s)?|raw|csv|json|files?|copy|final|clean(?:ed)?|new|old|of"
-_PART = r"(?:day|week|wk|part|page|month)[ _-]?\d+|\(\d{1,2}\)"
-_DATE = r"\(?(?:19|20)\d\d(?:-\d\d(?:-\d\d)?|_\d\d_\d\d|[01]\d[0-3]\d)\)?"
+_FILLER = r"data|table|export(?:ed|s)?|raw|csv|json|files?|copy|final|clean(?:ed)?"
+# "AG-01" and "HR-01" can be two people's IDs, so these are never taken from before a number.
+_SHORT = r"fb|ag|hr|bpm|new|old|of|time|via"
+_PART = r"(?:day|week|wk|part|page|month)[ _-]?\d+"
+_COPY = r"\(\d{1,2}\)"
+_MONTH, _DAY = r"(?:0[1-9]|1[0-2])", r"(?:0[1-9]|[12]\d|3[01])"
+_DATE = (
+    rf"\(?(?:(?:19|20)\d\d(?:-{_MONTH}(?:-{_DAY})?|_{_MONTH}_{_DAY}|{_MONTH}{_DAY})"
+    r"(?:[T_ -](?:[01]\d|2[0-3])[-:.]?[0-5]\d(?:[-:.]?[0-5]\d)?Z?$)?|\d\d?[-.]\d\d?[-.]20\d\d)\)?"
+)
 _GAP = r"[\s_.-]"
-_NOISE = rf"(?:{_CONTENT}|{_FILLER}|{_PART})+"
-_TRAILING = re.compile(rf"(?:^|{_GAP}+|(?<=\))){_NOISE}$", re.IGNORECASE)
+_NOISE = rf"(?:(?:{_CONTENT}|{_FILLER}|{_SHORT}|{_PART}|{_COPY})+|{VISITS})"
+_TRAILING = re.compile(rf"(?:^|{_GAP}+|(?<=\))){_NOISE}$|(?<=\d)(?:steps?|hr|heartrate)$", re.IGNORECASE)
 _TRAILING_DATE = re.compile(rf"(?:^|{_GAP}+){_DATE}$")
-# "AG-01" and "HR-01" can be two people's IDs, so filler is never taken from the front.
-_LEADING = re.compile(rf"^(?:copy of|(?:{_CONTENT})+){_GAP}+", re.IGNORECASE)
-_FITABASE = re.compile(r"(.+?)_((?:minute[A-Z]|heartrate_|dailyResting).*)_\d{8}_\d{8}")
+_LEADING = re.compile(
+    rf"^(?:copy of|(?:{_CONTENT}|{_FILLER})+|{VISITS}|{_PART}|{_DATE}|(?:{_SHORT})(?=.[a-z]+\d)){_GAP}+",
+    re.IGNORECASE,
+)
+_FITABASE = re.compile(r"(.+?)_((?:minute[A-Z]|heartrate_|daily[A-Z]|fitbitWear).*)_\d{8}_\d{8}")
 # An ID that somebody has put before the name of a file from a Fitbit export.
 _ID_IN_FRONT = re.compile(r"([A-Za-z_-]*\d+[A-Za-z]?)[_ -](?=[A-Za-z])")
 _SERIAL_NUMBER = re.compile(r"[A-Z]{3}\d[A-Z]\d{8}")
 _TAKEOUT_FOLDER = re.compile(
     r"takeout\d*|fitbit|googlehealth|globalexportdata|physicalactivity(googledata)?|yourprofile|personalaccount"
 )
+_PERSON = r"(?:p|pp|pt|pid|id|sub|subj|subject|participant|patient|person|user)[-_ ]?"
+_SURE_ID = re.compile(rf"(?<![a-z\d]){_PERSON}\d+[a-z]?(?![a-z\d])", re.IGNORECASE)
+_GROUP = (
+    r"(?:site|cent(?:re|er)|clinic|cohort|group|arm|school|batch|study)[ _-]?(?:\d+|[a-z])?"
+    r"|controls?|intervention|treatment|cases?"
+)
+# Digits that number a device or an export, and not its wearer.
+_NO_ONE = re.compile(
+    rf"{_SERIAL_NUMBER.pattern}.*|takeout-\d{{8}}T\d{{6}}Z|(?:actigraph|actisleep|w?gt\dx)[a-z\d]*"
+    rf"|(?<![a-z\d])(?:{_GROUP}|{_NOISE})(?![a-z\d])",
+    re.IGNORECASE,
+)
+_YEAR_SECONDS = 31_556_952
+
+
+class Likeness(IntEnum):
+    """How much a label looks like a participant's ID."""
+
+    OCCASION = 0  # january, T1
+    GROUP = 1  # site2, control
+    WORD = 2  # anna, a device's serial number
+    NUMBER = 3  # 1001, AG-01
+    ID = 4  # P01, sub-01
+
+
+class Clue(NamedTuple):
+    """Where a file's owner can be read."""
+
+    place: Place
+    parts: tuple[str, ...]  # the folders and names that can hold the ID
+    default: str  # the ID if this were the only file
+    declared: bool = False  # the format has a place for the ID, and `default` stands there
+    sheet: str | None = None
+
+    @property
+    def name(self) -> str:
+        return f"{self.place.name}/{self.sheet}" if self.sheet else self.place.name
+
+    def labels(self, parts: Sequence[str], measures: Collection[str], first_second: float) -> list[str]:
+        """What is left of each part, from the outermost, where anything is."""
+        labels = []
+        for part in parts:
+            label = bare(
+                re.sub(rf"(?i)^(hr|bpm){_GAP}+", "", part) if {*measures} == {"heart rate"} else part
+            )
+            # 20010314 is no date in a file of 2024.
+            digits = None if label else re.search(r"(?<!\d)(\d{4})\d{4}(?!\d|_\d{8})", part)
+            if digits and int(digits[1]) < 1968 + first_second // _YEAR_SECONDS:
+                label = digits[0]
+            labels.append(part if self.declared and part == self.default else label)
+        return list(dict.fromkeys(_valid(label) for label in labels if label))
+
+    def answer(self, pattern: str, participant: str) -> str:
+        """Whose file it is, if the pattern fits the end of its path or of a folder that it is in."""
+        wanted = re.escape(pattern.replace("\\", "/").removeprefix("./").strip("/"))
+        wanted = wanted.replace(r"\*", "[^/]*").replace(r"\{id\}", "([^/]+?)")
+        parts = (*self.place.parts, *filter(None, [self.sheet]))
+        paths = ["/".join(parts[:end]) for end in range(len(parts), 0, -1)]
+        for path in (*paths, self.name):
+            # An archive's extension is not kept among the folders.
+            for text in (without_extensions(path), path, f"{path}.zip"):
+                if found := re.search(rf"(?:^|/){wanted}$", text):
+                    return participant or _valid("-".join(found.groups()))
+        return ""
+
+
+def _valid(label: str) -> str:
+    """A file's name need not be valid text."""
+    return label.encode(errors="replace").decode()
 
 
 def participant_id(cell: str) -> str:
@@ -47,28 +129,118 @@ def check_ids(ids: Sequence[str], name: str) -> None:
             raise InputError.at(name, None, problem, "Export it again with that column as text.")
 
 
-def _label(stem: str) -> str:
-    label, before = tidy(stem), None
-    while label != before:
+@functools.lru_cache(4096)
+def bare(part: str) -> str:
+    """A name less the words for its content, its date and its visit."""
+    label, before = tidy(part), None
+    while label != before and not re.fullmatch(r"(?i)takeout-\d{8}T\d{6}Z", label):
         before, label = label, _LEADING.sub("", _TRAILING.sub("", label))
         undated = _TRAILING_DATE.sub("", label)
         # One ActiGraph is lent to one person after another, and only the date tells their files apart.
         if not _SERIAL_NUMBER.fullmatch(undated):
             label = undated
+        if (split := re.fullmatch(rf"(.+){_GAP}(\w+)", label)) and OCCASIONS.fullmatch(split[2]):
+            label = split[1] if is_plain_id(split[1]) else label
     return label
 
 
+@functools.lru_cache(4096)
+def likeness(label: str) -> Likeness:
+    if _SURE_ID.search(label):
+        return Likeness.ID
+    if OCCASIONS.fullmatch(label):
+        return Likeness.OCCASION
+    if re.fullmatch(_GROUP, label, re.IGNORECASE):
+        return Likeness.GROUP
+    return Likeness.NUMBER if re.search(r"\d", _NO_ONE.sub("", label)) else Likeness.WORD
+
+
+def is_plain_id(label: str) -> bool:
+    """Sure enough to be taken with no other path to compare."""
+    return bool(_SURE_ID.fullmatch(label) or re.fullmatch(r"[A-Z]{1,4}[-_]?\d{2,}|(?!20\d\d$)\d{3,}", label))
+
+
+def id_in_path(parts: Sequence[str]) -> str:
+    """A number in a file's own name can be that of a chunk, so only a folder's counts."""
+    labels = [bare(part) for part in parts]
+    found = [*filter(is_plain_id, labels[:-1]), *filter(_SURE_ID.fullmatch, labels[-1:])]
+    return found[-1] if found else ""
+
+
+def rapids_id(names: Sequence[str], place: Place) -> str | None:
+    """RAPIDS has only a device's ID in its tables. A folder such as raw/p01 joins a person's devices."""
+    folded = set(map(fold, names))
+    marked = "deviceid" in folded and not folded.isdisjoint({"localdatetime", "fitbitdata"})
+    return "device_id" if marked and not id_in_path([*place.folders[-1:], place.stem]) else None
+
+
+def holds_id(clue: Clue, participant: Likeness) -> bool:
+    return participant is Likeness.ID or bool(bare(clue.parts[-1]) or id_in_path(clue.parts[-2:]))
+
+
+def portion(stem: str) -> tuple[str, ...]:
+    """Which week or part a file's name says that it holds."""
+    return tuple(re.findall(_PART, stem.lower()))
+
+
+def occasions(parts: Sequence[str]) -> tuple[str, ...]:
+    """The words for a visit, a place on the body or a make. Files that differ in them cannot overlap."""
+    words = re.findall(r"[^\W_]+", "/".join(parts).lower())
+    return tuple(word for word in words if OCCASIONS.fullmatch(word) or word in ("garmin", "polar"))
+
+
+def copy_marks(parts: Sequence[str]) -> tuple[str, ...]:
+    """A browser numbers downloads of the same name, whoever's they are."""
+    return tuple(re.findall(_COPY, "/".join(parts)))
+
+
+def _core(label: str) -> str:
+    """The word that numbers the person."""
+    words = _SURE_ID.findall(label) or re.findall(r"[^\W_]*\d[^\W_]*", _NO_ONE.sub("", label))
+    return str(max(reversed(words), key=lambda word: sum(map(str.isdecimal, word)), default=""))
+
+
+@functools.lru_cache(4096)
+def kinship(label: str) -> Sequence[int | str]:
+    """What two spellings of one person have in common: their number, or else a word."""
+    if core := _core(label):
+        number = re.fullmatch(r"\D*(\d{1,30})[A-Za-z]?", core)
+        return [int(number[1]) if number else core.casefold()]
+    return [fold(label), *re.findall(r"[^\W_]{2,}", _NO_ONE.sub("", label).casefold())]
+
+
+def code(label: str) -> str:
+    """The letters or the site that make AG-01 and HR-01 two people. Empty if there is no such thing."""
+    found = re.fullmatch(rf"([A-Za-z]{{1,4}}|([A-Z]{{1,4}}\d*|\d\d+|(?i:{_GROUP}))[-_ ])\d+[A-Za-z]?", label)
+    if _SURE_ID.fullmatch(label):
+        return "person"
+    return fold(found[1]) if found and not OCCASIONS.fullmatch(fold(found[1])) else ""
+
+
+def shared_id(labels: Sequence[str]) -> str:
+    """P01, from ecg_P01 and P01_walk."""
+    core, *others = {_core(label) for label in labels}
+    coded = any(code(label) for label in labels if label != core)
+    return core if not others and not coded and is_plain_id(core) else ""
+
+
 def _folder_label(place: Place) -> str:
-    named = (folder for folder in reversed(place.folders) if _label(folder))
+    named = (folder for folder in reversed(place.folders) if bare(folder))
     return tidy(next(named, place.stem))
 
 
-def file_owner(place: Place, sheet: str | None = None) -> str:
+def _clue(place: Place, parts: Sequence[str], default: str, *, declared: bool = False) -> Clue:
+    return Clue(place, tuple(parts), _valid(default), declared)
+
+
+def file_owner(place: Place, sheet: str | None = None) -> Clue:
     """A workbook can have a sheet for each person, or for each channel."""
-    if sheet and not re.fullmatch(r"(sheet|tabelle|feuil|hoja|blad)\d*", fold(sheet)) and _label(sheet):
-        return _label(sheet)
     fitabase = _FITABASE.match(place.stem.removeprefix("Copy of "))
-    return tidy(fitabase[1]) if fitabase else _label(place.stem) or _folder_label(place)
+    name = tidy(fitabase[1]) if fitabase else place.stem
+    parts, default = [*place.folders, name], name if fitabase else bare(name) or _folder_label(place)
+    if sheet and not re.fullmatch(r"(sheet|tabelle|feuil|hoja|blad)\d*", fold(sheet)) and bare(sheet):
+        parts, default = [*parts, sheet], bare(sheet)
+    return _clue(place, parts, default, declared=bool(fitabase))._replace(sheet=sheet)
 
 
 def content_words(place: Place) -> str:
@@ -77,11 +249,13 @@ def content_words(place: Place) -> str:
     return (fitabase[2] if fitabase else place.stem).lower()
 
 
-def reply_owner(place: Place) -> str:
+def reply_owner(place: Place) -> Clue:
     """Saved replies are called anything, so a name counts only where it looks like an ID."""
-    label = _label(place.stem)
+    label = bare(place.stem)
     like_id = re.fullmatch(r"[A-Za-z]{1,2}[-_]?\d+", label) or place.stem.startswith(f"{label}_")
-    return label if like_id and re.search(r"\d", label) else _folder_label(place)
+    if (like_id or likeness(label) is Likeness.ID) and re.search(r"\d", label):
+        return _clue(place, [*place.folders, label], label)
+    return _clue(place, [*place.folders, ""], _folder_label(place))
 
 
 def takeout_root(place: Place) -> int | None:
@@ -102,10 +276,10 @@ def takeout_name(place: Place) -> str:
     return place.stem[own_id.end() if own_id else 0 :].lower()
 
 
-def takeout_owner(place: Place) -> str:
+def takeout_owner(place: Place) -> Clue:
     """The archive or folder around the export. Older exports have the wearer's own name inside."""
-    if (own_id := _ID_IN_FRONT.match(place.stem)) and _label(own_id[1]):
-        return own_id[1]
+    if (own_id := _ID_IN_FRONT.match(place.stem)) and bare(own_id[1]):
+        return _clue(place, [*place.folders, own_id[1]], own_id[1], declared=True)
     root = takeout_root(place)
     if root is None:
         folders = [
@@ -116,8 +290,9 @@ def takeout_owner(place: Place) -> str:
         ]
     else:
         folders = list(place.folders[:root])
-    name = tidy(folders[-1]) if folders else "takeout"
-    return re.sub(r"(?i)^(takeout-\d{8}T\d{6}Z)(-\d+)+$", r"\1", name)  # one export in several archives
+    # One export can come in several archives.
+    folders = [re.sub(r"(?i)^(takeout-\d{8}T\d{6}Z)(-\d+)+$", r"\1", tidy(name)) for name in folders]
+    return _clue(place, folders or ["takeout"], folders[-1] if folders else "takeout")
 
 
 def natural_order(participant: str) -> list[tuple[int, str]]:

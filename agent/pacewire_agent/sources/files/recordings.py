@@ -1,6 +1,6 @@
 """Reading every file first, then handing over one person at a time."""
 
-from collections import Counter
+from collections import Counter, defaultdict
 from collections.abc import Iterable, Iterator
 from contextlib import closing, contextmanager
 from pathlib import Path
@@ -10,13 +10,18 @@ from pacewire_agent.errors import InputError
 from pacewire_agent.minutes import Recording
 from pacewire_agent.sources.files.assembly import assemble
 from pacewire_agent.sources.files.formats import read_member
-from pacewire_agent.sources.files.intake import Intake, Spool, Wearer
+from pacewire_agent.sources.files.intake import READABLE, Intake, Spool, Wearer, Who
 from pacewire_agent.sources.files.layouts import check_roles
 from pacewire_agent.sources.files.members import members
 from pacewire_agent.sources.files.naming import natural_order
+from pacewire_agent.sources.files.owners import Share, settle_owners
+from pacewire_agent.sources.files.replies import gather_pages
 from pacewire_agent.sources.files.report import PersonRead, Report
 from pacewire_agent.tables.names import listed
 from pacewire_agent.tables.options import DEFAULT_OPTIONS, ReadOptions
+from pacewire_agent.tables.plausibility import judge_losses
+
+Paths = Iterable[Path | str] | Path | str
 
 
 class Recordings:
@@ -40,36 +45,39 @@ class Recordings:
 
 @contextmanager
 def open_recordings(
-    paths: Iterable[Path], options: ReadOptions = DEFAULT_OPTIONS, report: Report | None = None
+    paths: Paths, options: ReadOptions = DEFAULT_OPTIONS, report: Report | None = None
 ) -> Iterator[Recordings]:
     """Whatever is wrong with the input is raised here, before the first person is handed over."""
-    paths, report = [Path(path) for path in paths], report or Report()
+    files = [Path(path) for path in ([paths] if isinstance(paths, str | Path) else paths)]
+    report = report or Report()
     check_roles(options.columns)
     if options.timezone:
         find_zone(options.timezone)
     with closing(Spool()) as spool:
         positions = {}
         with closing(Intake(options, report)) as intake:
-            for path in dict.fromkeys(paths):
+            for path in dict.fromkeys(files):
                 for place, stream in members(path):
                     read_member(place, stream, intake)
-            _check_mapping(intake, paths)
+            _check_mapping(intake, files)
             for participant, wearer in _chosen(_by_participant(intake), options.participant).items():
                 if (position := _put_aside(participant, wearer, intake, spool)) is not None:
                     positions[participant] = position
+        report.warnings += judge_losses(intake.losses, options.drop_impossible)
         if not positions:
-            raise _nothing_found(paths, report)
+            raise _nothing_found(files, report, intake.advice)
         yield Recordings(spool, positions, report)
 
 
 def read_recordings(
-    paths: Iterable[Path], options: ReadOptions = DEFAULT_OPTIONS, report: Report | None = None
+    paths: Paths, options: ReadOptions = DEFAULT_OPTIONS, report: Report | None = None
 ) -> Iterator[Recording]:
     with open_recordings(paths, options, report) as recordings:
         yield from recordings
 
 
 def _put_aside(participant: str, wearer: Wearer, intake: Intake, spool: Spool) -> int | None:
+    gather_pages(wearer)
     if recording := assemble(participant, wearer, intake):
         intake.report.people.append(_described(recording))
         return spool.put(recording)
@@ -77,14 +85,25 @@ def _put_aside(participant: str, wearer: Wearer, intake: Intake, spool: Spool) -
     return None
 
 
+def _share(who: Who, wearer: Wearer) -> Share:
+    pieces = [piece for own in wearer.pieces.values() for piece in own]
+    span = min((p.first_second for p in pieces), default=0), max((p.last_second for p in pieces), default=0)
+    device = "ActiGraph " if who.actigraph else ""
+    return Share(who.clue, who.cell, {device + READABLE[measure].title for measure in wearer.pieces}, span)
+
+
 def _by_participant(intake: Intake) -> dict[str, Wearer]:
     """A Fitbit and an ActiGraph on one person have their own clocks and steps, so they stay apart."""
-    found = {who: wearer for who, wearer in intake.wearers.items() if wearer.pieces or wearer.google_replies}
+    shares = {who: _share(who, wearer) for who, wearer in intake.wearers.items()}
+    settle_owners(list(shares.values()), intake.options, intake.report)
+    joined: defaultdict[tuple[str, bool], Wearer] = defaultdict(Wearer)
+    for who, share in shares.items():
+        joined[share.participant, who.actigraph].absorb(intake.wearers[who])
+    found = {key: wearer for key, wearer in joined.items() if wearer.pieces or wearer.google_pages}
     wearers = {}
-    for who, wearer in found.items():
-        participant = who.label
-        if who.actigraph and who._replace(actigraph=False) in found:
-            participant = f"{who.label}-actigraph"
+    for (participant, actigraph), wearer in found.items():
+        if actigraph and (participant, False) in found:
+            participant = f"{participant}-actigraph"
             intake.report.remark("kept apart from the same person's other device.", participant)
         wearers[participant] = wearer
     spellings = Counter(map(str.casefold, wearers))
@@ -121,14 +140,14 @@ def _described(recording: Recording) -> PersonRead:
     return PersonRead(recording.participant, first, last, tuple(recording.channels))
 
 
-def _nothing_found(paths: list[Path], report: Report) -> InputError:
+def _nothing_found(paths: list[Path], report: Report, advice: list[str]) -> InputError:
     reasons = [
-        *report.passed_over,
+        *sorted(report.passed_over, key=lambda reason: not reason.startswith("it is ")),
         *report.skipped_rows,
         *(f"impossible {name}" for name in +report.impossible),
     ]
     problem = f"found no minute data ({'; '.join(reasons[:4]) or 'no values'})."
-    fix = (
+    fix = " ".join(dict.fromkeys(advice)) or (
         "Give minute-level Fitabase, Takeout or ActiGraph files, or a table whose columns you name with "
         "--column time=NAME --column steps=NAME. `pacewire trend` reads daily totals."
     )

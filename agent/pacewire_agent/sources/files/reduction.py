@@ -6,8 +6,6 @@ padding is zero, except that heart rates are averaged like any other samples in 
 """
 
 from collections import defaultdict
-from collections.abc import Callable, Hashable, Iterable
-from typing import TypeVar
 
 import numpy as np
 from numpy.typing import NDArray
@@ -17,23 +15,20 @@ from pacewire_agent.errors import InputError
 from pacewire_agent.minutes import Channel
 from pacewire_agent.sources.files.clocks import to_utc
 from pacewire_agent.sources.files.intake import READABLE, Intake, Measure, Numbers, Piece, Rank, Seconds
+from pacewire_agent.sources.files.owners import grouped
 from pacewire_agent.sources.files.report import Report
+from pacewire_agent.sources.files.staging import FASTEST_CADENCE
 from pacewire_agent.tables.dates import DAY_SECONDS
 from pacewire_agent.tables.names import listed
-
-K = TypeVar("K", bound=Hashable)
+from pacewire_agent.tables.plausibility import NO_READING_CODES, Course, Loss
 
 # Samples are taken up this much at a time. Windows meet at noon, well away from any clock change.
 _WINDOW_SECONDS = 16 * DAY_SECONDS
 # More conflicts than a repeated hour can explain, and in this share of the times, mean two people's rows.
 _MOST_CONFLICTS, _MOST_CONFLICT_SHARE = 60, 0.25
-
-
-def grouped(pieces: Iterable[Piece], key: Callable[[Piece], K]) -> dict[K, list[Piece]]:
-    groups = defaultdict(list)
-    for piece in pieces:
-        groups[key(piece)].append(piece)
-    return groups
+# Devices that keep a value in one byte write this for no reading. No heart beats so fast.
+_FULL_BYTE = 255
+_STEADY_RISES = 20
 
 
 def _count(flags: NDArray[np.bool_]) -> int:
@@ -53,6 +48,7 @@ class Reducer:
         self._first_minute, self._length = first_minute, end_minute - first_minute
         # Where each measure's rows end, whether or not the last ones have a value.
         self.ends: dict[Measure, int] = {}
+        self.lost_steps = Loss()
 
     def minutes(self, measure: Measure, pieces: list[Piece]) -> Numbers:
         def stream(piece: Piece) -> tuple[tuple[Rank, bool], int, str]:
@@ -72,6 +68,8 @@ class Reducer:
             self._report.repeats += len(both) - differing
             self._report.conflicts += differing
             np.fmax(merged, values, out=merged, where=~settled)
+        if measure is Channel.STEPS:
+            self.lost_steps.keep(merged)
         return merged
 
     def _without_phones(self, pieces: list[Piece]) -> list[Piece]:
@@ -88,9 +86,12 @@ class Reducer:
         sums, counts = np.zeros(self._length, np.float32), np.zeros(self._length, np.float32)
         files = grouped(pieces, lambda piece: (piece.origin.place, piece.origin.utc))
         first, last = min(p.first_second for p in pieces), max(p.last_second for p in pieces)
-        conflicts, active, known = 0, 0, self._report.impossible[declared.title]
+        conflicts, active, courses = 0, 0, defaultdict[str, Course](Course)
         for start in range(first - first % DAY_SECONDS - DAY_SECONDS // 2, last + 1, _WINDOW_SECONDS):
             parts = [self._utc_samples(own, start) for own in files.values()]
+            for (place, _), (seconds, values) in zip(files, parts, strict=True):
+                if len(seconds) and measure in (Channel.STEPS, Channel.COUNTS):
+                    courses[place.name].add(values[np.argsort(seconds, kind="stable")])
             seconds, values = (np.concatenate(arrays) for arrays in zip(*parts, strict=True))
             if len(seconds):
                 self.ends[measure] = max(int(seconds.max()) // 60 + 1, self.ends.get(measure, 0))
@@ -101,14 +102,18 @@ class Reducer:
                 self._add_up(seconds, values, sums, counts)
         if conflicts > max(_MOST_CONFLICTS, _MOST_CONFLICT_SHARE * active):
             _report_mixture(measure, pieces, conflicts, self._report)
-        impossible = self._report.impossible[declared.title] - known
-        if declared.adds_up and impossible > max(_MOST_CONFLICTS, active):
-            text = f"most values of {declared.title} are impossible. Is the column a running total?"
-            self._report.remark(text, pieces[0].origin.place.parts[-1])
+        for name, course in courses.items():
+            # A counter can stay under the fastest cadence, but no walk gains pace in every minute for long.
+            steady = not course.falls and course.rises >= _STEADY_RISES
+            most = min(FASTEST_CADENCE, 2 * course.rises) if steady else FASTEST_CADENCE
+            most = most if measure is Channel.STEPS else declared.possible[1]
+            course.refuse_running_total(name, declared.title, "minute", most)
         if not declared.adds_up:
             np.divide(sums, counts, out=sums, where=counts > 0)
         too_high = sums >= declared.possible[1] + 0.5
         self._report.impossible[declared.title] += _count(np.isfinite(sums[too_high]))
+        if measure is Channel.STEPS:
+            self.lost_steps.dropped.update(sums[too_high & np.isfinite(sums)].tolist())
         sums[too_high | (counts == 0)] = np.nan
         return sums
 
@@ -125,7 +130,9 @@ class Reducer:
     def _distinct(self, measure: Measure, seconds: Seconds, values: Numbers) -> tuple[Seconds, Numbers, int]:
         """In order, without repeats. An impossible part of a sum becomes infinite and spoils its minute."""
         low, high = READABLE[measure].possible
-        impossible = (values < low) | (values > high)
+        impossible = (values < low) | (values > high) | _is_code(measure, values)
+        if measure is Channel.STEPS:
+            self.lost_steps.dropped.update(values[impossible].tolist())
         self._report.impossible[READABLE[measure].title] += _count(impossible)
         values = np.where(impossible, -np.inf if READABLE[measure].adds_up else np.nan, values)
         seconds, values = seconds[~np.isnan(values)], values[~np.isnan(values)]
@@ -149,12 +156,22 @@ class Reducer:
             counts[first:end] += np.bincount(minutes - first)
 
 
+def _is_code(measure: Measure, values: Numbers) -> NDArray[np.bool_] | bool:
+    """Which of the possible values stand for no reading."""
+    if measure is Channel.HEART_RATE:
+        return np.equal(values, _FULL_BYTE)
+    if measure is Channel.STEPS:  # A real 255 has others near it.
+        full = values == _FULL_BYTE
+        return full if _count(full) > 2 * max(_count(values > 200) - _count(full), 1) else False
+    return np.isin(values, NO_READING_CODES) if READABLE[measure].adds_up else False
+
+
 def _report_mixture(measure: Measure, pieces: list[Piece], conflicts: int, report: Report) -> None:
     """Files side by side under one person's name are taken as that person's. Anything else stops."""
     places = list(dict.fromkeys(piece.origin.place for piece in pieces))
     if len(places) > 1 and len({place.folders for place in places}) == 1:
         text = "read as one person's, though they disagree widely. If not, put each ID in its files' names."
-        report.remark(text, listed([place.parts[-1] for place in places], 3))
+        report.warn(f"{listed([place.parts[-1] for place in places], 3)}: {text}")
         return
     title = READABLE[measure].title
     raise InputError.at(

@@ -34,6 +34,8 @@ class Report:
     conflicts: int = 0
     _first_places: dict[str, str] = field(default_factory=dict)
     _remarks: dict[str, list[str]] = field(default_factory=dict)
+    owners: dict[str, list[str]] = field(default_factory=dict)  # the people in each file that was read
+    warnings: list[str] = field(default_factory=list)  # what may have made a number wrong
 
     def skip(self, reason: str, rows: int, first_place: str) -> None:
         if rows:
@@ -45,6 +47,10 @@ class Report:
         subjects = self._remarks.setdefault(text, [])
         if about is not None and about not in subjects:
             subjects.append(about)
+
+    def warn(self, text: str) -> None:
+        if text not in self.warnings:
+            self.warnings.append(text)
 
     def lines(self) -> list[str]:
         lines = self._summary() if self.people else []
@@ -61,9 +67,9 @@ class Report:
                 f"{counted(self.conflicts, 'value')} differed from a repeat. The more detailed file won; "
                 "between equals, the larger value, or the mean of heart rates."
             )
-        return lines + [
-            f"{listed(subjects, 5)}: {text}" if subjects else text for text, subjects in self._remarks.items()
-        ]
+        for text, subjects in self._remarks.items():
+            lines.append(f"{listed(subjects, 5)}: {text}" if subjects else text)
+        return lines + [f"Warning: {warning}" for warning in self.warnings]
 
     def _summary(self) -> list[str]:
         people = self.people

@@ -6,6 +6,7 @@ seen, so the rows wait on disk until then.
 
 import datetime as dt
 import math
+import re
 from collections import Counter
 from collections.abc import Iterator, Sequence
 from contextlib import closing, contextmanager
@@ -28,11 +29,20 @@ from pacewire_agent.sources.files.intake import (
 )
 from pacewire_agent.tables.columns import NO_OFFSET, unpack_moments
 from pacewire_agent.tables.dates import DAY_SECONDS, EPOCH
+from pacewire_agent.tables.plausibility import MOST_LOST_SHARE
 
 Indices = NDArray[np.int64]
 Labels = NDArray[np.int32]
 _LEAST_GAPS = 10  # that can show a rhythm
-_PHONES = ("phone", "health connect", "health kit", "healthkit", "mobiletrack", "fitbit app", "google fit")
+# Whole words, since "Google Fitbit Air" is no "Google Fit".
+_PHONE = re.compile(
+    r"\b((i|smart)?phone|health ?(connect|kit)|mobile ?track|(fitbit|health) app|google fit|android"
+    r"|(google|apple|samsung) health|pixel \d+\w?|galaxy ([saz] ?\d+|note|z))\b"
+)
+_TRACKER = re.compile(r"\b(\w*watch\d*|band|ring|tracker|wear)\b")
+# Nobody keeps up more steps than this for a minute, though `possible` leaves room for a device's error.
+FASTEST_CADENCE = 250
+_NEAR_MIDNIGHT_SECONDS = 300
 
 
 @dataclass(frozen=True)
@@ -54,11 +64,14 @@ class Stage:
         self._gaps: Counter[int] = Counter()  # from each distinct time to the next, by whole minutes
         self._offsets: set[int] = set()
         self.rows = self.times = 0
+        self.largest: dict[Measure, float] = {}  # A measure that is taken out of this is not committed.
+        self.crosses_midnight = False  # the rows run on from one date into another
+        self._too_fast = 0  # rows with more steps than fit in a minute
 
     def add(self, rows: Rows) -> None:
         if not len(rows.moments):
             return
-        _, seconds, offsets = unpack_moments(rows.moments)
+        dates, seconds, offsets = unpack_moments(rows.moments)
         self._offsets |= {int(offsets.min()), int(offsets.max())} - {NO_OFFSET}
         if self._first_second is None:
             self._first_second = int(seconds[0])
@@ -66,6 +79,12 @@ class Stage:
         if (mets := rows.values.get(Channel.METS)) is not None:
             self._mets_seen += int((mets > 0).sum())
             self._mets_like_tenths += int(((mets >= 10) & (mets == np.floor(mets))).sum())
+        for measure, values in rows.values.items():
+            self.largest[measure] = np.fmax.reduce(values, None, initial=self.largest.get(measure, -1))
+        if self.largest.get(Channel.STEPS, 0) > FASTEST_CADENCE:
+            self._too_fast += int((rows.values[Channel.STEPS] > FASTEST_CADENCE).sum())
+        jumps = np.abs(np.diff(seconds))[np.diff(dates) != 0]
+        self.crosses_midnight |= bool((jumps >= DAY_SECONDS - _NEAR_MIDNIGHT_SECONDS).any())
         gaps = np.diff(np.sort(rows.moments))
         counts = np.bincount((gaps[gaps > 0].astype(np.int64).clip(60, DAY_SECONDS) + 30) // 60)
         self._gaps.update({int(minutes): int(counts[minutes]) for minutes in np.flatnonzero(counts)})
@@ -95,6 +114,13 @@ class Stage:
         for minutes, count in self._gaps.most_common(1):
             if minutes > 1 and count >= max(_LEAST_GAPS, self._gaps.total() / 2) and self.is_scattered:
                 step = minutes * 60
+        if (
+            step <= 60
+            and self.is_scattered
+            and self.rows > 1
+            and self._too_fast > MOST_LOST_SHARE * self.rows
+        ):
+            raise NotMinutes("uneven rows that each span several minutes, or hold a running total")
         if step <= 60:
             return step
         if step == DAY_SECONDS:
@@ -122,13 +148,20 @@ class Stage:
             for chosen in _groups((rows.people.astype(np.int64) * len(devices) + rows.devices) * 2 + zoned):
                 who, device = people[rows.people[chosen[0]]], devices[rows.devices[chosen[0]]]
                 own = replace(origin, utc=origin.utc or bool(zoned[chosen[0]]), device=device)
-                if Channel.STEPS in rows.values and any(word in device.lower() for word in _PHONES):
+                if Channel.STEPS in rows.values and is_phone(device):
                     own = replace(own, rank=Rank.PHONE)
                 stated = _offset_edges(seconds[chosen], offsets[chosen]) if zoned[chosen[0]] else {}
                 for measure, values in rows.values.items():
+                    if measure not in self.largest:
+                        continue
                     intake.wearers[who].offsets[measure] |= stated
                     stamps = seconds[chosen, None] + 60 * np.arange(values.shape[1])
                     intake.add(who, own, stamps.ravel(), {measure: values[chosen].ravel()})
+
+
+def is_phone(device: str) -> bool:
+    words = " ".join(re.findall(r"[^\W_]+", device.lower()))
+    return _PHONE.search(words) is not None and not _TRACKER.search(words)
 
 
 @contextmanager

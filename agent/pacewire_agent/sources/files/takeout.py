@@ -96,7 +96,7 @@ def export_layout(place: Place, layout: Layout) -> Layout:
 
 
 def export_wearer(place: Place, intake: Intake) -> tuple[Who, Wearer]:
-    who = Who(intake.owner(takeout_owner(place)))
+    who = Who(takeout_owner(place))
     intake.wearers[who].from_takeout = True
     return who, intake.wearers[who]
 
@@ -185,7 +185,7 @@ def read_profile(place: Place, grid: Grid, intake: Intake) -> None:
         try:
             wearer.timezone = zone_name(zone)
         except InputError:
-            intake.report.remark("the profile's time zone is not a known one.", who.label)
+            intake.report.remark("the profile's time zone is not a known one.", who.clue.default)
     if not means_no_value(born := profile.get("dateofbirth", "")):
         readings = parse_date(born, intake.options.date_order)
         given = readings._asdict().get(intake.options.date_order or "") if readings else None
@@ -194,5 +194,5 @@ def read_profile(place: Place, grid: Grid, intake: Intake) -> None:
             wearer.birth_date = meanings.pop()
         else:
             intake.report.remark(
-                "the profile's birth date is unclear; give --date-order or --age.", who.label
+                "the profile's birth date is unclear; give --date-order or --age.", who.clue.default
             )

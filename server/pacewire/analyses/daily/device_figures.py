@@ -101,7 +101,7 @@ def table_figures(path: Path, reading: ReadOptions, only_person: str | None) -> 
             rows = read_rows(table, path, column)
             owner = only_person if len(rows.places) == 1 else None
             figures[name] = {
-                (owner or person, date): float(rows.value.numbers[row])
+                (owner or person or rows.owner.default, date): float(rows.value.numbers[row])
                 for person, places in rows.places.items()
                 for date, row in places
             }

@@ -1,5 +1,6 @@
 """Finding a daily measure in a table, under the names that exports and people give it."""
 
+import re
 from dataclasses import dataclass
 
 import numpy as np
@@ -8,10 +9,34 @@ from pacewire.trends.series import Floats
 from pacewire_agent.errors import InputError
 from pacewire_agent.protocol.daily_measures import DAILY_MEASURES
 from pacewire_agent.tables import Table
-from pacewire_agent.tables.names import find_column, fold, listed, without_unit
+from pacewire_agent.tables.dates import parse_time
+from pacewire_agent.tables.names import (
+    VALUE_NAMES,
+    find_column,
+    fold,
+    listed,
+    parse_boolean,
+    type_word,
+    without_unit,
+    words_of,
+)
 
 ALIASES = {name: (name, *measure.aliases) for name, measure in DAILY_MEASURES.items()}
-WEAR_NAMES = ("wear_minutes", "wear_time", "worn_minutes", "minutes_worn", "total_minutes_wear_time")
+# The last is MyDataHelps' count of the minutes with a heart rate.
+WEAR_NAMES = (
+    "wear_minutes", "wear_time", "worn_minutes", "minutes_worn", "total_minutes_wear_time",
+    "heart_rate_intraday_minute_count",
+)  # fmt: skip
+_WEAR_WORDS = re.compile(
+    r"((total|daily|valid|non?|not|time|duration|via hr|of|day|in|min(ute)?s?|h|h(ou)?rs?|s|sec(ond)?s?"
+    r"|percent(age)?|pct|%|(non|un)?(wear(time|ing)?|worn))( |$))+"
+)
+_MINUTES_IN = {
+    r"min(ute)?s?": 1,
+    r"h|hours?|hrs|(?<!via )hr": 60,
+    r"s|sec(ond)?s?": 1 / 60,
+    r"percent\w*|pct|%": 14.4,
+}
 MODERATE_NAMES = ("fairly_active_minutes", "moderately_active_minutes", "minutes_fairly_active")
 VIGOROUS_NAMES = ("very_active_minutes", "minutes_very_active")
 
@@ -30,6 +55,63 @@ class Value:
 def measure_named(name: str) -> str | None:
     key = fold(without_unit(name))
     return next((measure for measure, names in ALIASES.items() if key in map(fold, names)), None)
+
+
+def wear_columns(table: Table) -> list[str]:
+    """The best first."""
+    worded = [
+        name
+        for name in table.columns
+        if re.search("wear|worn", words := words_of(name)) and _WEAR_WORDS.fullmatch(words)
+    ]
+    worded.sort(key=lambda name: bool(re.search("non|not|unworn|percent|pct|%", words_of(name))))
+    return list(dict.fromkeys(filter(None, [table.find(*WEAR_NAMES), *worded])))
+
+
+def worn_minutes(table: Table, column: str) -> Floats:
+    """From minutes, hours, seconds, a percentage or a yes, of wear or of its absence."""
+    words = words_of(column)
+    unit = next(
+        (each for said, each in _MINUTES_IN.items() if re.search(rf"(^| )({said})( |$)", words)), None
+    )
+    cells = [cell or "" for cell in table.text(column)]
+    if any(":" in cell for cell in cells):
+        times = [parse_time(cell) for cell in cells]
+        numbers, unit = np.array([time.second if time else np.nan for time in times], np.float64), 1 / 60
+    elif unit is None and any(parse_boolean(cell) is not None for cell in cells if cell.isalpha()):
+        numbers = np.array(table.booleans(column), np.float64)
+    else:
+        numbers = table.numbers(column)
+    if unit is None:
+        most = np.fmax.reduce(numbers, initial=0)
+        unit = 1440 if most <= 1 else 60 if most <= 25 else 1 if most <= 1500 else 1 / 60
+        if unit != 1 and most:
+            meant = {1440: "a share of the day", 60: "hours"}.get(int(unit), "seconds")
+            table.remarks.append(f"{table.name}: {column} was read as {meant}.")
+    return 1440 - numbers * unit if re.search(r"\b(non?|not|unworn|nonwear\w*)\b", words) else numbers * unit
+
+
+def by_type(table: Table, wanted: str | None) -> Table:
+    """Where one column names each row's measure, every measure gets a column of its own."""
+    if (index := find_column(table.columns, VALUE_NAMES)) is None or table.find(*ALIASES["steps"]) not in (
+        None,
+        table.columns[index],
+    ):
+        return table
+    value = table.columns[index]
+    for kind in sorted(table.columns, key=lambda name: "unit" in name.lower()):
+        cells = [] if not kind or table.is_numeric(kind) else [cell or "" for cell in table.text(kind)]
+        names = {cell: measure_named(type_word(cell)) or cell for cell in dict.fromkeys(cells) if cell}
+        if not DAILY_MEASURES.keys().isdisjoint(names.values()):
+            values = [cell or "" for cell in table.text(value)]
+            columns = {
+                name: [v if names.get(c) == name else "" for c, v in zip(cells, values, strict=True)]
+                for name in names.values()
+            }
+            nothing = [""] * len(table)
+            own = columns.get(measure_named(wanted or "") or "steps", nothing)
+            return table.with_columns({**columns, value: own, kind: nothing})
+    return table
 
 
 def find_value(table: Table, wanted: str | None, taken: set[str | None]) -> Value:

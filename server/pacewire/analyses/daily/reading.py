@@ -5,29 +5,34 @@ Whatever is left out is counted in the remarks, with the option that keeps it.
 
 import datetime as dt
 from collections import Counter
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
 
 import numpy as np
 
-from pacewire.analyses.daily.names import ALIASES, NoSuchValue, measure_named
-from pacewire.analyses.daily.rows import FINISHED, MARKED, STEPS, VALID, VALUE, WEAR, Rows, read_rows
+from pacewire.analyses.daily.files import DayFiles
+from pacewire.analyses.daily.names import NoSuchValue, measure_named
+from pacewire.analyses.daily.rows import FINISHED, MARKED, STEPS, VALID, VALUE, WEAR, Rows
 from pacewire.trends.series import DailySeries, Flags, Floats
 from pacewire.trends.settings import AlarmSettings, PatxSettings, Period, TrendSettings
 from pacewire.trends.wear import without_barely_worn, without_short_wear
 from pacewire_agent.errors import InputError
 from pacewire_agent.protocol.daily_measures import DAILY_MEASURES, daily_measure
 from pacewire_agent.protocol.day_fields import Zero
-from pacewire_agent.sources.files import read_fhir_days
 from pacewire_agent.sources.files.naming import natural_order
-from pacewire_agent.tables import ReadOptions, Table, read_table
+from pacewire_agent.tables import ReadOptions
 from pacewire_agent.tables.names import listed
+from pacewire_agent.tables.plausibility import NO_READING_CODES, Course, Loss, judge_losses
 
 _LONGEST_SERIES_YEARS = 25
 _VALID_WEAR_MINUTES = 600
-_TABLE_SUFFIXES = {".csv", ".tsv", ".xlsx", ".parquet", ".jsonl"}
+# A rise that stays under the first can be real, and nobody walks more than the second.
+_MOST_USUAL_STEPS, _MOST_STEPS = 50_000, 200_000
+# These can be real once, but not again and again.
+_REPEATED_CODES, _LEAST_REPEATS = (255, 999, 9_999, 32_767), 3
 _REMARKS = {
+    "code": "{:,} days are missing because they hold an impossible value or a code for no reading.",
     "invalid": "{:,} days are missing because they are not valid.",
     "little wear": f"{{:,}} days with under {_VALID_WEAR_MINUTES} worn minutes are missing; "
     "a valid column would overrule that.",
@@ -66,6 +71,7 @@ class Daily:
     patx: PatxSettings = field(default_factory=PatxSettings)
     notes: list[str] = field(default_factory=list)
     counts: Counter[str] = field(default_factory=Counter)
+    owners: dict[str, list[str]] = field(default_factory=dict)  # the people in each file that was read
 
     def testable(self, min_wear_share: float) -> dict[str, DailySeries]:
         """Each person's normal days, less those of unusually short wear."""
@@ -146,72 +152,59 @@ def _read_study(folder: Path, choices: Choices) -> Daily:
 
 
 def _read_tables(paths: Sequence[Path], choices: Choices) -> Daily:
-    daily = Daily()
-    sources = [rows for path in paths for rows in _sources(path, choices, daily.notes)]
-    daily.name, daily.measure = sources[0].value.name, sources[0].value.measure
+    files = DayFiles(
+        value=choices.value, or_default=choices.or_default, add_up=choices.add_up, options=choices.reading
+    )
+    found = files.read(paths)
+    first = next(rows for *_, rows in found if not rows.only_wear)
+    daily = Daily(name=first.value.name, measure=first.value.measure, owners=files.report.owners)
     by_person: dict[str, list[tuple[dt.date, int, Rows]]] = {}
-    for rows in sources:
-        if rows.value.measure != daily.measure:
-            problem = f"it holds {rows.value.name}, where {sources[0].table.name} holds {daily.name}."
+    for participant, cell, rows in found:
+        if rows.value.measure != daily.measure and not rows.only_wear:
+            problem = f"it holds {rows.value.name}, where {first.table.name} holds {daily.name}."
             raise InputError.at(rows.table.name, None, problem, "Choose one with --value.")
-        daily.notes += rows.table.remarks
-        for participant, places in rows.places.items():
-            by_person.setdefault(participant, []).extend((date, row, rows) for date, row in places)
+        by_person.setdefault(participant, []).extend((date, row, rows) for date, row in rows.places[cell])
+        if rows.only_wear:
+            files.report.remark("the wear was taken from here.", rows.owner.place.parts[-1])
     if choices.participant is not None:
         if choices.participant not in by_person:
             raise InputError(
                 f"There is no participant {choices.participant!r}.", f"There are {listed(list(by_person))}."
             )
         by_person = {choices.participant: by_person[choices.participant]}
+    losses = {}
     for participant in sorted(by_person, key=natural_order):
         first_date, cells = _calendar(participant, by_person[participant], choices.add_up)
+        losses[participant] = _without_impossible(participant, cells, daily)
+        # Wear that is told by heart rate is 0 throughout for a tracker that measures none.
+        if np.nansum(cells[:, STEPS]) and np.fmax.reduce(cells[:, WEAR]) == 0:
+            cells[:, WEAR] = np.nan
+            files.report.remark("has steps but never any wear, so the wear was not used.", participant)
         daily.people[participant] = _series(first_date, cells, daily, choices)
+    if daily.measure == "steps":
+        files.report.warnings += judge_losses(losses, choices.reading.drop_impossible)
+    remarks = (remark for rows in dict.fromkeys(rows for *_, rows in found) for remark in rows.table.remarks)
+    daily.notes += [*dict.fromkeys(remarks), *files.report.lines()]
     return daily
 
 
-def _sources(path: Path, choices: Choices, notes: list[str]) -> Iterator[Rows]:
-    expect = [*filter(None, [choices.value]), *ALIASES["steps"]]
-    if (fhir := read_fhir_days(path, choices.reading)) is not None:
-        yield _rows(fhir, path, choices, "minutes" if fhir.find("minutes") else None)
-    elif not path.is_dir():
-        table = read_table(path, choices.reading, expect=expect, keep_repeats=choices.add_up)
-        yield _rows(table, path, choices, None)
-    else:
-        yield from _folder(path, choices, expect, notes)
-
-
-def _rows(table: Table, path: Path, choices: Choices, default: str | None) -> Rows:
-    try:
-        return read_rows(table, path, choices.value or default)
-    except NoSuchValue:
-        if not choices.or_default:
-            raise
-        return read_rows(table, path, default)
-
-
-def _folder(folder: Path, choices: Choices, expect: list[str], notes: list[str]) -> Iterator[Rows]:
-    """An export keeps its daily files beside files of minutes, and says which is which in their names."""
-    files = [
-        file
-        for file in sorted(folder.rglob("*"))
-        if file.is_file()
-        and _TABLE_SUFFIXES & {suffix.lower() for suffix in file.suffixes}
-        and not file.name.startswith((".", "~$"))
-    ]
-    files = [file for file in files if "daily" in file.name.lower()] or files
-    passed_over = []
-    for file in files:
-        table = read_table(file, choices.reading, expect=expect, keep_repeats=choices.add_up)
-        try:
-            yield _rows(table, file, choices, "steps")
-        except NoSuchValue:
-            passed_over.append(file.name)
-    wanted = choices.value or "steps"
-    if len(passed_over) == len(files):
-        fix = "Name a table, or its column with --value. `pacewire-agent summarize` reads minutes."
-        raise NoSuchValue.at(folder, None, f"it is not a study, and no table in it has {wanted}.", fix)
-    if passed_over:
-        notes.append(f"Passed over, with no {wanted}: {listed(passed_over)}.")
+def _without_impossible(participant: str, cells: Floats, daily: Daily) -> Loss:
+    values, loss = cells[:, VALUE], Loss()
+    repeats = max(_LEAST_REPEATS, len(values) / 50)
+    codes = [code for code in NO_READING_CODES if code not in _REPEATED_CODES]
+    codes += [code for code in _REPEATED_CODES if (values == code).sum() >= repeats]
+    wrong = np.isin(values, codes) & (daily.measure is not None)
+    if daily.measure == "steps":
+        course = Course()
+        course.add(values[~wrong])
+        course.refuse_running_total(participant, daily.name, "day", _MOST_USUAL_STEPS)
+        wrong |= values > _MOST_STEPS
+        loss.dropped.update(values[wrong].tolist())
+        loss.keep(values[~wrong])
+    elif daily.measure == "resting_hr":
+        wrong |= values >= min(_REPEATED_CODES)
+    _drop(values, wrong, "code", daily.counts)
+    return loss
 
 
 def _calendar(
@@ -219,15 +212,16 @@ def _calendar(
 ) -> tuple[dt.date, Floats]:
     """A row of cells for each date from the first to the last finished one."""
     places = sorted(places, key=lambda place: place[0])
-    first, (last, last_row, last_rows) = places[0][0], places[-1]
+    measured = [place for place in places if not place[2].only_wear]
+    first, (last, last_row, last_rows) = measured[0][0], measured[-1]
     if last.year - first.year > _LONGEST_SERIES_YEARS:
         problem = f"the days of {participant} run from {first} to {last}."
         raise last_rows.table.error(last_row, problem, "Correct the date that is wrong.")
     cells = np.full(((last - first).days + 1, last_rows.cells.shape[1]), np.nan)
-    for date, row, rows in places:
+    for date, row, rows in (place for place in places if first <= place[0] <= last):
         held, new = cells[(date - first).days], rows.cells[row]
-        if np.isnan(held[VALUE]):
-            held[:] = new
+        if np.isnan(held[VALUE]) and not np.isnan(new[VALUE]):
+            np.copyto(held, new, where=~np.isnan(new))
         elif add_up:
             held[: STEPS + 1] += np.nan_to_num(new[: STEPS + 1])
             held[MARKED] = max(held[MARKED], new[MARKED])
@@ -235,6 +229,7 @@ def _calendar(
             problem = f"{participant} has two values for {date}: {held[VALUE]:g} and {new[VALUE]:g}."
             fix = "Keep one, tell people apart with --column participant=NAME, or add them with --sum."
             raise rows.table.error(row, problem, fix)
+        np.copyto(held, new, where=np.isnan(held))  # The wear can stand in another row or table.
     return first, cells[: np.flatnonzero(cells[:, FINISHED] != 0).max(initial=0) + 1]
 
 

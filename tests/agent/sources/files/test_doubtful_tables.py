@@ -92,15 +92,10 @@ def test_two_columns_of_one_name(tmp_path):
         read(write(tmp_path / "t.csv", [["time", "steps", "Steps"], *([m, 1, 2] for m in moments(3))]))
 
 
-def test_a_running_total_is_pointed_out(tmp_path):
-    rows = [["time", "steps"], *([moment, 20 * n] for n, moment in enumerate(moments(200)))]
-    assert "running total" in said(read(write(tmp_path / "t.csv", rows))[1])
-
-
 def test_files_side_by_side_that_disagree_are_pointed_out(tmp_path):
-    for name, steps in (("export.csv", 1), ("export (1).csv", 2)):
+    for name, steps in (("P01.csv", 1), ("P01 (1).csv", 2)):
         write(tmp_path / name, [["time", "steps"], *([moment, steps] for moment in moments(200))])
-    assert "export (1).csv, export.csv: read as one person's" in said(read(tmp_path)[1])
+    assert "Warning: P01 (1).csv, P01.csv: read as one person's" in said(read(tmp_path)[1])
 
 
 def test_ids_that_differ_only_in_case_are_pointed_out(tmp_path):

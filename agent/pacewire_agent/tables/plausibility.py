@@ -1,0 +1,90 @@
+"""Whether a column of steps can mean what its name says, by the minute or by the day."""
+
+from collections import Counter
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from pacewire_agent.errors import InputError
+from pacewire_agent.tables.names import listed
+
+# The ceilings of 16 and 32 bits, and the nines that people type, where a device gave no reading.
+NO_READING_CODES = (32_767, 65_535, 99_999, 999_999, 2**31 - 1, 2**32 - 1)
+MOST_LOST_SHARE = 0.02
+# Real steps fall about as often as they rise. A counter falls only when it is reset.
+_RISES_PER_FALL, _LEAST_RISES = 5, 4
+_LEAST_CODES = 3  # fewer are glitches, whatever their share
+
+
+@dataclass
+class Course:
+    """How one person's values move."""
+
+    rises: int = 0
+    falls: int = 0
+    largest: float = 0
+
+    def add(self, in_order: NDArray[Any]) -> None:
+        values = in_order[in_order >= 0]
+        if len(values) and values.max() >= min(NO_READING_CODES):
+            values = values[~np.isin(values, NO_READING_CODES)]
+        changes = np.diff(values)
+        self.rises += int(np.count_nonzero(changes > 0))
+        self.falls += int(np.count_nonzero(changes < 0))
+        self.largest = max(self.largest, float(values.max(initial=0)))
+
+    def refuse_running_total(self, name: str, column: str, period: str, most: float) -> None:
+        """A rise that stays under `most` can be real."""
+        if self.largest > most and self.rises >= max(_LEAST_RISES, _RISES_PER_FALL * self.falls):
+            problem = f"the values of {column} keep rising, up to {self.largest:,.0f}: a running total."
+            raise InputError.at(
+                name, None, problem, f"Give each {period}'s own: the rise from the row before."
+            )
+
+
+@dataclass
+class Loss:
+    """One person's steps, and those of them that were dropped as impossible."""
+
+    kept_steps: float = 0
+    kept_rows: int = 0  # with any steps
+    dropped: Counter[float] = field(default_factory=Counter)  # rows, by their value
+
+    def keep(self, values: NDArray[Any]) -> None:
+        moving = values[values > 0]
+        self.kept_steps += float(moving.sum(dtype=np.float64))
+        self.kept_rows += len(moving)
+
+    def share(self, *, negatives: bool) -> float:
+        """Of the steps, or of the rows with steps if that is more. A code stands for no number of steps."""
+        codes = sum(n for v, n in self.dropped.items() if v in NO_READING_CODES or (negatives and v < 0))
+        real = {value: n for value, n in self.dropped.items() if value > 0 and value not in NO_READING_CODES}
+        steps = sum(value * rows for value, rows in real.items())
+        rows = sum(real.values()) + (codes if negatives or codes >= _LEAST_CODES else 0)
+        return (
+            max(steps / (steps + self.kept_steps), rows / (rows + self.kept_rows))
+            if steps
+            else (rows / max(rows + self.kept_rows, 1))
+        )
+
+
+def judge_losses(losses: Mapping[str, Loss], read_on: bool) -> list[str]:
+    """The warning for those who lost too many steps. Stops if that is most people."""
+    shares = {who: loss.share(negatives=True) for who, loss in losses.items()}
+    named = [f"{who} ({share:.0%})" for who, share in shares.items() if share > MOST_LOST_SHARE]
+    if not named:
+        return []
+    dropped = sum((loss.dropped for loss in losses.values()), Counter[float]())
+    value, rows = dropped.most_common(1)[0]
+    cause = "The rows may span a longer time, or hold a running total or another measure."
+    if rows >= _LEAST_CODES and rows * 2 > dropped.total():
+        cause = f"Most are {value:.0f}, which may be a code for no reading."
+    problem = f"Over {MOST_LOST_SHARE:.0%} of the steps are impossible for {listed(named, 100)}. {cause}"
+    # A negative number can only be a code, so there is no doubt about the rest.
+    doubtful = sum(loss.share(negatives=False) > MOST_LOST_SHARE for loss in losses.values())
+    if doubtful * 2 > len(losses) and not read_on:
+        raise InputError(problem, "Correct the files, or give --drop-impossible to read the rest.")
+    return [f"{problem} Those values became missing."]
