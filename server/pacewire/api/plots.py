@@ -66,7 +66,7 @@ def plot_days(
             axes.axvspan(alarm.onset, alarm.date, color=COLOURS[1], alpha=0.12, linewidth=0)
             axes.axvline(alarm.date, color=COLOURS[1], label="alarm")
         if not (values < 0).any():
-            axes.update_datalim([(0, 0)], updatex=False)
+            axes.set_ylim(bottom=0)
     return _with_legend(figure)
 
 
