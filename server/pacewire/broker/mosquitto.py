@@ -69,7 +69,8 @@ class Mosquitto:
             with subprocess.Popen(
                 command,
                 cwd=self._folder,
-                env={name: value for name, value in os.environ.items() if name != "NOTIFY_SOCKET"},
+                env={name: value for name, value in os.environ.items() if name != "NOTIFY_SOCKET"}
+                | {"OPENSSL_CONF": files.OPENSSL_FILE},
                 stdin=subprocess.DEVNULL,
                 stderr=subprocess.PIPE,
                 start_new_session=True,
@@ -104,6 +105,7 @@ class Mosquitto:
         text = files.configuration(study.certificates, self._address, study.settings.broker.port)
         write_private(self._folder / files.CONFIGURATION_FILE, text.encode())
         write_private(self._folder / files.RULES_FILE, files.topic_rules().encode())
+        write_private(self._folder / files.OPENSSL_FILE, files.OPENSSL_SETTINGS.encode())
 
     def _write_passwords(self) -> bool:
         """Whether anything has changed that Mosquitto should read."""

@@ -15,6 +15,11 @@ from pacewire.study.credentials import WORKER_LOGINS
 from pacewire_agent.protocol.messages import ALL_UP_TOPICS, down_topic, up_topic
 
 CONFIGURATION_FILE, RULES_FILE, PASSWORDS_FILE = "mosquitto.conf", "topic-rules", "passwords"
+# No agent resumes a session, and Mosquitto has no setting of its own that leaves the tickets out.
+OPENSSL_FILE = "openssl.cnf"
+OPENSSL_SETTINGS = (
+    "openssl_conf = start\n[start]\nssl_conf = ssl\n[ssl]\nsystem_default = tls\n[tls]\nNumTickets = 0\n"
+)
 SHUT_OUT = dt.timedelta(minutes=10)
 _HEADING = "# Written by `pacewire broker` at each start. Changes here are lost.\n"
 

@@ -21,7 +21,7 @@ def following_context(certificate: Path, key: Path, fix: str) -> ssl.SSLContext:
     def load() -> ssl.SSLContext:
         context = ssl.SSLContext(ssl.PROTOCOL_TLS_SERVER)
         context.minimum_version = ssl.TLSVersion.TLSv1_2
-        context.num_tickets = 1
+        context.num_tickets = 0  # no agent resumes a session, and a ticket is 255 bytes
         try:
             context.load_cert_chain(certificate, key, password="")  # OpenSSL would otherwise ask for one
         except OSError as error:
