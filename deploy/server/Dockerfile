@@ -10,6 +10,7 @@ RUN apt-get update \
 COPY pyproject.toml README.md LICENSE /source/
 COPY agent /source/agent
 COPY server /source/server
+COPY deploy/pi /source/deploy/pi
 RUN pip install --no-cache-dir '/source[server,postgres]' && rm -rf /source
 
 USER pacewire

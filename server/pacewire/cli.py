@@ -23,6 +23,7 @@ from pacewire.commands import (
     lifecycle,
     patterns,
     patx,
+    releases,
     remote,
     study,
     trends,
@@ -36,7 +37,7 @@ TOPICS = {
     "withdraw erase erasures readmit",
     "Who needs a call": "alerts acknowledge snooze notifications",
     "Without visiting a Pi": "set recompute request-minutes renew-consent "
-    "publish-patterns publish-calibration",
+    "publish-patterns publish-calibration release",
     "Data in and out": "import import-characteristics import-surveys import-contacts "
     "import-clinical dictionary",
     "Trends": "trend alarms control-chart diagnostics patx patx-fillers patx-device error-rates",
@@ -92,6 +93,7 @@ COMMAND_MODULES = (
     lifecycle,
     patterns,
     patx,
+    releases,
     remote,
     study,
     trends,

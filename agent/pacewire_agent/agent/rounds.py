@@ -8,12 +8,12 @@ from contextlib import contextmanager, suppress
 
 from msgspec import structs
 
-from pacewire_agent import __version__
+from pacewire_agent import __version__, updates
 from pacewire_agent.agent import behind
 from pacewire_agent.agent.causes import now_minute, own_causes
 from pacewire_agent.agent.collector import Collector
 from pacewire_agent.errors import PacewireError
-from pacewire_agent.host import clock
+from pacewire_agent.host import clock, signs
 from pacewire_agent.protocol.control import Cause, Instructions, Status
 from pacewire_agent.protocol.enrolment import Enrolment
 from pacewire_agent.protocol.settings import Settings
@@ -26,6 +26,9 @@ from pacewire_agent.store.facts import LAST_COMMAND, LINK_LOG, SETTINGS
 from pacewire_agent.store.folder import StateFolder
 from pacewire_agent.store.salvage import DAMAGED_FOLDER, open_sound_store, set_aside
 from pacewire_agent.store.upkeep import RESERVE_NAME, expire_minutes, keep_reserve, spend_reserve
+from pacewire_agent.updates.fetching import Downloads
+from pacewire_agent.updates.installation import Installation
+from pacewire_agent.updates.trial import Trial
 from pacewire_agent.uplink import Uplink, instructions
 from pacewire_agent.uplink.exchange import Carrier, Exchange, Offer
 from pacewire_agent.worker.process import WorkerFailed, measure_in_worker
@@ -36,7 +39,7 @@ _MAX_PASSES = 4
 _LIVE_STATUS_SECONDS = 900
 # In live mode, what the server has deferred is offered again this often.
 _LIVE_DEFERRAL_SECONDS = 6 * 3600
-_OWN_FILES = (f"{DATABASE_NAME}*", DAMAGED_FOLDER, RESERVE_NAME, *STATE_FILES)
+_OWN_FILES = (f"{DATABASE_NAME}*", DAMAGED_FOLDER, RESERVE_NAME, updates.FOLDER, *STATE_FILES)
 
 log = logging.getLogger(__name__)
 
@@ -69,6 +72,7 @@ class Agent:
         self._last_status: tuple[float, int] | None = None
         self._deferred: set[Offer] = set()
         self._deferred_at = clock.uptime()
+        self._downloads, self._trial = Downloads(folder.path, Installation.here()), Trial(folder.path)
         folder.path.mkdir(mode=0o700, parents=True, exist_ok=True)
         folder.adopt(enrolment)
         if folder.wiped:
@@ -127,8 +131,10 @@ class Agent:
                     self._exchange()
                 if self.folder.wiped and not self.folder.wipe_reported:
                     self._report_wipe()
+                signs.note_contact(None)
             except PacewireError as error:
                 self._uplink.close()
+                signs.note_contact(str(error))
                 self._log_link(last_error=str(error))
                 raise
             finally:
@@ -155,6 +161,7 @@ class Agent:
             last_command=self.store.db.get(LAST_COMMAND),
             account=health.account,
             refused_client=health.refused_client,
+            update=self._downloads.report(),
         )
 
     def close(self) -> None:
@@ -235,10 +242,15 @@ class Agent:
         instructions.follow(answer, self.store, self.folder)
         self.settings = self.store.db.get(SETTINGS)
         self._log_link(last_contact_minute=now_minute(), last_error=None, last_status=status)
+        signs.mark_metered(self.folder.path, self.settings.link.metered)
+        if not self.measure_failure:
+            self._trial.note_passed()
+        if not self._trial.running:
+            self._downloads.follow(answer.release, self._talk().fetch)
         if instructions.take_client(answer, self.folder) or answer.settings or answer.commands:
             self._gather()
             return True
-        return self.store.outbox.backlog() > status.backlog
+        return self.store.outbox.backlog() > status.backlog or self._downloads.has_news(status.update)
 
     def _talk(self) -> Exchange:
         return Exchange(self._uplink, self.store.db.get(STORE_ID))

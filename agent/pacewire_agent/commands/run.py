@@ -56,15 +56,19 @@ def run(
     from pacewire_agent.agent import Agent
     from pacewire_agent.sources.replay import ReplaySource
     from pacewire_agent.store.folder import StateFolder
+    from pacewire_agent.updates.trial import Trial
 
     folder = StateFolder(state_dir)
+    start_logging()
+    if (trial := Trial(state_dir)).folder.exists():
+        with folder.lock():
+            trial.go_back_if_due()
     enrolment = folder.enrolment(config_path)
     try:
         hook = shlex.split(on_event)
     except ValueError as error:
         raise InputError(f"--on-event: {error}.", "Check its quotes.") from None
     sources = [ReplaySource(_one_recording(replay, enrolment, reading))] if replay else []
-    start_logging()
     with folder.lock():
         agent = Agent(folder, enrolment, extra_sources=sources, event_hook=hook)
         try:

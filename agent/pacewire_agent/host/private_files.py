@@ -5,8 +5,8 @@ import tempfile
 from pathlib import Path
 
 
-def write_private(path: Path, content: bytes) -> None:
-    """Replace `path` in one step, readable only by its owner, and safe against a power cut."""
+def write_private(path: Path, content: bytes, mode: int = 0o600) -> None:
+    """Replace `path` in one step, safe against a power cut. By default only its owner can read it."""
     try:
         descriptor, scratch = tempfile.mkstemp(dir=path.parent, prefix=f".{path.name}.")
     except OSError as error:
@@ -16,6 +16,7 @@ def write_private(path: Path, content: bytes) -> None:
             file.write(content)
             file.flush()
             os.fsync(file.fileno())
+        Path(scratch).chmod(mode)
         Path(scratch).replace(path)
     finally:
         Path(scratch).unlink(missing_ok=True)

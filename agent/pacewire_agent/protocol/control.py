@@ -11,6 +11,7 @@ from typing import Annotated
 from msgspec import Meta, Struct
 
 from pacewire_agent.protocol.settings import Settings
+from pacewire_agent.protocol.updates import ReleaseOffer, UpdateReport
 from pacewire_agent.protocol.wearables import MOST_WEARABLES, Answer, Chosen, Request
 
 Count = Annotated[int, Meta(ge=0, le=2**53)]
@@ -79,6 +80,7 @@ class Status(Struct, frozen=True, array_like=True, kw_only=True):
     refused_client: Annotated[str, Meta(max_length=200)] | None = None
     wearables: Annotated[tuple[Chosen, ...], Meta(max_length=MOST_WEARABLES)] = ()
     answers: Annotated[tuple[Answer, ...], Meta(max_length=20)] = ()  # to requests about them
+    update: UpdateReport | None = None  # while a release is on offer
 
 
 def account_mark(account: str) -> bytes:
@@ -124,3 +126,4 @@ class Instructions(Struct, frozen=True, array_like=True, kw_only=True):
     wants_seal_key: bool = False
     sealed_client: bytes | None = None  # `Status.refused_client` as the study has it now, in a sealed box
     account_shared: bool = False  # another participant is linked to the same Google account
+    release: ReleaseOffer | None = None

@@ -36,6 +36,9 @@ class Kind(IntEnum):
     # From the server.
     RECEIPT = 5
     INSTRUCTIONS = 6
+    # An agent asks for a piece of a release, and the server sends it.
+    FETCH = 7
+    PIECE = 8
 
 
 class Message(msgspec.Struct, frozen=True):

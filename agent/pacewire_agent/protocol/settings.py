@@ -67,6 +67,10 @@ class LinkSettings(Struct, frozen=True, kw_only=True, omit_defaults=True):
     ] = 1.0
     keep_minutes_days: Annotated[int, whole(30, 36500, "Days after which raw minutes leave the Pi.")] = 730
     max_state_mb: Annotated[int, whole(5, 100000, "The size at which the oldest minutes leave early.")] = 500
+    metered: Annotated[
+        bool,
+        about("The link is paid for by the byte: the Pi's system fetches no updates, and rarely the time."),
+    ] = False
     wearable_heart_rate_minutes: Annotated[
         int,
         whole(0, 60, "Minutes between a Bangle.js's heart-rate readings; 0 is none, on a Polar band too."),

@@ -26,7 +26,7 @@ def read_enrolment(path: Path) -> Enrolment:
         raise InputError.at(
             path, "format", f"layout {layout} is from a newer Pacewire.", "Upgrade the agent."
         )
-    enrolment = read_settings(path, Enrolment)
+    enrolment = read_settings(path, Enrolment, ignore_unknown=True)  # a later server may have written it
     if zone := enrolment.settings.person.timezone:
         try:
             find_zone(zone)

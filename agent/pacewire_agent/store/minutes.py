@@ -58,6 +58,10 @@ class Extent:
         return self.calendar.date_of(self.received_through - 1)
 
 
+def pack_block(values: Values) -> bytes:
+    return zlib.compress(values.astype("<i4").tobytes(), 1)
+
+
 def unpack_block(packed: bytes) -> Values:
     return np.frombuffer(zlib.decompress(packed), "<i4").astype(np.int32).reshape(BLOCK_MINUTES)
 
@@ -203,7 +207,7 @@ class MinuteStore:
             values[low - base : high - base] = fresh
             self._db.run(
                 "INSERT INTO minutes VALUES (?, ?, ?, ?) ON CONFLICT DO UPDATE SET packed = excluded.packed",
-                [block, source, channel.value, zlib.compress(values.astype("<i4").tobytes(), 1)],
+                [block, source, channel.value, pack_block(values)],
             )
             if first_changed is None:
                 first_changed = low + int(differing[0])

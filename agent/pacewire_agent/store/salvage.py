@@ -17,11 +17,19 @@ import numpy as np
 from pacewire_agent.errors import MessageError
 from pacewire_agent.minutes import MISSING, Channel
 from pacewire_agent.protocol.messages import Kind, key_date
+from pacewire_agent.sources.ble.ledger import Ledger
 from pacewire_agent.store import AgentStore
 from pacewire_agent.store.checkpoints import EVERYTHING
 from pacewire_agent.store.database import DATABASE_NAME, Fact, StoreDamaged
 from pacewire_agent.store.facts import LOGIN, REQUESTED_SPANS, RESET_MINUTE, SETTINGS
-from pacewire_agent.store.minutes import BLOCK_MINUTES, HELD_FROM, SOURCE_AGE, TIMELINE, unpack_block
+from pacewire_agent.store.minutes import (
+    BLOCK_MINUTES,
+    HELD_FROM,
+    SOURCE_AGE,
+    TIMELINE,
+    pack_block,
+    unpack_block,
+)
 from pacewire_agent.store.outbox import SALVAGED_THROUGH, check_body
 
 DAMAGED_FOLDER = "damaged"
@@ -35,6 +43,15 @@ _KEPT_FACTS: dict[str, Fact[Any]] = {
     for fact in (SETTINGS, LOGIN, REQUESTED_SPANS, TIMELINE, SOURCE_AGE, HELD_FROM, SALVAGED_THROUGH)
 }
 _UNREADABLE = (ValueError, TypeError, zlib.error, msgspec.DecodeError, MessageError)
+_SOURCE_COLUMNS = "name, precedence, first_minute, end_minute, synced_through"
+_MINUTES_COLUMNS = "block, source, channel, packed"
+_WIDEN_SOURCE = (
+    "UPDATE sources SET first_minute = coalesce(min(first_minute, ?1), first_minute, ?1),"
+    " end_minute = coalesce(max(end_minute, ?2), end_minute, ?2),"
+    " synced_through = coalesce(max(synced_through, ?3), synced_through, ?3) WHERE name = ?4"
+)
+
+_Check = Callable[..., tuple[Any, ...] | None]
 
 log = logging.getLogger(__name__)
 
@@ -61,6 +78,12 @@ def set_aside(state_dir: Path, damage: StoreDamaged) -> None:
         for file in folder.glob(f"{old.name}*"):
             file.unlink()
     log.error("%s It has been set aside as %s.", damage.problem, aside)
+
+
+def take_later_minutes(store: AgentStore, later: Path) -> None:
+    """Add the minutes that `store` lacks from a later state of the same database, whatever became of that."""
+    with closing(sqlite3.connect(later)) as other, store.db.transaction():
+        _Rescue(other, store).fill_gaps()
 
 
 def _open(state_dir: Path, now_minute: int) -> AgentStore:
@@ -92,10 +115,9 @@ class _Rescue:
         with suppress(sqlite3.Error):
             self._old.execute("PRAGMA writable_schema = ON")  # also has SQLite read a file that was cut short
         self._copy("facts", "name, value", _fact_row)
-        self._copy("sources", "name, precedence, first_minute, end_minute, synced_through", _source_row)
-        self._copy("minutes", "block, source, channel, packed", _minutes_row)
-        self._copy("resting_rates", "date, source, bpm", _resting_row)
-        self._copy("unplaced_steps", "minute, source, steps", lambda at, name, n: (int(at), name, int(n)))
+        self._copy("sources", _SOURCE_COLUMNS, _source_row)
+        self._copy("minutes", _MINUTES_COLUMNS, _minutes_row)
+        self._copy_day_facts()
         self._copy("outbox", "kind, key, body", _outbox_row)
         self._restore_lost_sources()
         db = self._store.db
@@ -104,6 +126,32 @@ class _Rescue:
             dates = [key_date(key) for (key,) in db.run("SELECT key FROM outbox")]
             db.set(SALVAGED_THROUGH, max(dates, default=dt.date.min))
         self._store.checkpoints.note_change("salvage", EVERYTHING)
+
+    def fill_gaps(self) -> None:
+        db, filled = self._store.db, []
+        for block, source, channel, packed in self._checked("minutes", _MINUTES_COLUMNS, _minutes_row):
+            key, values = [block, source, channel], unpack_block(packed)
+            held = db.run("SELECT packed FROM minutes WHERE block = ? AND source = ? AND channel = ?", key)
+            own = unpack_block(held[0][0]) if held else np.full_like(values, MISSING)
+            if len(gaps := np.flatnonzero((own == MISSING) & (values != MISSING))):
+                own[gaps] = values[gaps]
+                db.run("INSERT OR REPLACE INTO minutes VALUES (?, ?, ?, ?)", [*key, pack_block(own)])
+                filled.append(block * BLOCK_MINUTES + int(gaps[0]))
+        self._copy_day_facts()
+        self._copy("sources", _SOURCE_COLUMNS, _source_row)
+        for name, _, _, *reach in self._checked("sources", _SOURCE_COLUMNS, _source_row):
+            db.run(_WIDEN_SOURCE, [*reach, name])
+        # A source with a history reads again from the earlier cursor. A live one would count steps twice.
+        for name, cursor in self._rows("sources", "name, cursor"):
+            if isinstance(cursor, bytes) and Ledger.from_cursor(cursor).boot_id:
+                db.run("UPDATE sources SET cursor = ? WHERE name = ?", [cursor, name])
+        self._restore_lost_sources()
+        if filled:
+            self._store.checkpoints.note_change("salvage", min(filled))
+
+    def _copy_day_facts(self) -> None:
+        self._copy("resting_rates", "date, source, bpm", _resting_row)
+        self._copy("unplaced_steps", "minute, source, steps", lambda at, name, n: (int(at), name, int(n)))
 
     def _restore_lost_sources(self) -> None:
         """A source whose own row was lost reaches as far as its minutes do."""
@@ -116,7 +164,11 @@ class _Rescue:
             first, end = min(minutes), max(minutes) + 1
             db.run("INSERT INTO sources VALUES (?, '{}', NULL, ?, ?, ?)", [source, first, end, end])
 
-    def _copy(self, table: str, columns: str, checked: Callable[..., tuple[Any, ...] | None]) -> None:
+    def _copy(self, table: str, columns: str, checked: _Check) -> None:
+        for row in self._checked(table, columns, checked):
+            self._store.db.run(f"INSERT OR IGNORE INTO {table} VALUES ({', '.join('?' * len(row))})", row)
+
+    def _checked(self, table: str, columns: str, checked: _Check) -> Iterator[tuple[Any, ...]]:
         for old_row in self._rows(table, columns):
             try:
                 row = checked(*old_row)
@@ -124,7 +176,7 @@ class _Rescue:
                 self._lost_in.add(table)
                 continue
             if row is not None:
-                self._store.db.run(f"INSERT OR IGNORE INTO {table} VALUES ({', '.join('?' * len(row))})", row)
+                yield row
 
     def _rows(self, table: str, columns: str) -> Iterator[tuple[Any, ...]]:
         """One at a time, stepping over those on damaged pages."""

@@ -17,7 +17,9 @@ from pacewire_agent.protocol.messages import (
     encode_items,
     encode_message,
 )
+from pacewire_agent.protocol.updates import Piece, PieceRequest
 from pacewire_agent.store.outbox import ITEM_KINDS, Outbox
+from pacewire_agent.uplink.instructions import read_instructions
 
 # Small enough to cross a poor link before the wait for its receipt runs out.
 _MESSAGE_BYTES = 16_000
@@ -78,7 +80,12 @@ class Exchange:
         if self._repeated:
             # A second answer may be on its way, and nothing would tell it from the one to the next status.
             self._uplink.close()
-        return decode_control(body, Instructions)
+        return read_instructions(body)
+
+    def fetch(self, request: PieceRequest) -> bytes:
+        answers = self._answers(Kind.FETCH, encode_control(request), Kind.PIECE)
+        pieces = (decode_control(body, Piece) for body in answers)
+        return next(piece.content for piece in pieces if piece.request == request)
 
     def _receipt_for(self, kind: Kind, items: list[Item]) -> Receipt:
         sent = {(item.key, item.revision) for item in items}

@@ -2,12 +2,15 @@
 
 import datetime as dt
 import logging
+import re
+from typing import Any
 
 import msgspec
 
-from pacewire_agent.errors import InputError
+from pacewire_agent.errors import InputError, MessageError
 from pacewire_agent.protocol.control import Command, Instructions
 from pacewire_agent.protocol.enrolment import Enrolment, GoogleClient
+from pacewire_agent.protocol.messages import decode_control
 from pacewire_agent.protocol.settings import Settings
 from pacewire_agent.sources import google_health
 from pacewire_agent.store import AgentStore
@@ -17,6 +20,21 @@ from pacewire_agent.store.folder import StateFolder
 from pacewire_agent.store.raw_minutes import queue_held_minutes
 
 log = logging.getLogger(__name__)
+
+
+def read_instructions(body: bytes) -> Instructions:
+    """A later server may choose a value that this version does not know. The default then stands."""
+    while True:
+        try:
+            return decode_control(body, Instructions)
+        except MessageError as error:
+            if not (found := re.search(r"at `\$\[1\]\.(\w+)\.(\w+)", error.problem)):
+                raise
+            members = decode_control(body, list[Any])
+            if members[1][found[1]].pop(found[2], error) is error:
+                raise
+            log.warning("This version passes over the study's %s.%s.", found[1], found[2])
+            body = msgspec.msgpack.encode(members)
 
 
 def take_enrolment(store: AgentStore, enrolment: Enrolment) -> None:

@@ -11,6 +11,7 @@ from pacewire.ingest.items import Ledger, Sender
 from pacewire.ingest.rejects import set_aside
 from pacewire.ingest.status import answer_status, seal_key_of
 from pacewire.participants.google_accounts import account_digest, follow_status, is_needed_by_another
+from pacewire.releases.offers import piece_for
 from pacewire.store.people import Row
 from pacewire.store.schema import utc_now
 from pacewire.store.tables import devices, erasures, participants, stores
@@ -26,6 +27,9 @@ from pacewire_agent.protocol.messages import (
     encode_control,
     encode_message,
 )
+from pacewire_agent.protocol.updates import Piece, PieceRequest
+
+_ANSWER_KINDS: dict[type, Kind] = {Receipt: Kind.RECEIPT, Instructions: Kind.INSTRUCTIONS, Piece: Kind.PIECE}
 
 log = logging.getLogger(__name__)
 
@@ -94,7 +98,7 @@ class _Batch:
         if arrival.refusal:
             raise MessageError(arrival.refusal)
         message = decode_message(arrival.payload)
-        if message.kind in (Kind.RECEIPT, Kind.INSTRUCTIONS):
+        if message.kind in _ANSWER_KINDS.values():
             raise MessageError(f"Only the server sends {message.kind.name} messages.")
         if (device := self._devices.get(arrival.login)) is None:
             return _encoded(message, _answer_erased(self._db, self._study.secret, arrival.login, message))
@@ -102,6 +106,9 @@ class _Batch:
             raise MessageError("The message is from a Pi that has been replaced.")
         if message.kind == Kind.STATUS:
             return _encoded(message, self._instructions(arrival.login, message))
+        if message.kind == Kind.FETCH:
+            request = decode_control(message.body, PieceRequest)
+            return _encoded(message, piece_for(self._db, self._study.folder, device.participant_id, request))
         return _encoded(message, self._receipt(arrival.login, message))
 
     def save(self) -> None:
@@ -147,10 +154,12 @@ class _Batch:
         self._stores |= {(row.device_id, row.store_id): row for row in self._db.execute(_STORES, among)}
 
 
-def _answer_erased(db: sa.Connection, secret: bytes, login: str, message: Message) -> Receipt | Instructions:
+def _answer_erased(db: sa.Connection, secret: bytes, login: str, message: Message) -> msgspec.Struct:
     erasure = db.execute(sa.select(erasures).where(erasures.c.login == login)).first()
     if erasure is None:
         raise MessageError("The message is from a Pi that is not enrolled.")
+    if message.kind == Kind.FETCH:
+        return Piece(decode_control(message.body, PieceRequest), b"")
     if message.kind != Kind.STATUS:
         items = decode_items(message.body)
         return Receipt(message.kind, tuple(ReceiptLine(i.key, i.revision, Outcome.DECLINED) for i in items))
@@ -166,8 +175,7 @@ def _answer_erased(db: sa.Connection, secret: bytes, login: str, message: Messag
 
 
 def _encoded(asked: Message, answer: msgspec.Struct) -> bytes:
-    kind = Kind.RECEIPT if isinstance(answer, Receipt) else Kind.INSTRUCTIONS
-    return encode_message(kind, asked.store_id, encode_control(answer))
+    return encode_message(_ANSWER_KINDS[type(answer)], asked.store_id, encode_control(answer))
 
 
 _AMONG_LOGINS = devices.c.login.in_(sa.bindparam("logins", expanding=True))

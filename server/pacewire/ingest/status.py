@@ -6,6 +6,8 @@ import sqlalchemy as sa
 
 from pacewire.ingest.items import Sender
 from pacewire.participants.agent_settings import filled, version_to_offer, wanted_content
+from pacewire.releases.offers import keep_report, offer_for
+from pacewire.store.hosted import is_hosted
 from pacewire.store.people import Query
 from pacewire.store.schema import upsert
 from pacewire.store.tables import commands, days, devices, events, link_use, minutes, outranked, stores
@@ -26,12 +28,15 @@ def answer_status(db: sa.Connection, settings: StudySettings, sender: Sender, st
     version = version_to_offer(db, person.id, content, status.settings_version, device.settings_offered)
     _keep_status(db, sender, status, version)
     _count_link_use(db, sender, status)
+    if status.update:
+        keep_report(db, device, status.update)
     return Instructions(
         holdings=_holdings(db, sender),
         settings=None if status.settings_version == version else filled(db, version, content),
         commands=_pending_commands(db, sender, status.last_command),
         # A new store may have a new key.
         wants_seal_key=status.seal_key is None and not _knows_seal_key(sender),
+        release=None if is_hosted(device.login) else offer_for(db, person.id, status.agent_version),
     )
 
 

@@ -11,11 +11,12 @@ from pacewire.web.routes import (
     logs,
     participant,
     pis,
+    releases,
     settings,
     sign_in,
     today,
     users,
 )
 
-_MODULES = (sign_in, files, today, cohort, participant, enrolment, lifecycle, pis)
+_MODULES = (sign_in, files, today, cohort, participant, enrolment, lifecycle, pis, releases)
 ROUTERS = [module.router for module in (*_MODULES, analyses, exports, settings, users, logs, api)]
