@@ -46,7 +46,7 @@ def summarize(paths: tuple[Path, ...], table: str, reading: ReadOptions, style: 
 
     A PATH is a file, a folder or an archive. What was read and what was left out goes to standard error.
     """
-    from pacewire_agent.worker.summaries import TABLES, summary_rows, summary_settings
+    from pacewire_agent.sources.files.summaries import TABLES, summary_rows, summary_settings
 
     with summary_rows(paths, reading, summary_settings(**choices), table, say) as rows:
         write_rows(rows, TABLES[table], style)

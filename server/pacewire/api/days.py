@@ -7,7 +7,7 @@ import pandas as pd
 from pacewire.analyses.results import Result, chosen_table
 from pacewire.api.frames import Remarks, as_frame
 from pacewire.api.inputs import Data, PathLike, as_files, as_path, read_options
-from pacewire_agent.worker.summaries import TABLES, summary_rows, summary_settings
+from pacewire_agent.sources.files.summaries import TABLES, summary_rows, summary_settings
 
 
 def summarize(

@@ -14,8 +14,8 @@ from pacewire_agent.minutes import Recording
 from pacewire_agent.presets.calibration_files import load_calibration
 from pacewire_agent.protocol.day_rows import BOUT_COLUMNS, DAY_COLUMNS, bout_rows, day_row
 from pacewire_agent.protocol.settings import MeasureSettings, Person, Settings
-from pacewire_agent.sources.files import open_recordings
 from pacewire_agent.sources.files.caveats import Caveats
+from pacewire_agent.sources.files.recordings import open_recordings
 from pacewire_agent.tables import ReadOptions, read_settings
 from pacewire_agent.tables.overriding import overridden
 
