@@ -7,7 +7,7 @@ from collections.abc import Iterable, Mapping
 from decimal import Decimal
 from typing import NamedTuple
 
-from pacewire_agent.errors import InputError
+from pacewire_agent.errors import Advice, InputError
 from pacewire_agent.tables.names import shown
 from pacewire_agent.tables.options import DateOrder
 
@@ -165,10 +165,16 @@ def settle_order(
         return InputError.at(name, f"line {dates[text][1]}", f"{shown(text)} {problem}", fix)
 
     if not given and not usual and _year_may_lead(dates):
-        raise error(by_line[0][0], "could have the year first.", "Give --date-order ymd, dmy or mdy.")
+        raise error(
+            by_line[0][0],
+            "could have the year first.",
+            Advice.on("date_order", "Give --date-order ymd, dmy or mdy."),
+        )
     if given in ("dmy", "mdy"):
         if misfit := only_mdy if given == "dmy" else only_dmy:
-            raise error(misfit, f"is not a date in the order {given}.", "Check --date-order.")
+            raise error(
+                misfit, f"is not a date in the order {given}.", Advice.on("date_order", "Check --date-order.")
+            )
         day_first = given == "dmy"
     elif only_dmy and only_mdy:
         problem = (
@@ -181,5 +187,5 @@ def settle_order(
         day_first = usual != "mdy"
     else:
         problem = "could have the day or the month first, and no date in the file settles it."
-        raise error(doubtful, problem, "Give --date-order dmy or --date-order mdy.")
+        raise error(doubtful, problem, Advice.on("date_order", "Give --date-order dmy or --date-order mdy."))
     return {text: date for text, (both, _) in dates.items() if (date := both.dmy if day_first else both.mdy)}

@@ -9,7 +9,7 @@ from pathlib import Path
 import numpy as np
 from numpy.typing import NDArray
 
-from pacewire_agent.errors import InputError
+from pacewire_agent.errors import Advice, InputError
 from pacewire_agent.tables import limits
 from pacewire_agent.tables.columns import NO_MOMENT, MomentColumn, NumberColumn, NumberStyle, unpack_moments
 from pacewire_agent.tables.dates import declared_order, settle_order
@@ -79,7 +79,12 @@ class Table:
     def need(self, role: str, *aliases: str) -> str:
         if (column := self.find(role, *aliases)) is None:
             problem = f"there is no {role} column among {listed(self.columns)}."
-            raise InputError.at(self.name, None, problem, f"Add one, or name it with --column {role}=NAME.")
+            raise InputError.at(
+                self.name,
+                None,
+                problem,
+                Advice.on("columns", f"Add one, or name it with --column {role}=NAME.", "Add one."),
+            )
         return column
 
     def error(self, row: int, problem: str, fix: str) -> InputError:
@@ -239,7 +244,9 @@ def _first_table(
         fix = "Give a CSV, TSV, xlsx or Parquet file with the column names in a row."
         raise InputError.at(name, None, "it is empty, or not a table.", fix)
     if sheets > 1:
-        best.remarks.append(f"Read {best.name}; --sheet chooses another.")
+        best.remarks.append(
+            Advice.on("sheet", f"Read {best.name}; --sheet chooses another.", f"Read {best.name}.")
+        )
     return best
 
 
