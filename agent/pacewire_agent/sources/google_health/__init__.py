@@ -22,7 +22,7 @@ __all__ = [
 ]
 
 _SHARED = "google-shared"
-STATE_FILES = (GOOGLE.token_path(Path()).name, _SHARED)
+STATE_FILES = (GOOGLE.token_path(Path()).name,)
 
 
 def open_sources(context: SourceContext) -> list[Source]:
@@ -75,8 +75,11 @@ def is_shared(state_dir: Path) -> bool:
 
 
 def end_consent(state_dir: Path) -> None:
-    """Tell Google that the linked account's consent is over, unless another link needs it."""
-    if GOOGLE.token_path(state_dir).exists() and not is_shared(state_dir):
+    """Tell Google that the linked account's consent is over, or if another link needs it, just forget it."""
+    if is_shared(state_dir):
+        GOOGLE.token_path(state_dir).unlink(missing_ok=True)  # first, in case the power fails in between
+        note_shared(state_dir, False)
+    elif GOOGLE.token_path(state_dir).exists():
         from pacewire_agent.sources.google_health.consent import revoke
 
         revoke(GOOGLE.load(state_dir))
