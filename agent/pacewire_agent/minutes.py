@@ -5,8 +5,10 @@ that has been received. A minute that has not been received lies beyond the end 
 """
 
 import datetime as dt
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
+from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -55,6 +57,16 @@ class DayMinutes:
     channels: Mapping[Channel, Values]
     resting_hr: int | None = None  # the source's own figure
     unplaced_steps: int = 0
+    # What the device worn on this day gives on any day. The default wear rule goes by it.
+    device_channels: frozenset[Channel] = frozenset()
+
+
+class DeviceSpan(NamedTuple):
+    """When one device was in use, in UTC minutes, and every channel that it has ever given."""
+
+    first_minute: int
+    end_minute: int
+    channels: frozenset[Channel]
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -70,6 +82,7 @@ class Recording:
     unplaced_steps: Mapping[dt.date, int] = field(default_factory=dict)
     age: int | None = None
     placement: Placement = "auto"  # of an accelerometer, where its file says
+    devices: Sequence[DeviceSpan] | None = None  # None is one device throughout
 
     @property
     def first_minute(self) -> int:
@@ -93,6 +106,21 @@ class Recording:
             channels={channel: values for channel, values in spans.items() if (values != MISSING).any()},
             resting_hr=self.resting_hr.get(date),
             unplaced_steps=self.unplaced_steps.get(date, 0),
+            device_channels=self._device_channels(start, start + clock.minutes),
+        )
+
+    def _device_channels(self, start: int, end: int) -> frozenset[Channel]:
+        if self.devices is None:
+            return self._measured_channels
+        in_use = (
+            each.channels for each in self.devices if each.first_minute < end and start < each.end_minute
+        )
+        return frozenset().union(*in_use)
+
+    @cached_property
+    def _measured_channels(self) -> frozenset[Channel]:
+        return frozenset(
+            channel for channel, series in self.channels.items() if (series.values != MISSING).any()
         )
 
     def days(self) -> Iterator[DayMinutes]:

@@ -12,7 +12,7 @@ from pacewire_agent.measures.stream import Basis, State
 from pacewire_agent.measures.tape import ROWS
 
 # Raise it whenever the state's layout or the meaning of a measure changes.
-FORMAT = 3
+FORMAT = 4
 
 _ARRAY_TYPES = (np.dtype("<i4"), np.dtype("<i8"))
 _FIX = "Compute the days again from their minutes."

@@ -21,7 +21,7 @@ from pacewire_agent.measures.nights import Night, estimating_method
 from pacewire_agent.measures.quantiles import Quantiles
 from pacewire_agent.measures.rest import NOON
 from pacewire_agent.measures.tape import blank_tape, count_at_least, label_minutes
-from pacewire_agent.measures.wear import RunFinder
+from pacewire_agent.measures.wear import SIGN_CHANNELS, RunFinder, mark_signs
 from pacewire_agent.measures.wear_rules import COUNT_RULES, RUN_RULES, choose_rule
 from pacewire_agent.minutes import Channel, DayMinutes, Values
 from pacewire_agent.protocol.records import (
@@ -141,7 +141,7 @@ class Stream:
         day = self._open(minutes)
         first, end = self.state.taken, day.start + minutes.received_minutes
         self._receive(day, minutes)
-        relabel_from = day.start if self._choose_rule_and_zone(day, minutes.resting_hr) else first
+        relabel_from = day.start if self._choose_rule_and_zone(day, minutes) else first
         known_night = day.night.whole_night_source
         revised = min(self._mark(first, end), relabel_from, self._find_night(day, max(first, day.start)))
         for open_day in self.state.days:
@@ -236,10 +236,11 @@ class Stream:
             day.heart_rate_minutes += count_at_least(row[rows.HEART_RATE], 0, first, end)
             day.estimate.add(row[rows.HEART_RATE], row[rows.STEPS], first, end)
 
-    def _choose_rule_and_zone(self, day: OpenDay, source_resting_hr: int | None) -> bool:
+    def _choose_rule_and_zone(self, day: OpenDay, minutes: DayMinutes) -> bool:
         """Both depend on the whole day so far. Returns whether either changed."""
         basis, before = self.state.basis, (day.wear_rule, day.zone_floor_bpm)
-        day.wear_rule = choose_rule(basis.measures.wear_rule, day.channels)
+        day.wear_rule = choose_rule(basis.measures.wear_rule, {*day.channels, *minutes.device_channels})
+        source_resting_hr = minutes.resting_hr
         given = basis.resting_hr or source_resting_hr
         day.resting_hr = (given or day.estimate.bpm) if day.heart_rate_minutes or source_resting_hr else None
         day.resting_hr_estimated = day.resting_hr is not None and not given
@@ -256,7 +257,9 @@ class Stream:
         placement = PLACEMENTS[state.basis.measures.placement]
         mark_levels(channels, placement, row[rows.LEVEL], row[rows.LEVEL_SOURCE], first, end)
         max_gap = state.basis.measures.max_gap_minutes
+        signs = tuple(row[rows.CHANNEL_ROWS[channel]] for channel in SIGN_CHANNELS)
         return min(
+            mark_signs(signs, row[rows.WORN_BY_SIGNS], row[rows.WORN_BY_DEVICE], first, end),
             state.step_runs.add(self._step_rule, steps, steps, row[rows.WORN_BY_STEPS], first, end),
             state.count_runs.add(self._count_rule, counts, magnitude, row[rows.WORN_BY_COUNTS], first, end),
             state.gaps.add(max_gap, row[rows.HEART_RATE], row[rows.FILLED], first, end),

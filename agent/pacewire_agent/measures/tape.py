@@ -11,7 +11,8 @@ from pacewire_agent.protocol.records import WearRule
 # The rows: first what is derived, then the channels. An untouched cell is MISSING.
 # In this order a new channel moves no row, whose number the compiled kernels keep in their cache.
 WORN_BY_STEPS, WORN_BY_COUNTS, FILLED, LEVEL, STILL, IN_ZONE, LABEL, LEVEL_SOURCE, ESTIMATE = range(9)
-_FIRST_CHANNEL = ESTIMATE + 1
+WORN_BY_SIGNS, WORN_BY_DEVICE = range(ESTIMATE + 1, ESTIMATE + 3)
+_FIRST_CHANNEL = WORN_BY_DEVICE + 1
 CHANNEL_ROWS = {channel: row for row, channel in enumerate(Channel, _FIRST_CHANNEL)}
 ROWS = _FIRST_CHANNEL + len(CHANNEL_ROWS)
 STEPS, HEART_RATE, METS = (CHANNEL_ROWS[each] for each in (Channel.STEPS, Channel.HEART_RATE, Channel.METS))
@@ -33,6 +34,8 @@ WEAR_ROWS = {
     WearRule.TROIANO: WORN_BY_COUNTS,
     WearRule.OAI: WORN_BY_COUNTS,
     WearRule.CHOI: WORN_BY_COUNTS,
+    WearRule.HEART_RATE_OR_MOVEMENT: WORN_BY_SIGNS,
+    WearRule.DEVICE: WORN_BY_DEVICE,
 }
 NO_ZONE = 2**31
 

@@ -1,4 +1,4 @@
-"""Which minutes were worn. A minute with no measurement never was."""
+"""Which minutes were worn."""
 
 from collections.abc import Mapping
 
@@ -13,6 +13,14 @@ from pacewire_agent.minutes import MISSING, Channel, Values
 from pacewire_agent.protocol.records import WearRule
 
 _NO_CEILING = 2**31
+
+SIGN_CHANNELS = (Channel.HEART_RATE, Channel.STEPS, Channel.COUNTS, Channel.VECTOR_MAGNITUDE, Channel.WORN)
+# As in the zero-run rule, which `mark_signs` equals for a day of steps alone.
+_LONGEST_QUIET_MINUTES = 60
+# A device that measured this many minutes running and then stopped was taken off.
+_STEADY_MINUTES = 3
+# The longest wait between the readings of a device that gives nothing in between, not even zero steps.
+_LONGEST_SAMPLING_MINUTES = 30
 
 # In minutes: the zeros just seen; the run they end, with its spikes; the latest spike; the run before
 # that spike, or 0 if the spike cannot be passed; and what is unworn only because the data ends here.
@@ -89,6 +97,41 @@ def _mark_runs(
     return (zeros, run, spike, before, doubtful), min(changed, end - doubtful)
 
 
+@kernel
+def mark_signs(channels: tuple[Values, ...], worn: Values, by_device: Values, first: int, end: int) -> int:
+    """Bring `heart-rate-or-movement` and `device` up to `end`, and return the first minute that changed.
+
+    A heart rate or any movement is a sign of wear. What decides is the quiet run between two signs.
+    """
+    bpm, steps, counts, magnitude, flag = channels
+    start, changed = first, first
+    while start > max(first - _LONGEST_QUIET_MINUTES - 1, 0) and not _is_sign(channels, start - 1):
+        start -= 1
+    while start < end:
+        stop = start
+        while stop < end and not _is_sign(channels, stop):
+            stop += 1
+        steady = start >= _STEADY_MINUTES and bpm[start - _STEADY_MINUTES : start].min() != MISSING
+        resting = stop - start <= _LONGEST_QUIET_MINUTES and not steady
+        sampled = False
+        if 0 < stop - start < _LONGEST_SAMPLING_MINUTES:
+            for t in range(max(start - _LONGEST_SAMPLING_MINUTES, 0), start):
+                sampled = sampled or bpm[t] != MISSING
+        for t in range(start, min(stop + 1, end)):
+            measured = max(steps[t], counts[t], magnitude[t]) != MISSING
+            is_worn = int(t == stop or (resting and (measured or sampled)))
+            if worn[t] != is_worn:
+                changed = min(changed, t)
+            worn[t], by_device[t] = is_worn, is_worn if flag[t] == MISSING else flag[t]
+        start = stop + 1
+    return changed
+
+
+@kernel
+def _is_sign(channels: tuple[Values, ...], t: int) -> bool:
+    return bool(max(channels[0][t], channels[1][t], channels[2][t], channels[3][t]) > 0)
+
+
 def worn_by_runs(values: ArrayLike, rule: RunRule) -> Flags:
     """Worn minutes by a run rule with any parameters. A missing minute lengthens a run as a zero does."""
     minutes = as_values(values)
@@ -102,6 +145,10 @@ def worn_minutes(rule: str, channels: Mapping[Channel, ArrayLike]) -> Flags:
     rows = every_channel(channels)
     chosen = choose_rule(rule, [channel for channel, values in rows.items() if (values != MISSING).any()])
     steps, counts = rows[Channel.STEPS], rows[Channel.COUNTS]
+    if chosen in (WearRule.HEART_RATE_OR_MOVEMENT, WearRule.DEVICE):
+        worn, by_device = np.zeros_like(steps), np.zeros_like(steps)
+        mark_signs(tuple(rows[channel] for channel in SIGN_CHANNELS), worn, by_device, 0, len(steps))
+        return (by_device if chosen is WearRule.DEVICE else worn).astype(np.bool_)
     if chosen is WearRule.ZERO_RUN:
         return worn_by_runs(steps, RUN_RULES[chosen])
     if chosen in RUN_RULES:

@@ -42,6 +42,8 @@ VALID_DAY_MINUTES = {
     WearRule.TROIANO: 600,
     WearRule.OAI: 600,
     WearRule.CHOI: 600,
+    WearRule.HEART_RATE_OR_MOVEMENT: 600,
+    WearRule.DEVICE: 600,
 }
 
 COUNT_RULES = (WearRule.TROIANO, WearRule.OAI, WearRule.CHOI)
@@ -50,17 +52,24 @@ COUNT_RULES = (WearRule.TROIANO, WearRule.OAI, WearRule.CHOI)
 _NEEDS = {
     WearRule.HEART_RATE_OR_STEPS: ("heart rate", (Channel.HEART_RATE,)),  # steps alone miss all sitting
     WearRule.HEART_RATE: ("heart rate", (Channel.HEART_RATE,)),
+    WearRule.HEART_RATE_OR_MOVEMENT: (
+        "heart rate, steps or counts",
+        (Channel.HEART_RATE, Channel.STEPS, Channel.COUNTS, Channel.VECTOR_MAGNITUDE),
+    ),
+    WearRule.DEVICE: ("a wear flag", (Channel.WORN,)),
     WearRule.ZERO_RUN: ("steps", (Channel.STEPS,)),
     **dict.fromkeys(COUNT_RULES, ("counts", (Channel.COUNTS, Channel.VECTOR_MAGNITUDE))),
 }
 
 
 def choose_rule(choice: str, channels: Collection[Channel]) -> WearRule:
-    """The named rule, or for `auto` the best one that these channels allow."""
+    """The named rule, or for `auto` the best one for a device that gives these channels."""
     if choice != "auto":
         return WearRule(choice)
+    if Channel.WORN in channels:
+        return WearRule.DEVICE
     if Channel.HEART_RATE in channels:
-        return WearRule.HEART_RATE_OR_STEPS
+        return WearRule.HEART_RATE_OR_MOVEMENT
     if Channel.COUNTS in channels or Channel.VECTOR_MAGNITUDE in channels:
         return WearRule.CHOI
     return WearRule.ZERO_RUN

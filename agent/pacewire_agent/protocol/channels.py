@@ -14,6 +14,7 @@ class Channel(StrEnum):
     COUNTS = "counts"
     VECTOR_MAGNITUDE = "vector_magnitude"
     SLEEP = "sleep"
+    WORN = "worn"
 
 
 class SleepState(IntEnum):
@@ -111,5 +112,13 @@ MINUTE_CHANNELS = {
         meaning="The device's log: 1 asleep, 2 restless, 3 awake within a sleep, 0 up. Null with no log.",
         possible=(0, 3),
         adds_up=False,
+    ),
+    Channel.WORN: MinuteChannel(
+        title="the device's wear flag",
+        unit="flag",
+        meaning="The device's own judgement: 1 worn, 0 not worn.",
+        possible=(0, 1),
+        adds_up=False,
+        headings=("worn", "is_worn", "wear_flag"),
     ),
 }  # fmt: skip

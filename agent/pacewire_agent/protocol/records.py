@@ -31,6 +31,8 @@ class WearRule(StrEnum):
     TROIANO = "troiano"
     OAI = "oai"
     CHOI = "choi"
+    HEART_RATE_OR_MOVEMENT = "heart-rate-or-movement"
+    DEVICE = "device"
 
 
 class BoutKind(StrEnum):

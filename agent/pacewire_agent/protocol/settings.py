@@ -5,7 +5,10 @@ from typing import Annotated, Any, Literal
 
 from msgspec import Meta, Struct
 
-WearChoice = Literal["auto", "heart-rate-or-steps", "heart-rate", "zero-run", "troiano", "oai", "choi"]
+WearChoice = Literal[
+    "auto", "heart-rate-or-steps", "heart-rate", "zero-run", "troiano", "oai", "choi",
+    "heart-rate-or-movement", "device",
+]  # fmt: skip
 Placement = Literal["auto", "hip", "wrist", "other"]
 
 
@@ -22,7 +25,7 @@ class MeasureSettings(Struct, frozen=True, kw_only=True, omit_defaults=True):
     """How minutes become a day record."""
 
     wear_rule: Annotated[
-        WearChoice, about("Which minutes count as worn; `auto` picks by what a day holds.")
+        WearChoice, about("Which minutes count as worn; `auto` picks by what the device gives.")
     ] = "auto"
     valid_day_minutes: Annotated[
         int, whole(0, 1440, "Worn minutes that make a valid day; 0 takes the wear rule's own.")

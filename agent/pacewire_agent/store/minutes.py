@@ -16,7 +16,7 @@ import numpy as np
 import tzlocal
 
 from pacewire_agent.calendars import ONE_DAY, Calendar
-from pacewire_agent.minutes import MISSING, Channel, Recording, Series, Values
+from pacewire_agent.minutes import MISSING, Channel, DeviceSpan, Recording, Series, Values
 from pacewire_agent.sources.base import Batch, Source
 from pacewire_agent.store.checkpoints import EVERYTHING, Checkpoints
 from pacewire_agent.store.database import Database, Fact
@@ -30,6 +30,8 @@ _DAY_MINUTES = 1440
 # A source this far behind the others no longer keeps days open. What it sends later revises them.
 _PATIENCE_MINUTES = 7 * _DAY_MINUTES
 _LAST_PRECEDENCE = 1000
+# The default wear rule goes by whether a device has ever given one of these.
+_DECIDE_WEAR = (Channel.WORN, Channel.HEART_RATE, Channel.COUNTS, Channel.VECTOR_MAGNITUDE)
 
 TIMELINE = Fact[Timeline]("timeline", Timeline, Timeline())
 SOURCE_AGE = Fact[int | None]("source_age", int | None, None)
@@ -91,7 +93,8 @@ class MinuteStore:
         """Store a batch and its cursor in one commit, and note from where the days need measuring."""
         with self._db.transaction():
             before = self.extent()
-            changed = [self._put_series(source.name, *entry) for entry in batch.channels.items()]
+            changed = [self._first_day_of_new_rule(source.name, batch)]
+            changed += [self._put_series(source.name, *entry) for entry in batch.channels.items()]
             changed += [self._put_clock(batch, before), self._put_age(batch.age)]
             changed += self._put_day_facts(source.name, batch)
             if self._put_progress(source, batch):
@@ -141,6 +144,7 @@ class MinuteStore:
             resting_hr={dt.date.fromisoformat(date): bpm for date, bpm in resting},
             unplaced_steps=dict(unplaced),
             age=self._db.get(SOURCE_AGE),
+            devices=self._devices(),
         )
 
     def expire(self, before_minute: int) -> None:
@@ -148,6 +152,29 @@ class MinuteStore:
             self._db.set(HELD_FROM, before_minute)
             self._db.run("DELETE FROM minutes WHERE block < ?", [before_minute // BLOCK_MINUTES])
             self._db.run("DELETE FROM unplaced_steps WHERE minute < ?", [before_minute])
+
+    def _devices(self) -> list[DeviceSpan]:
+        channels = defaultdict(set)
+        for source, channel in self._db.run("SELECT DISTINCT source, channel FROM minutes"):
+            channels[source].add(channel)
+        sql = "SELECT name, first_minute, end_minute, synced_through FROM sources WHERE end_minute > 0"
+        return [
+            DeviceSpan(
+                first, max(end, synced or 0), frozenset(c for c in _DECIDE_WEAR if c in channels[name])
+            )
+            for name, first, end, synced in self._db.run(sql)
+        ]
+
+    def _first_day_of_new_rule(self, source: str, batch: Batch) -> int | None:
+        """A device's first heart rate, say, also decides how its earlier days are judged."""
+        sql = "SELECT 1 FROM minutes WHERE source = ? AND channel = ? LIMIT 1"
+        for channel in batch.channels.keys() & _DECIDE_WEAR:
+            if (batch.channels[channel].values != MISSING).any() and not self._db.run(
+                sql, [source, channel.value]
+            ):
+                rows = self._db.run("SELECT first_minute FROM sources WHERE name = ?", [source])
+                return rows[0][0] if rows else None
+        return None
 
     def _calendar(self, timeline: Timeline, first_minute: int, end_minute: int) -> Calendar:
         zone = self._db.get(SETTINGS).person.timezone

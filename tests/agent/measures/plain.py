@@ -38,8 +38,26 @@ def worn_by_runs(values, window, spike=0, ceiling=None, stream=1, open_ends=Fals
     return worn[len(padding) : len(padding) + len(values)]
 
 
-def worn(rule, steps, heart_rate, counts):
+def worn_by_signs(heart_rate, *movement):
+    most = [max(values) for values in zip(*movement, strict=True)]
+    worn = [bpm != MISSING or moved > 0 for bpm, moved in zip(heart_rate, most, strict=True)]
+    for start, end in runs([not sign for sign in worn]):
+        taken_off = start >= 3 and MISSING not in heart_rate[start - 3 : start]
+        sampled = end - start < 30 and any(bpm != MISSING for bpm in heart_rate[max(start - 30, 0) : start])
+        if end - start <= 60 and not taken_off:
+            worn[start:end] = [sampled or moved == 0 for moved in most[start:end]]
+    return worn
+
+
+def worn(rule, steps, heart_rate, counts, others=()):
     match rule:
+        case "heart-rate-or-movement":
+            return worn_by_signs(heart_rate, steps, counts, others[Channel.VECTOR_MAGNITUDE])
+        case "device":
+            signs = worn("heart-rate-or-movement", steps, heart_rate, counts, others)
+            return [
+                sign if f == MISSING else f == 1 for sign, f in zip(signs, others[Channel.WORN], strict=True)
+            ]
         case "heart-rate-or-steps":
             return [bpm != MISSING or taken > 0 for bpm, taken in zip(heart_rate, steps, strict=True)]
         case "heart-rate":
@@ -97,7 +115,7 @@ def day_records(days, settings):
     edges = list(pairwise(accumulate((day.received_minutes for day in days), initial=0)))
     motion = [b if a == MISSING else a for a, b in zip(counts, magnitude, strict=True)]
     rules = [_rule(day, measures.wear_rule) for day in days]
-    by_rule = {rule: worn(rule, steps, heart_rate, motion) for rule in set(rules)}
+    by_rule = {rule: worn(rule, steps, heart_rate, motion, rows) for rule in set(rules)}
     is_worn = [flag for rule, (a, b) in zip(rules, edges, strict=True) for flag in by_rule[rule][a:b]]
     placement = measures.placement
     sourced = [
@@ -171,9 +189,12 @@ def day_records(days, settings):
 def _rule(day, choice):
     if choice != "auto":
         return choice
-    if Channel.HEART_RATE in day.channels:
-        return "heart-rate-or-steps"
-    return "choi" if {Channel.COUNTS, Channel.VECTOR_MAGNITUDE} & set(day.channels) else "zero-run"
+    given = {*day.channels, *day.device_channels}
+    if Channel.WORN in given:
+        return "device"
+    if Channel.HEART_RATE in given:
+        return "heart-rate-or-movement"
+    return "choi" if {Channel.COUNTS, Channel.VECTOR_MAGNITUDE} & given else "zero-run"
 
 
 def _zone(day, heart_rate, steps, settings):

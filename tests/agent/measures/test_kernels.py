@@ -84,7 +84,7 @@ def test_run_rules_at_their_limits(rule, between, unworn):
 def test_heart_rate_rules_go_minute_by_minute():
     channels = {Channel.HEART_RATE: [70, None, None, None], Channel.STEPS: [0, 12, 0, None]}
     assert measures.worn_minutes("heart-rate", channels).tolist() == [True, False, False, False]
-    assert measures.worn_minutes("auto", channels).tolist() == [True, True, False, False]
+    assert measures.worn_minutes("heart-rate-or-steps", channels).tolist() == [True, True, False, False]
 
 
 @pytest.mark.parametrize(

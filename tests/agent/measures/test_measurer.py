@@ -29,6 +29,7 @@ LEVELS = {
     Channel.COUNTS: [0, 0, 0, 0, MISSING, 40, 99, 100, 2020, 7000],
     Channel.VECTOR_MAGNITUDE: [0, 0, MISSING, 150, 3000],
     Channel.SLEEP: [MISSING] * 9 + [0, 1, 1, 2, 3],
+    Channel.WORN: [MISSING] * 4 + [0, 1, 1],
 }
 # Around every limit in the definitions.
 LENGTHS = [1, 1, 1, 1, 2, 2, 3, 5, 9, 10, 11, 29, 30, 31, 59, 60, 61, 89, 90, 91, 150, 151, 400]
