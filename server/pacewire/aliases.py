@@ -33,5 +33,6 @@ MOVED = {
     "settings": "study.settings",
     "study_series": "monitoring.study_series",
     "tls": "study.tls",
+    "trends.cusum": "trends.levels",
     "users": "study.users",
 }

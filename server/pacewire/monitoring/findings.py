@@ -12,9 +12,9 @@ from numpy.typing import NDArray
 from pacewire.store.days import in_study, marked, measure_column
 from pacewire.store.people import Query
 from pacewire.store.tables import days, participants
-from pacewire.store.trend_tables import RECENT_DAYS, alarms
+from pacewire.store.trend_tables import CHANGE_FIELDS, RECENT_DAYS, alarms
 from pacewire.study.settings import AdherenceRule, StudySettings
-from pacewire.trends.alarms import find_alarms
+from pacewire.trends.alarms import Alarm, Change, find_alarms, latest_change, priority
 from pacewire.trends.series import Floats
 from pacewire.trends.wear import without_short_wear
 from pacewire.trends.windows import window_trends
@@ -28,6 +28,8 @@ class Findings:
     summary: dict[str, Any] | None = None
     windows: dict[str, list[dict[str, Any]]] = field(default_factory=dict)  # by measure
     alarms: list[dict[str, Any]] = field(default_factory=list)
+    change: Alarm | Change | None = None  # of the measure that the summary shows
+    priorities: list[float] = field(default_factory=list)  # of the open alarms
 
 
 def days_query(settings: StudySettings) -> Query:
@@ -53,11 +55,15 @@ def examine(rows: Sequence[Sequence[Any]], settings: StudySettings) -> Findings:
             values = without_short_wear(values, calendar.wear_minutes, settings.trends.min_wear_share)
         if measure in settings.trends.measures:
             found.windows[measure] = window_trends(calendar.first, values, settings.trends, measure).rows()
-        if measure in settings.alarms.watched:
-            found.alarms += [
-                {"measure": measure, **{name: getattr(alarm, name) for name in _ALARM_FIELDS}}
-                for alarm in find_alarms(calendar.first, values, settings.alarms, measure)
-            ]
+        watched = measure in settings.alarms.watched
+        raised = find_alarms(calendar.first, values, settings.alarms, measure) if watched else []
+        found.alarms += [
+            {"measure": measure, **{name: getattr(alarm, name) for name in _ALARM_FIELDS}} for alarm in raised
+        ]
+        standing = [alarm for alarm in raised if alarm.recovered is None]
+        found.priorities += map(priority, standing)
+        if measure == _measures(settings)[0]:
+            found.change = standing[-1] if standing else latest_change(values, settings.alarms, measure)
     found.summary = _summary(calendar, found, settings)
     return found
 
@@ -117,5 +123,7 @@ def _summary(calendar: _Calendar, found: Findings, settings: StudySettings) -> d
         "adherent_periods": adherent_periods,
         "recent_values": [int(value) if value == value else None for value in recent],
         "direction": latest and latest["direction"],
+        **{name: getattr(found.change, name, None) for name in CHANGE_FIELDS},
+        "alarm_priority": max(found.priorities, default=None),
         "alarm_date": max((row["date"] for row in found.alarms if row["recovered"] is None), default=None),
     }

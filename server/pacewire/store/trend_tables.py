@@ -5,6 +5,7 @@ from sqlalchemy import JSON, BigInteger, Column, Date, Double, Integer, LargeBin
 from pacewire.store.schema import metadata, owner
 
 RECENT_DAYS = 56
+CHANGE_FIELDS = ("baseline", "level", "change_percent", "change_low", "change_high")
 
 # What a list of people shows, so that no page has to read the days. A person with none has no row.
 summaries = Table(
@@ -24,7 +25,10 @@ summaries = Table(
     # The first measure in [trends], for up to RECENT_DAYS ending on `last_finished_date`; null if not valid.
     Column("recent_values", JSON, nullable=False),
     Column("direction", Text),  # of that measure's latest window; the longest, where several end together
-    Column("alarm_date", Date),  # the latest alarm that has not recovered
+    Column("alarm_date", Date),  # the latest alarm that is still open
+    # That measure's present level against its baseline: an open alarm's, or else of the last four weeks.
+    *(Column(name, Double) for name in CHANGE_FIELDS),
+    Column("alarm_priority", Double),  # of the most pressing open alarm; only its order means anything
 )
 
 # All of one person's windows in one row: they are replaced together, and there are 150 in a year.
@@ -59,4 +63,8 @@ alarms = Table(
     Column("level", Double),
     Column("z", Double),
     Column("recovered", Date),
+    Column("change_low", Double),
+    Column("change_high", Double),
+    Column("outcome", Text),
+    Column("as_of", Date),
 )

@@ -1,4 +1,4 @@
-"""The decline alarm: each day, a person's latest days against their own baseline."""
+"""The decline alarm: each day, a person's last four weeks against their own baseline."""
 
 import datetime as dt
 import math
@@ -8,27 +8,23 @@ from dataclasses import dataclass, replace
 import numpy as np
 from numpy.typing import ArrayLike
 
-from pacewire.trends import cusum, habits
+from pacewire.trends import levels
+from pacewire.trends.levels import LEAST_BASELINE_DAYS, LEAST_RECENT_DAYS, RECENT_DAYS, Baseline
 from pacewire.trends.series import Floats, as_days, checked
 from pacewire.trends.settings import WORSE_WHEN_HIGHER, AlarmSettings
 
-# No alarm is raised until this many valid days lie before its onset.
-LEAST_BASELINE_DAYS = 14
-# With fewer valid days in all, not even a collapse could raise one.
-FEWEST_DAYS = 28
-# While an episode lasts, a further fall from its level is a new one. It needs a settled level to fall
-# from, and gets a small part of the budget, so that one lasting drop does not ring twice.
-_SETTLED_DAYS = 56
-_FURTHER_FALL_BUDGET = 0.03
-_LEAST_SPREAD = 0.3
+FEWEST_DAYS = LEAST_BASELINE_DAYS + LEAST_RECENT_DAYS
+RECOVERED, NEW_BASELINE, WORSENED, LAPSED = "recovered", "new baseline", "worsened", "lapsed"
+# A level that has lasted so long since its onset is the person's baseline.
+SETTLED_DAYS = 84
+# For so long after an alarm there is neither another nor a recovery.
+QUIET_DAYS = 14
+# The standard errors that raise an alarm at a budget of 0.5, and how they grow as it shrinks. Real days
+# have far heavier tails than the normal curve, so both come from real days, with part of the budget unspent.
+LIMIT, LIMIT_BUDGET, LIMIT_POWER = 2.67, 0.5, 0.27
+_EARLIEST_ONSET_DAYS = 56
+_Z_95 = 1.96
 _DEFAULTS = AlarmSettings()
-
-# Scores by rank, with mean 0 and variance 1. The first two have a short lower tail, so that a few dreadful
-# days count for little. One suits a measure whose logarithm is symmetric. The other suits one with many poor
-# days, as real step counts often are, where a lasting drop shows best as a lack of good days.
-_RANKS = (np.arange(len(habits.NORMAL_SCORES)) + 0.5) / len(habits.NORMAL_SCORES)
-_KINDS = np.array([(1 + habits.NORMAL_SCORES / 8) ** 3, _RANKS**2, habits.NORMAL_SCORES])
-_SCORES = (_KINDS - _KINDS.mean(axis=1, keepdims=True)) / _KINDS.std(axis=1, keepdims=True)
 
 
 @dataclass(frozen=True)
@@ -42,25 +38,32 @@ class Alarm:
     level: float
     z: float
     recovered: dt.date | None
+    outcome: str | None = None
+    change_low: float | None = None
+    change_high: float | None = None
+    as_of: dt.date | None = None
 
 
-@dataclass(frozen=True, eq=False)
-class _Watch:
-    valid_shares: Floats  # taken before any episode is blanked out, which is no loss of wear
-    weekday: int
-    least_baseline: int
-    most_baseline: int
-    measure: str
-    budget: float
+@dataclass(frozen=True)
+class Change:
+    """A level against a baseline. `ALARM_COLUMNS` describes the fields."""
+
+    baseline: float
+    level: float
+    change_percent: float | None
+    change_low: float | None
+    change_high: float | None
 
 
-@dataclass(frozen=True, eq=False)
+@dataclass(frozen=True)
 class _Episode:
     day: int
-    onset: int
-    recovered: int | None
     z: float
-    baseline: Floats
+    since: int  # its baseline has no earlier day
+    onset: int
+    baseline: Baseline
+    closed: int | None
+    outcome: str | None
 
 
 def find_alarms(
@@ -74,114 +77,131 @@ def find_alarms(
     """Every episode in order. `values` has a cell for each calendar day, NaN where it is missing.
 
     `resting_hr` and `sedentary_minutes` are watched for a rise, any other measure for a fall, unless
-    `rising` says otherwise. An alarm depends on no day after its date.
+    `rising` says otherwise. An alarm's date, onset and baseline depend on no later day. Its size follows
+    the days until the episode closes.
     """
-    series, settings = as_days(values), checked(settings)
-    sign = -1 if (measure in WORSE_WHEN_HIGHER if rising is None else rising) else 1
-    watch = _Watch(
-        cusum.latest_valid_shares(series),
-        first_date.weekday(),
-        LEAST_BASELINE_DAYS,
-        settings.baseline_days,
-        measure,
-        settings.false_alarms_per_person_year / max(len(settings.watched), 1),
-    )
-    return [_describe(episode, first_date, series, sign) for episode in _episodes(sign * series, watch)]
+    series, settings = as_days(values, first_date), checked(settings)
+    sign = _sign(measure, rising)
+    limit = limit_for(settings.false_alarms_per_person_year / max(len(settings.watched), 1))
+    episodes = _episodes(series, settings.baseline_days, sign, limit)
+    return [_describe(each, first_date, series, settings.baseline_days, sign) for each in episodes]
 
 
-def _limits(budget: float) -> Floats:
-    """The standard errors that raise an alarm for a lasting fall and for a collapse, by the run's length.
-
-    Most of the budget goes to falls of three to four weeks, which is how long a 40% drop takes to show in
-    most people. The constants are for a budget of 0.5 and come from simulation; they leave part unspent.
-    """
-    days = np.arange(1, cusum.RECENT_SPAN_DAYS + 1)
-    lasting = 2.62 * (1 + 0.5 * np.maximum(cusum.RECENT_DAYS / days - 1, 0))
-    collapse = np.where(days <= 14, 3.9, np.inf)
-    return np.asarray(np.sqrt(np.array([lasting, collapse]) ** 2 - 2 * math.log(budget / 0.5)))
-
-
-def _episodes(values: Floats, watch: _Watch) -> Iterator[_Episode]:
-    values, since = values.copy(), 0
-    while episode := _next_episode(values, since, watch):
-        yield episode
-        end = len(values) if episode.recovered is None else episode.recovered + 1
-        if end - episode.onset > _SETTLED_DAYS:
-            within = np.where(np.arange(end) >= episode.onset, values[:end], np.nan)
-            stricter = replace(
-                watch, least_baseline=_SETTLED_DAYS, budget=watch.budget * _FURTHER_FALL_BUDGET
-            )
-            for further in _episodes(within, stricter):
-                yield replace(further, recovered=further.recovered or episode.recovered)
-        if episode.recovered is None:
-            return
-        # An episode is no part of the baseline for the next.
-        values[episode.onset : end], since = np.nan, end
-
-
-def _next_episode(values: Floats, since: int, watch: _Watch) -> _Episode | None:
-    pattern = np.zeros(7)
-    day, onset, first, z, correlation = cusum.first_fall(
-        values,
-        habits.rank_order(values),
-        watch.valid_shares,
-        since,
-        watch.weekday,
-        watch.least_baseline,
-        watch.most_baseline,
-        habits.cautious_correlation(watch.measure),
-        habits.likely_correlation(watch.measure),
-        _SCORES,
-        _limits(watch.budget),
-        pattern,
-    )
-    if day < 0:
+def latest_change(
+    values: ArrayLike, settings: AlarmSettings = _DEFAULTS, measure: str = "steps"
+) -> Change | None:
+    """The last four weeks against the baseline before them. None with too few valid days in either."""
+    series, sign = as_days(values), _sign(measure, None)
+    since, end = _first_valid(series), len(series)
+    first = end - min(RECENT_DAYS, end - since - LEAST_BASELINE_DAYS)
+    if end - first < LEAST_RECENT_DAYS:
         return None
-    usual = pattern[(watch.weekday + np.arange(first, len(values))) % 7]
-    scores = _scores_among(values[first:onset], values[first:], _SCORES[cusum.NORMAL]) - usual
-    onset = first + _likeliest_onset(scores[: day + 1 - first], onset - first)
-    scores = _scores_among(values[first:onset], values[first:], _SCORES[cusum.SYMMETRIC]) - usual
-    before, after = scores[: onset - first], scores[onset - first :]
-    spread = float(np.nanstd(before))
-    if spread < _LEAST_SPREAD:
-        # A baseline that hardly varied still needs a scale, and any correlation seen was the fall's own.
-        spread, correlation = _LEAST_SPREAD, 0.0
-    after = (after - np.nanmean(before)) / spread
-    over = cusum.first_recovery(after, day - onset, (1 + correlation) / (1 - correlation))
-    return _Episode(day, onset, None if over is None else onset + over, z, values[first:onset].copy())
+    baseline = levels.weigh_baseline(series, since, first, settings.baseline_days, sign)
+    if math.isnan(levels.shortfall(series, first, end, baseline, sign, True)):
+        return None
+    return _change(series[since:first], series[first:], baseline, settings.baseline_days)
 
 
-def _scores_among(baseline: Floats, values: Floats, table: Floats) -> Floats:
-    ordered = np.sort(baseline[~np.isnan(baseline)])
-    places = np.searchsorted(ordered, values, "left") + np.searchsorted(ordered, values, "right") + 1
-    return np.where(np.isnan(values), np.nan, table[places * len(table) // (2 * len(ordered) + 2)])
+def priority(alarm: Alarm) -> float:
+    """Higher for a larger present change and a later alarm: twice the size makes up for twelve weeks."""
+    worse_percent = math.copysign(1, alarm.z) * (alarm.change_percent or 0)
+    return math.log2(max(worse_percent, 1)) + alarm.date.toordinal() / SETTLED_DAYS
 
 
-def _likeliest_onset(scores: Floats, earliest: int) -> int:
-    """The least-squares step. The scan's own start errs early, as its scores make light of the worst days."""
-    days = np.flatnonzero(~np.isnan(scores))
+def limit_for(budget: float) -> float:
+    """The standard errors that raise an alarm, for one measure's false alarms per person-year."""
+    return float(LIMIT * (LIMIT_BUDGET / budget) ** LIMIT_POWER)
+
+
+def _sign(measure: str, rising: bool | None) -> int:
+    return -1 if (measure in WORSE_WHEN_HIGHER if rising is None else rising) else 1
+
+
+def _first_valid(values: Floats) -> int:
+    return int(np.argmax(~np.isnan(values))) if len(values) else 0
+
+
+def _episodes(values: Floats, longest: int, sign: int, limit: float) -> Iterator[_Episode]:
+    """From an onset on, the lower days are the baseline for a further fall, unless the episode recovers."""
+    end, since = len(values), _first_valid(values)
+    day, z = levels.first_fall(values, since, end, since, longest, sign, limit)
+    while day >= 0:
+        onset = _likeliest_onset(values, max(since, day + 1 - RECENT_DAYS - longest), day, sign)
+        if math.isnan(levels.weigh_baseline(values, since, onset, longest, sign).mean):
+            onset = max(day + 1 - RECENT_DAYS, since + LEAST_BASELINE_DAYS)  # where the alarm's own ended
+        baseline = levels.weigh_baseline(values, since, onset, longest, sign)
+        start, settles = day + QUIET_DAYS, onset + SETTLED_DAYS
+        recovery = levels.first_recovery(values, start, min(settles + 1, end), onset, baseline, sign, limit)
+        following = levels.first_fall(
+            values, start, end if recovery < 0 else recovery, onset, longest, sign, limit
+        )
+        next_since = onset
+        closed: int | None
+        if 0 <= following[0] <= settles:
+            closed, outcome = following[0], WORSENED
+        elif recovery >= 0:
+            closed, outcome, next_since = recovery, RECOVERED, since
+            following = levels.first_fall(values, recovery + 1, end, since, longest, sign, limit)
+        elif settles < end:
+            last = levels.shortfall(values, settles + 1 - RECENT_DAYS, settles + 1, baseline, sign, True)
+            closed, outcome = settles, LAPSED if math.isnan(last) else NEW_BASELINE
+        else:
+            closed, outcome = None, None
+        yield _Episode(day, z, since, onset, baseline, closed, outcome)
+        (day, z), since = following, next_since
+
+
+def _likeliest_onset(values: Floats, first: int, day: int, sign: int) -> int:
+    """The least-squares step, with a baseline before it and a few days after."""
+    days = first + np.flatnonzero(~np.isnan(values[first : day + 1]))
     before = np.arange(1, len(days))
-    fit = np.cumsum(scores[days] - scores[days].mean())[:-1] / np.sqrt(before * (len(days) - before))
-    long_enough = len(days) - before >= cusum.SHORTEST_FALL_DAYS
-    allowed = (days[1:] >= earliest) & (long_enough | (days[1:] == earliest))
+    after = len(days) - before
+    fit = sign * np.cumsum(values[days] - values[days].mean())[:-1] / np.sqrt(before * after)
+    allowed = (before >= LEAST_BASELINE_DAYS) & (days[1:] > day - _EARLIEST_ONSET_DAYS)
+    allowed &= after >= min(levels.LEAST_LOW_DAYS, after[allowed].max())
     return int(days[1:][allowed][np.argmax(fit[allowed])])
 
 
-def _typical(values: Floats) -> float:
-    """The mean with the outer tenths pulled in. A median would be 0 for someone who trains twice a week."""
-    ordered = np.sort(values[~np.isnan(values)])
-    tenth = len(ordered) // 10
-    return float(np.clip(ordered, ordered[tenth], ordered[-1 - tenth]).mean())
+def _change(before: Floats, after: Floats, baseline: Baseline, longest: int) -> Change:
+    """Plain means, the baseline's weighted as the alarm weights it. The interval allows for wander."""
+    before = before[-longest:]
+    weights = 0.5 ** (np.arange(len(before))[::-1] / (levels.HALF_LIFE_SHARE * longest))
+    usual = float(np.nansum(weights * before) / weights[~np.isnan(before)].sum())
+    level, days = float(np.nanmean(after)), int(np.count_nonzero(~np.isnan(after)))
+    if not usual or math.isnan(baseline.mean):
+        return Change(usual, level, None, None, None)
+    # A month of zeros still leaves room for the odd active day.
+    height = max(level - baseline.origin, 0.0)
+    ceiling = max(height, baseline.mean * baseline.cv**2 / (2 * days))
+    reach = math.exp(_Z_95 * levels.standard_error(baseline, days))
+    ends = (level, min(level, baseline.origin + height / reach), baseline.origin + ceiling * reach)
+    change, low, high = (round(100 * (each - usual) / abs(usual), 9) for each in ends)
+    return Change(round(usual, 9), level, change, low, high)
 
 
-def _describe(episode: _Episode, first_date: dt.date, series: Floats, sign: int) -> Alarm:
-    baseline, level = _typical(sign * episode.baseline), _typical(series[episode.onset : episode.day + 1])
+def _describe(episode: _Episode, first_date: dt.date, series: Floats, longest: int, sign: int) -> Alarm:
+    def date(day: int) -> dt.date:
+        return first_date + dt.timedelta(int(day))
+
+    until = len(series) if episode.closed is None else episode.closed + 1
+    as_of = int(np.flatnonzero(~np.isnan(series[:until]))[-1])
+    # An episode that is over has no present level, so it is sized as a whole.
+    first = episode.onset if episode.outcome == RECOVERED else max(episode.onset, as_of + 1 - RECENT_DAYS)
+    before, recent = series[episode.since : episode.onset], max(as_of + 1 - RECENT_DAYS, 0)
+    change = _change(before, series[first : as_of + 1], episode.baseline, longest)
+    if first > recent:
+        # The onset was chosen to make the fall look large. The whole four weeks were not.
+        whole = _change(before, series[recent : as_of + 1], episode.baseline, longest)
+        ends = [
+            end for each in (change, whole) for end in (each.change_low, each.change_high) if end is not None
+        ]
+        change = replace(change, change_low=min(ends, default=None), change_high=max(ends, default=None))
     return Alarm(
-        date=first_date + dt.timedelta(episode.day),
-        onset=first_date + dt.timedelta(episode.onset),
-        change_percent=100 * (level - baseline) / abs(baseline) if baseline else None,
-        baseline=baseline,
-        level=level,
+        date=date(episode.day),
+        onset=date(episode.onset),
         z=-sign * episode.z,
-        recovered=None if episode.recovered is None else first_date + dt.timedelta(episode.recovered),
+        recovered=None if episode.closed is None else date(episode.closed),
+        outcome=episode.outcome,
+        as_of=date(as_of),
+        **vars(change),
     )

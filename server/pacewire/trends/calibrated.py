@@ -31,7 +31,14 @@ class History:
 
 @kernel
 def _learn(
-    values: Floats, order: Integers, ends: Integers, weekday: int, table: Floats, recent: Floats, out: Floats
+    values: Floats,
+    order: Integers,
+    ends: Integers,
+    weekday: int,
+    table: Floats,
+    cautious: float,
+    recent: Floats,
+    correlations: Floats,
 ) -> None:
     scores, residuals = np.empty(len(values), np.float64), np.empty(len(values), np.float64)
     pattern = np.empty(7, np.float64)
@@ -43,7 +50,9 @@ def _learn(
         first = end - (HISTORY_DAYS if days < HISTORY_DAYS else days)
         first = first if first > 0 else first - first
         score_days(values, order, first, end, table, scores)
-        out[0, index], out[1, index] = learn_habits(scores, first, end, weekday, pattern, residuals)
+        estimate, pairs = learn_habits(scores, first, end, weekday, pattern, residuals)
+        assumed = _ASSUMED_PAIRS * np.exp(-((pairs / _FADING_PAIRS) ** 2))
+        correlations[index] = (pairs * estimate + assumed * cautious) / (pairs + assumed)
         for day in range(end - days if end > days else 0, end):
             recent[index, day - end + days] = scores[day] - pattern[(weekday + day) % 7]
 
@@ -51,12 +60,11 @@ def _learn(
 def learn_history(
     values: Floats, weekday: int, ends: Integers, longest_days: int, cautious: float
 ) -> History:
-    recent, learnt = np.full((len(ends), longest_days), np.nan), np.empty((2, len(ends)))
-    _learn(values, habits.rank_order(values), ends, weekday, habits.NORMAL_SCORES, recent, learnt)
-    estimate, pairs = learnt
-    assumed = _ASSUMED_PAIRS * np.exp(-((pairs / _FADING_PAIRS) ** 2))
-    correlation = (pairs * estimate + assumed * cautious) / (pairs + assumed)
-    return History(ends, recent, correlation)
+    recent, correlations = np.full((len(ends), longest_days), np.nan), np.empty(len(ends))
+    _learn(
+        values, habits.rank_order(values), ends, weekday, habits.NORMAL_SCORES, cautious, recent, correlations
+    )
+    return History(ends, recent, correlations)
 
 
 @kernel
@@ -76,7 +84,8 @@ def _sum_signs(
         for i in range(n):
             for j in range(i):
                 # Equal days stay tied, or the weekday pattern alone would put them in order.
-                s += ((adjusted[i] > adjusted[j]) - (adjusted[i] < adjusted[j])) * (kept[i] != kept[j])
+                sign = int(adjusted[i] > adjusted[j]) - int(adjusted[i] < adjusted[j])
+                s += sign * int(kept[i] != kept[j])
             earlier = 0.0
             for j in range(i):
                 earlier += (j - centre) * weights[window, np.uint64(times[i] - times[j])]

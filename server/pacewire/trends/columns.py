@@ -9,10 +9,11 @@ WINDOW_COLUMNS = {
     "s": "Mann-Kendall's S; for `calibrated`, after the weekday pattern is removed.",
     "variance": "The variance of S after the method's correction.",
     "factor": "That correction: the variance over the one for independent days with the same ties.",
-    "correlation": "The lag-1 correlation that `calibrated` allowed for.",
+    "correlation": "The correlation that `calibrated` allowed for between neighbouring days or, in a window "
+    "of 84 days or more, neighbouring blocks.",
     "model": "The trend model that `yue-wang` or `lingg` removed: line, sqrt, log or power.",
     "tau": "Kendall's tau: S over the number of pairs.",
-    "z": "The standard normal score.",
+    "z": "The standard normal score: of S or, in a `calibrated` window of 84 days or more, of its blocks.",
     "p": "The p-value of this window alone.",
     "slope": "The Theil-Sen slope, in the measure's units a day.",
     "slope_low": "The lower end of its two-sided 1 - alpha interval. Null where there is no bound.",
@@ -24,11 +25,17 @@ WINDOW_COLUMNS = {
 ALARM_COLUMNS = {
     "date": "The day the alarm was raised, from data up to that day alone.",
     "onset": "The estimated first day of the change.",
-    "change_percent": "From the baseline to the level since the onset. Null when the baseline is zero.",
-    "baseline": "The person's typical day before the onset: a mean with the outer tenths pulled in.",
-    "level": "The typical day from the onset to the alarm.",
-    "z": "How far the days since the onset lie from the baseline, in standard errors.",
-    "recovered": "The day the episode was seen to be over. Null while it lasts.",
+    "change_percent": "From the baseline to the level. Null when the baseline is zero.",
+    "baseline": "The person's mean day before the onset, with the latest weeks counting most.",
+    "level": "The present level: the mean of the last 28 days since the onset, up to `as_of`. Once an "
+    "episode has recovered, the mean of all its days.",
+    "z": "How far the latest days lay from the baseline when the alarm was raised, in standard errors.",
+    "recovered": "The day the episode closed, whatever its outcome. Null while it is open.",
+    "outcome": "How it closed: recovered; new baseline (the level lasted 12 weeks); worsened (a further "
+    "alarm took over); or lapsed (too few valid days to tell).",
+    "change_low": "The lower end of the change's 95% interval, which allows for a level's ordinary wander.",
+    "change_high": "The upper end.",
+    "as_of": "The last valid day behind the level.",
 }
 
 CHART_LIMIT_COLUMNS = {
@@ -74,9 +81,9 @@ DIAGNOSTIC_COUNT_COLUMNS = {
 
 LABEL_COLUMNS = {
     "compliant_days": "Compliant days in the terms, breaks left out.",
-    "least_term_days": "Compliant days in the person's least compliant term.",
+    "least_term_days": "Compliant days in the person's least compliant term, of those under way.",
     "months": "Months with a compliant day.",
-    "test": "The valid test: seasonal (Mann-Kendall), monthly (Mann-Kendall) or daily (calibrated).",
+    "test": "The valid test: monthly, or seasonal where like months can be compared.",
     "z": "Its standard normal score.",
     "p": "Its two-sided p-value.",
     "slope": "The Theil-Sen slope: the change in the daily measure from one study month to the next.",

@@ -26,11 +26,6 @@ def cautious_correlation(measure: str) -> float:
     return 0.9 if daily_measure(measure).smoothed else 0.6
 
 
-def likely_correlation(measure: str) -> float:
-    """What the alarm shrinks a person's own estimate toward."""
-    return 0.6 if daily_measure(measure).smoothed else 0.0
-
-
 def rank_order(values: Floats) -> Integers:
     """The days that have a value, from the lowest value to the highest."""
     return np.argsort(values)[: np.count_nonzero(~np.isnan(values))]

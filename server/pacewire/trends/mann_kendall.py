@@ -3,6 +3,8 @@
 Lingg et al. 2023, doi:10.3233/SHTI230711, equations 1 to 7. A missing day keeps its place on the time axis.
 """
 
+import math
+
 import numpy as np
 
 from pacewire.trends.series import Floats, Integers
@@ -10,10 +12,15 @@ from pacewire_agent.measures.jit import kernel
 
 # The rows of what `measure_windows` writes.
 VALID_DAYS, S, TIE_VARIANCE, FACTOR, SLOPE, SLOPE_LOW, SLOPE_HIGH = range(7)
-ROWS = 7
+# And of what `conclude` adds.
+VARIANCE, TAU, Z, P, CORRELATION = range(7, 12)
+ROWS = 12
 # With fewer, no order of the days is rare enough for a two-sided test at 0.05.
 FEWEST_DAYS = 5
 TOO_FEW_DAYS, CONSTANT, NO_VARIANCE = "too few valid days", "constant series", "non-positive variance"
+# What the codes of `conclude` stand for.
+REASONS = (None, TOO_FEW_DAYS, CONSTANT, NO_VARIANCE)
+DIRECTIONS = ("none", "rising", "falling", "untested")
 
 
 @kernel
@@ -52,7 +59,7 @@ def _pair_up(times: Floats, values: Floats, n: int, slopes: Floats) -> tuple[int
         for j in range(len(later_values)):
             change = later_values[j] - value
             written[j] = change / (later_times[j] - time)
-            s += (change > 0) - (change < 0)
+            s += int(change > 0) - int(change < 0)
             equal += change == 0
         pairs += n - i - 1
         # Over a tie of extent t these add up to equation 3's t (t - 1) (2 t + 5).
@@ -121,3 +128,26 @@ def measure_windows(
         if low >= 0 and high < pairs:
             out[SLOPE_LOW, window] = _select(slopes, zero, half + 1, low)
             out[SLOPE_HIGH, window] = _select(slopes, half, pairs, high)
+
+
+@kernel
+def conclude(out: Floats, stepped: bool, side: int, alpha: float, codes: Integers) -> None:
+    """Finish each column of `out`, and write its reason and direction in the two rows of `codes`.
+
+    A Z that is there already stands. With `stepped`, S is moved toward zero first (equation 7). `side` is 1
+    to look for a rise alone, -1 for a fall and 0 for both. An untested window keeps only its valid days.
+    """
+    for window in range(out.shape[1]):
+        n, s, ties = out[VALID_DAYS, window], out[S, window], out[TIE_VARIANCE, window]
+        variance, z = ties * out[FACTOR, window], out[Z, window]
+        if not variance > 0:
+            codes[0, window], codes[1, window] = 1 if variance != variance else 3 if ties > 0 else 2, 3
+            for row in range(S, ROWS):
+                out[row, window] = np.nan
+            continue
+        if z != z:
+            z = (s - np.sign(s) * stepped) / math.sqrt(variance)
+        p = math.erfc(side * z / math.sqrt(2)) / 2 if side else math.erfc(abs(z) / math.sqrt(2))
+        out[VARIANCE, window], out[TAU, window] = variance, s / (n * (n - 1) / 2)
+        out[Z, window], out[P, window] = z, p
+        codes[0, window], codes[1, window] = 0, 0 if p >= alpha else 2 if (side if side else z) < 0 else 1

@@ -1,6 +1,7 @@
 """PATX's first steps (Faust et al. 2019): compliant days in the study's terms, and their monthly series."""
 
 import datetime as dt
+from collections.abc import Iterable
 from dataclasses import dataclass
 
 import numpy as np
@@ -10,6 +11,10 @@ from pacewire.trends.series import DailySeries, Flags, Floats, Integers, as_days
 from pacewire.trends.settings import PatxSettings, Period
 
 Dates = NDArray[np.datetime64]
+
+_UNDER_WAY = dt.timedelta(days=27)
+# Well short of two cycles, so that a late start does not change the test of a two-year study.
+_SEASONAL_CYCLES = 5 / 3
 
 
 @dataclass(frozen=True, eq=False)
@@ -45,10 +50,17 @@ def compliant_values(series: DailySeries, settings: PatxSettings) -> Floats:
     return np.where(counted, as_days(series.normal_values), np.nan)
 
 
-def least_term_days(dates: Dates, values: Floats, settings: PatxSettings) -> int:
+def terms_under_way(people: Iterable[DailySeries], settings: PatxSettings) -> tuple[Period, ...]:
+    """Those that had ended, or run four weeks, by anybody's last day. No other can show who complies."""
+    ends = (each.first_date + dt.timedelta(len(each.values) - 1) for each in people)
+    last = max(ends, default=dt.date.min)
+    return tuple(term for term in settings.terms if min(term.end, term.start + _UNDER_WAY) <= last)
+
+
+def least_term_days(dates: Dates, values: Floats, terms: tuple[Period, ...]) -> int:
     """Compliant days in the least compliant term. With no terms, the whole study is one."""
     compliant = dates[~np.isnan(values)]
-    return min((int(_within(compliant, (term,)).sum()) for term in settings.terms), default=len(compliant))
+    return min((int(_within(compliant, (term,)).sum()) for term in terms), default=len(compliant))
 
 
 def monthly_series(dates: Dates, values: Floats, settings: PatxSettings) -> Months:
@@ -66,11 +78,11 @@ def monthly_series(dates: Dates, values: Floats, settings: PatxSettings) -> Mont
 
 
 def seasons_of(months: Months, settings: PatxSettings) -> tuple[int, Integers]:
-    """The length of the seasonal cycle, and each month's season. 0 unless two whole cycles are there."""
+    """The length of the seasonal cycle, and each month's season. 0 unless most seasons come twice."""
     if settings.period_months is None:
         seasons = months.months.astype(np.int64) % 12
         period = len(np.unique(seasons))
     else:
         period = settings.period_months
         seasons = np.arange(len(months.months)) % max(period, 1)
-    return (period if 2 <= period <= len(seasons) / 2 else 0), seasons
+    return (period if period >= 2 and len(seasons) >= round(_SEASONAL_CYCLES * period) else 0), seasons

@@ -15,22 +15,25 @@ import msgspec
 import numpy as np
 from numpy.typing import ArrayLike
 
+from pacewire.trends.blocks import LEAST_BLOCK_DAYS, block_trend
 from pacewire.trends.mann_kendall import CONSTANT
-from pacewire.trends.months import Months, compliant_values, least_term_days, monthly_series, seasons_of
-from pacewire.trends.series import DailySeries, Floats, Integers, as_days, checked
-from pacewire.trends.settings import PatxSettings, TrendSettings
+from pacewire.trends.months import (
+    Months,
+    compliant_values,
+    least_term_days,
+    monthly_series,
+    seasons_of,
+    terms_under_way,
+)
+from pacewire.trends.series import DailySeries, Floats, as_days, checked
+from pacewire.trends.settings import PatxSettings, Period
 from pacewire.trends.single import trend_test
-from pacewire.trends.windows import p_values, series_trend
 
-# A month of one or two days is too often a plain zero, which would turn fading wear into a fall.
-FULL_MONTH_DAYS = 7
-# With fewer months Mann-Kendall has little power, and the days are tested instead.
-_FEWEST_MONTHS = 10
+# With fewer months, nothing shows how far this person's level wanders with no trend.
+FEWEST_MONTHS = 4
+TOO_SHORT = f"too short to tell a trend from a spell: under {FEWEST_MONTHS} months with a compliant week"
 _FEWEST_DAYS = 28
-_FEWEST_SEASONAL_PAIRS = 8
-_DAYS_IN_MONTH = 365.25 / 12
 _LOESS_SPAN = 2 / 3
-_RESULT = ("z", "p", "slope", "direction", "reason")
 _DEFAULTS = PatxSettings()
 
 
@@ -55,14 +58,15 @@ class Label:
 
 def label_person(first_date: dt.date, values: ArrayLike, settings: PatxSettings = _DEFAULTS) -> Label:
     """One person, with no cohort selection. `values` is NaN on every day that is not compliant."""
-    return _label(DailySeries(first_date, as_days(values)), checked(settings), 0)
+    series, settings = DailySeries(first_date, as_days(values, first_date)), checked(settings)
+    return _label(series, settings, terms_under_way([series], settings), 0)
 
 
 def label_cohort(people: Mapping[str, DailySeries], settings: PatxSettings = _DEFAULTS) -> dict[str, Label]:
     """Everybody's label. Those who are not selected for the cohort are untested, with that reason."""
     settings = checked(settings)
-    needed = days_needed(people, settings)
-    return {participant: _label(series, settings, needed) for participant, series in people.items()}
+    terms, needed = terms_under_way(people.values(), settings), days_needed(people, settings)
+    return {participant: _label(series, settings, terms, needed) for participant, series in people.items()}
 
 
 def days_needed(people: Mapping[str, DailySeries], settings: PatxSettings) -> int:
@@ -70,11 +74,10 @@ def days_needed(people: Mapping[str, DailySeries], settings: PatxSettings) -> in
 
     The paper takes the cohort's median, leaving out those who dropped out and so have a term of none.
     """
-    if settings.min_compliant_days is not None or not settings.terms:
+    terms = terms_under_way(people.values(), settings)
+    if settings.min_compliant_days is not None or not terms:
         return settings.min_compliant_days or 0
-    least = [
-        least_term_days(each.dates, compliant_values(each, settings), settings) for each in people.values()
-    ]
+    least = [least_term_days(each.dates, compliant_values(each, settings), terms) for each in people.values()]
     return int(np.ceil(statistics.median([days for days in least if days] or [1])))
 
 
@@ -91,10 +94,10 @@ def steps_if_too_few(people: Mapping[str, DailySeries], settings: PatxSettings) 
     return msgspec.structs.replace(settings, measure="steps")
 
 
-def _label(series: DailySeries, settings: PatxSettings, needed: int) -> Label:
+def _label(series: DailySeries, settings: PatxSettings, terms: tuple[Period, ...], needed: int) -> Label:
     values = compliant_values(series, settings)
     months = monthly_series(series.dates, values, settings)
-    least = least_term_days(series.dates, values, settings)
+    least = least_term_days(series.dates, values, terms)
     fields: dict[str, Any] = {
         "compliant_days": int(months.compliant_days.sum()),
         "least_term_days": least,
@@ -104,55 +107,33 @@ def _label(series: DailySeries, settings: PatxSettings, needed: int) -> Label:
         return Label(**fields, reason=f"not selected: under {needed} compliant days in a term")
     if fields["compliant_days"] < _FEWEST_DAYS:
         return Label(**fields, reason="too few compliant days")
-    valid = _monthly_test(months, settings) or _daily_test(series.first_date, values, settings)
-    return Label(**fields, **valid, **_paper_test(months, settings))
+    return Label(**fields, **_valid_test(series, values, months, settings), **_paper_test(months, settings))
 
 
-def _plain(values: Floats, alpha: float) -> dict[str, Any]:
-    result = trend_test(values, alpha=alpha)
-    return {name: getattr(result, name) for name in _RESULT}
-
-
-def _monthly_test(months: Months, settings: PatxSettings) -> dict[str, Any] | None:
-    values = np.where(months.compliant_days >= FULL_MONTH_DAYS, _rounded(months.values), np.nan)
+def _valid_test(
+    series: DailySeries, values: Floats, months: Months, settings: PatxSettings
+) -> dict[str, Any]:
+    full = np.flatnonzero(months.compliant_days >= LEAST_BLOCK_DAYS)
+    if len(full) < FEWEST_MONTHS:
+        return {"reason": TOO_SHORT}
     period, seasons = seasons_of(months, settings)
-    if period and (seasonal := seasonal_mann_kendall(values, seasons, settings.alpha)):
-        return {"test": "seasonal", **seasonal}
-    if np.count_nonzero(~np.isnan(values)) >= _FEWEST_MONTHS:
-        return {"test": "monthly", **_plain(values, settings.alpha)}
-    return None
-
-
-def _daily_test(first_date: dt.date, values: Floats, settings: PatxSettings) -> dict[str, Any]:
-    first, last = np.flatnonzero(~np.isnan(values))[[0, -1]]
-    test = TrendSettings(alpha=settings.alpha, min_valid_share=1e-9)
-    start = first_date + dt.timedelta(int(first))
-    row = series_trend(start, values[first : last + 1], test, settings.measure)
-    result = {name: row[name] for name in _RESULT}
-    return {**result, "test": "daily", "slope": result["slope"] and result["slope"] * _DAYS_IN_MONTH}
-
-
-def seasonal_mann_kendall(values: Floats, seasons: Integers, alpha: float) -> dict[str, Any] | None:
-    """Each month is compared only with the same season of other cycles. None with too few such pairs."""
-    slopes: list[float] = []
-    variance = 0.0
-    for season in np.unique(seasons):
-        places = np.flatnonzero((seasons == season) & ~np.isnan(values))
-        slopes += [
-            (values[later] - values[earlier]) / (later - earlier)
-            for earlier, later in combinations(places, 2)
-        ]
-        n, ties = len(places), np.unique(values[places], return_counts=True)[1]
-        variance += (n * (n - 1) * (2 * n + 5) - np.sum(ties * (ties - 1) * (2 * ties + 5))) / 18
-    if len(slopes) < _FEWEST_SEASONAL_PAIRS:
-        return None
-    if variance <= 0:
-        return {"reason": CONSTANT}
-    s = np.sign(slopes).sum()
-    z = float((s - np.sign(s)) / np.sqrt(variance))
-    p = float(p_values(np.array(z), "both"))
-    direction = "none" if p >= alpha else "rising" if z > 0 else "falling"
-    return {"z": z, "p": p, "slope": float(np.median(slopes)), "direction": direction}
+    # Like months must leave as much to judge by as the shortest study does.
+    seasonal = period and len(full) - len(np.unique(seasons[full])) >= FEWEST_MONTHS - 1
+    seasons = seasons if seasonal else np.zeros_like(seasons)
+    test = "seasonal" if seasonal else "monthly"
+    trend = block_trend(values, np.searchsorted(months.months, series.dates.astype("datetime64[M]")), seasons)
+    if trend is None:
+        return {"test": test, "reason": CONSTANT}
+    means = _rounded(months.values)
+    slopes = [(means[b] - means[a]) / (b - a) for a, b in combinations(full, 2) if seasons[a] == seasons[b]]
+    direction = "none" if trend.p >= settings.alpha else "rising" if trend.z > 0 else "falling"
+    return {
+        "test": test,
+        "z": trend.z,
+        "p": trend.p,
+        "slope": float(np.median(slopes)),
+        "direction": direction,
+    }
 
 
 def smoothed_trend(months: Months, settings: PatxSettings) -> tuple[str, Floats] | None:
@@ -165,12 +146,15 @@ def smoothed_trend(months: Months, settings: PatxSettings) -> tuple[str, Floats]
         return None
     filled = np.interp(places, places[present], months.values[present])
     period = seasons_of(months, settings)[0]
-    if not period:
+    # The paper's decompositions need two whole cycles. A month that was never begun is filled like any other.
+    lacking = max(2 * period - len(places), 0)
+    if not period or lacking > 1:
         span = max(_LOESS_SPAN, 4 / len(places))
         return "loess", _rounded(lowess(filled, places, frac=span, it=0, return_sorted=False))
+    filled = np.pad(filled, (lacking, 0), "edge")
     if settings.decomposition == "stl":
-        return "stl", _rounded(STL(filled, period=period).fit().trend)
-    return "classical", _rounded(seasonal_decompose(filled, period=period).trend)
+        return "stl", _rounded(STL(filled, period=period).fit().trend[lacking:])
+    return "classical", _rounded(seasonal_decompose(filled, period=period).trend[lacking:])
 
 
 def _rounded(values: Floats) -> Floats:
@@ -182,5 +166,5 @@ def _rounded(values: Floats) -> Floats:
 def _paper_test(months: Months, settings: PatxSettings) -> dict[str, Any]:
     if (smoothed := smoothed_trend(months, settings)) is None:
         return {}
-    result = _plain(smoothed[1], settings.alpha)
+    result = trend_test(smoothed[1], alpha=settings.alpha)._asdict()
     return {"smoother": smoothed[0], **{f"paper_{name}": result[name] for name in ("z", "p", "direction")}}

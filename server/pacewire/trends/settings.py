@@ -35,7 +35,7 @@ class TrendSettings(Struct, frozen=True, kw_only=True, omit_defaults=True, forbi
     ] = "calibrated"
     windows: Annotated[
         tuple[Annotated[int, Meta(ge=SHORTEST_WINDOW_DAYS, le=LONGEST_WINDOW_DAYS)], ...],
-        Meta(min_length=1, description="Window lengths in days."),
+        Meta(min_length=1, description="Window lengths in days. For slow change, add 84 and 182."),
     ] = (14, 21, 28)
     step_days: Annotated[int, whole(1, 365, "Days from the start of one window to the next.")] = 7
     alpha: Alpha = 0.05
@@ -73,11 +73,12 @@ class AlarmSettings(Struct, frozen=True, kw_only=True, omit_defaults=True, forbi
         Meta(
             ge=LEAST_BUDGET,
             le=MOST_BUDGET,
-            description="The most false alarms per person-year, shared among the measures watched.",
+            description="The most alarms per person-year that no lasting fall follows, shared among the "
+            "measures watched.",
         ),
     ] = 0.5
     baseline_days: Annotated[
-        int, whole(56, 365, "The most valid days that the last four weeks are compared with.")
+        int, whole(56, 365, "The days that the last four weeks are compared with. The latest count most.")
     ] = 140
 
     @property

@@ -14,6 +14,7 @@ from pacewire.trends.mann_kendall import (
     NO_VARIANCE,
     ROWS,
     TOO_FEW_DAYS,
+    VARIANCE,
     measure_windows,
 )
 from pacewire.trends.series import as_days
@@ -44,7 +45,7 @@ def trend_test(values: ArrayLike, *, yue_wang: bool = False, alpha: float = 0.05
     if not yue_wang:
         figures[FACTOR, 0] = 1
     measure_windows(series, _START, len(series), FEWEST_DAYS, -_NORMAL.inv_cdf(alpha / 2), figures)
-    days, s, tie_variance, factor, slope, low, high = figures.ravel().tolist()
+    days, s, tie_variance, factor, slope, low, high = figures[:VARIANCE, 0].tolist()
     if days < FEWEST_DAYS:
         return TrendTest("untested", reason=TOO_FEW_DAYS)
     if not tie_variance * factor > 0:

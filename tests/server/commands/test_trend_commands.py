@@ -166,7 +166,7 @@ def test_fhir_observations_are_summed_by_day(tmp_path):
 
 def test_alarms_watch_resting_heart_rate_for_a_rise(tmp_path):
     path = table(tmp_path, **{"Resting Heart Rate": steps(200) // 1500 + 55 + 8 * (np.arange(200) >= 150)})
-    (alarm,), _ = run("alarms", path, "--budget", 0.05)
+    (alarm,), _ = run("alarms", path)
     assert alarm["change_percent"] > 8 and "2024-05-25" < alarm["onset"] < alarm["date"]
 
 
@@ -186,10 +186,9 @@ def test_fading_wear_is_missing_data(source, tmp_path):
 
 
 def test_counting_unworn_days_would_make_it_a_decline():
-    assert (
-        run("patx", shared("data/fitbit-multiyear/dailySteps.csv"), "--keep-zeros")[0][0]["direction"]
-        == "falling"
-    )
+    # In the last two months the tracker is worn again.
+    words = "patx", shared("data/fitbit-multiyear/dailySteps.csv"), "--leave-out", "2014-09-01:2014-10-31"
+    assert [run(*words, *more)[0][0]["direction"] for more in ([], ["--keep-zeros"])] == ["none", "falling"]
 
 
 def test_a_study_and_its_export_give_what_the_server_keeps(study, tmp_path):

@@ -63,20 +63,51 @@ def habits(scores, weekday):
     return pattern, (raw + 2 * loss) / (1 - 3.1 * loss)
 
 
-def run_scores(scores, correlation, least_baseline):
-    """The standard errors by which each run that ends on the last day lies below the rest, by its start."""
-    days = np.flatnonzero(~np.isnan(scores))
-    n, long_run = len(days), 1 + 2 * correlation / (1 - correlation) * len(days) / len(scores)
-    found = {}
-    for k in range(1, n - least_baseline + 1):
-        run = days[-k:]
-        if len(scores) - run[0] <= 56:
-            gap = scores[days[:-k]].mean() - scores[run].mean()
-            spread = np.sum(correlation ** np.abs(run[:, None] - run)) / k**2 + long_run / (n - k)
-            left_out = 0.3 * gap**2 * k * (n - k) / n * (correlation <= 0.35)
-            variance = (np.nanvar(scores) * n - left_out) / (n - long_run)
-            found[run[0]] = gap / math.sqrt(variance * spread)
-    return found
+def baseline(values, longest=140, sign=1):
+    """The fields of `levels.Baseline`, for the days before the end of `values`."""
+    ages, kept = map(np.array, zip(*present(values[::-1][:longest]), strict=True))
+    weights = 0.5 ** (ages / (0.3 * longest))
+    sd = math.sqrt(np.cov(kept, aweights=weights, bias=True))
+    best = np.average(kept, weights=weights) + sign * 2 * sd
+    origin = kept.min() - sd if kept.min() < 0 else 0
+    kept = (np.minimum if sign > 0 else np.maximum)(kept, best) - origin
+    mean = np.average(kept, weights=weights)
+    cv = math.sqrt(np.cov(kept, aweights=weights, bias=True)) / mean
+    spanned = sum(0.5 ** (age / (0.3 * longest)) for age in range(ages[-1] + 1))
+    return mean, cv, weights.sum() ** 2 / (weights**2).sum(), best, origin, weights.sum() / spanned
+
+
+def shortfall(span, before, sign=1, worn=True):
+    mean, cv, days, best, origin, worn_share = before
+    kept = [(min if sign > 0 else max)(value, best) - origin for _, value in present(span)]
+    if len(kept) < (max(0.7 * worn_share, 0.4) * len(span) - 1e-9 if worn else 1):
+        return math.nan
+    ratio = max((sum(kept) / mean + 2 * cv**2) / (len(kept) + 2 * cv**2), 0.01)
+    wander = sorted([0.03, 0.4 * cv, 0.1])[1]
+    return -sign * math.log(ratio) / math.sqrt(wander**2 + cv**2 / len(kept) + cv**2 / days)
+
+
+def first_fall(values, limit, sign=1):
+    for day, _ in present(values):
+        known, recent = values[: day + 1], min(28, day + 1 - 14)
+        if recent >= 14 and len(present(known[:-recent][-140:])) >= 14:
+            before = baseline(known[:-recent], sign=sign)
+            month, week = shortfall(known[-recent:], before, sign), shortfall(known[-7:], before, sign, False)
+            fell = (month > limit and week > limit / 2) or shortfall(known[-10:], before, sign) > 2.5 * limit
+            low = before[4] + before[0] * math.exp(-sign * limit * sorted([0.03, 0.4 * before[1], 0.1])[1])
+            if fell and np.sum(sign * known[-recent:] < sign * low) >= 5:
+                return day
+    return -1
+
+
+def first_recovery(values, start, onset, before, limit):
+    days = [day for day, _ in present(values) if day >= start]
+    _, cv, baseline_days, *_ = before
+    near = min(
+        limit / 2,
+        0.22 / math.sqrt(sorted([0.03, 0.4 * cv, 0.1])[1] ** 2 + cv**2 / 28 + cv**2 / baseline_days),
+    )
+    return next((d for d in days if shortfall(values[onset : d + 1][-28:], before) < near), -1)
 
 
 def far_below_usual(amounts, share, ceiling):

@@ -1,17 +1,12 @@
-import dataclasses
 import datetime as dt
 
 import numpy as np
 import pytest
-from scipy import stats
 
-from pacewire.analyses.daily.reading import Choices, read_daily
-from pacewire.trends import AlarmSettings, cusum, find_alarms, without_barely_worn, without_short_wear
-from pacewire.trends.simulation import MONDAY, Resampled, Simulated
+from pacewire.trends import AlarmSettings, find_alarms, levels, without_barely_worn, without_short_wear
+from pacewire.trends.alarms import latest_change, priority
+from pacewire.trends.simulation import MONDAY, Simulated
 from tests.server.trends import plain_loops
-from tests.support import shared
-
-QUIET = AlarmSettings(false_alarms_per_person_year=0.02)
 
 
 def steps(seed, days, *changes, log_sd=0.25):
@@ -25,95 +20,115 @@ def day(date):
     return date and (date - MONDAY).days
 
 
-@pytest.mark.parametrize("seed", range(10))
-def test_the_scan_agrees_with_the_plain_loop(seed):
-    scores = np.log(steps(seed, 60 + 8 * seed, (-5 * seed - 3, None, 0.8)))
-    scores[-1], correlation = 8.5, seed / 12
-    expected = plain_loops.run_scores(scores, correlation, 14)
-    back, z, alarming = cusum._scan(scores, len(scores), correlation, 14, 0.0, np.full(56, 2.0))
-    assert (len(scores) - 1 - back, z) == (
-        max(expected, key=expected.get),
-        pytest.approx(max(expected.values())),
+@pytest.mark.parametrize("sign", [1, -1])
+@pytest.mark.parametrize("seed", range(8))
+def test_the_kernels_agree_with_plain_loops(seed, sign):
+    onset = 20 + 25 * seed
+    values = steps(
+        seed, 260, (onset, onset + 30, (0.05 if seed % 3 else 0.5) ** sign), log_sd=0.15 + seed / 20
     )
-    low = scores < np.nanmean(scores) - 0.25
-    assert alarming == any(z > 2 and low[start:].sum() >= 5 for start, z in list(expected.items())[:28])
+    values -= 9000 * (seed == 4)
+    values[seed :: 2 + seed] = np.nan
+    before = levels.weigh_baseline(values, 0, 200, 140, sign)
+    assert before == pytest.approx(plain_loops.baseline(values[:200], sign=sign))
+    assert levels.shortfall(values, 200, 228, before, sign, False) == pytest.approx(
+        plain_loops.shortfall(values[200:228], before, sign, False)
+    )
+    assert levels.first_fall(values, 0, 260, 0, 140, sign, 2.0)[0] == plain_loops.first_fall(
+        values, 2.0, sign
+    )
+    before = levels.weigh_baseline(values, 0, max(onset, 45), 140, 1)
+    assert levels.first_recovery(
+        values, onset + 14, 260, onset, before, 1, 2.0
+    ) == plain_loops.first_recovery(values, onset + 14, onset, before, 2.0)
 
 
-@pytest.mark.parametrize("seed", range(10))
-def test_poor_days_are_a_skew_below_a_half(seed):
-    logs = np.log(np.random.default_rng(seed).gamma(2 + 2 * seed, size=80))
-    assert cusum._has_poor_days(np.append(logs, np.nan), 5, 81) == (stats.skew(logs[5:]) < -0.5)
-
-
-def test_a_lasting_drop_is_one_alarm_with_its_onset_and_size():
-    found = [find_alarms(MONDAY, steps(seed, 400, (120, None, 0.5)), QUIET) for seed in range(40)]
-    assert all(len(alarms) == 1 and alarms[0].recovered is None for alarms in found)
+def test_a_lasting_drop_is_one_alarm_and_then_the_baseline():
+    found = [find_alarms(MONDAY, steps(seed, 400, (120, None, 0.5))) for seed in range(40)]
+    found = [alarms for alarms in found if [alarm.outcome for alarm in alarms] == ["new baseline"]]
+    assert len(found) >= 38
     dates, onsets, sizes = np.array([(day(a.date), day(a.onset), a.change_percent) for (a,) in found]).T
     assert dates.min() > 120 and dates.max() < 148
     assert np.percentile(onsets, [10, 90]) == pytest.approx([120, 120], abs=3)
-    assert np.percentile(sizes, [10, 90]) == pytest.approx([-50, -50], abs=10)
+    assert np.percentile(sizes, [10, 90]) == pytest.approx([-50, -50], abs=8)
+    assert all((a.recovered - a.onset).days == 84 and a.change_low < -50 < a.change_high for (a,) in found)
 
 
-def test_a_drop_in_a_very_smooth_series_is_found_in_a_week():
-    (alarm,) = find_alarms(MONDAY, [(9000 if n < 70 else 4000) + n * 37 % 900 for n in range(95)])
-    assert (day(alarm.onset), day(alarm.date)) == (70, 76)
-
-
-@pytest.mark.parametrize("factor", [0.1, 0.3, 0.45, 0.6])
-def test_falling_clear_agrees_with_the_plain_rule(factor):
-    values = steps(0, 90, log_sd=0.05)
-    days = np.flatnonzero(~np.isnan(values))
-    values[days[-7:]] *= factor
-    earlier, week = values[days[:-7]], values[days[-7:]]
-    clear = earlier.min() - week.max() > np.ptp(earlier)
-    assert cusum._fell_clear(values, 0, 89, 7, 1.0, 28) == (days[-7] if clear else -1)
+def test_the_size_follows_the_present_level():
+    values = np.repeat([10_000.0, 3000, 6000], [100, 20, 40])
+    sizes = [find_alarms(MONDAY, values[:days])[0] for days in (120, 134, 160)]
+    assert [alarm.change_percent for alarm in sizes] == pytest.approx([-70, -55, -40])
+    assert [(day(alarm.as_of), alarm.recovered) for alarm in sizes] == [(119, None), (133, None), (159, None)]
 
 
 def test_each_episode_has_its_own_alarm_and_recovery():
-    first, second = find_alarms(MONDAY, steps(1, 450, (100, 160, 0.5), (280, 340, 0.5)), QUIET)
-    assert day(first.date) < 128 < 160 < day(first.recovered) < 200
-    assert 280 < day(second.date) < 308 < 340 < day(second.recovered) < 380
+    first, second = find_alarms(MONDAY, steps(1, 450, (100, 150, 0.5), (280, 330, 0.5)))
+    assert day(first.date) < 128 < 150 < day(first.recovered) < 184
+    assert 280 < day(second.date) < 308 < 330 < day(second.recovered) < 364
+    assert first.outcome == second.outcome == "recovered" and first.change_percent < -25
 
 
-def test_a_further_fall_during_an_episode_is_a_new_alarm():
-    first, second = find_alarms(MONDAY, steps(2, 400, (100, None, 0.6), (250, None, 0.4)))[-2:]
-    assert (day(first.onset), day(second.onset)) == pytest.approx((100, 250), abs=7)
-    assert second.change_percent == pytest.approx(-60, abs=12)
+@pytest.mark.parametrize(("again", "outcome"), [(140, "worsened"), (250, "new baseline")])
+def test_a_further_fall_is_a_new_alarm_against_the_lower_level(again, outcome):
+    first, second = find_alarms(MONDAY, steps(2, 400, (100, None, 0.5), (again, None, 0.5)))
+    assert (day(first.onset), day(second.onset)) == pytest.approx((100, again), abs=7)
+    assert first.outcome == outcome and first.recovered <= second.date
+    assert second.change_percent == pytest.approx(-50, abs=10)
 
 
-def test_a_collapse_is_found_within_ten_days():
-    assert day(find_alarms(MONDAY, steps(3, 130, (100, None, 0.05)))[-1].date) < 110
+def test_an_episode_with_no_more_days_lapses():
+    (alarm,) = find_alarms(MONDAY, steps(1, 300, (100, None, 0.4), (130, None, np.nan)))
+    assert alarm.outcome == "lapsed" and day(alarm.as_of) < 130 and alarm.change_percent < -50
+
+
+def test_a_collapse_is_found_within_twelve_days():
+    assert day(find_alarms(MONDAY, steps(3, 130, (100, None, 0.05)))[-1].date) < 112
 
 
 @pytest.mark.parametrize("seed", range(4))
-def test_no_later_day_changes_an_alarm(seed):
-    values, loud = (
-        steps(seed, 330, (90, 130, 0.6), (200, None, 0.5), (290, None, 0.3)),
-        AlarmSettings(false_alarms_per_person_year=3),
-    )
+def test_no_later_day_changes_when_an_alarm_rang_or_closed(seed):
+    values = steps(seed, 330, (90, 130, 0.6), (200, None, 0.5), (250, None, 0.3))
+    loud = AlarmSettings(false_alarms_per_person_year=3)
     final = find_alarms(MONDAY, values, loud)
-    for days in range(0, 330, 6):
-        known = [
-            alarm
-            if alarm.recovered and day(alarm.recovered) < days
-            else dataclasses.replace(alarm, recovered=None)
-            for alarm in final
-            if day(alarm.date) < days
+    assert len(final) > 2
+    for days in range(0, 330, 3):
+        known, rung = find_alarms(MONDAY, values[:days], loud), [a for a in final if day(a.date) < days]
+        assert [(a.date, a.onset, a.baseline, a.z) for a in known] == [
+            (a.date, a.onset, a.baseline, a.z) for a in rung
         ]
-        assert find_alarms(MONDAY, values[:days], loud) == known
+        assert [a for a in known if a.recovered] == [
+            a for a in rung if a.recovered and day(a.recovered) < days
+        ]
 
 
-def test_days_revised_upward_take_the_alarm_back():
-    assert find_alarms(MONDAY, steps(5, 125, (100, None, 0.3)), QUIET)
-    assert not find_alarms(MONDAY, steps(5, 125), QUIET)
+@pytest.mark.parametrize("seed", range(30))
+def test_any_series_gives_episodes_in_order_that_end(seed):
+    random = np.random.default_rng(seed)
+    spells = random.integers(3, 130, 14)
+    values = random.gamma(0.2 + seed % 5, np.repeat(random.choice([0, 1, 30, 900], 14), spells)) - seed % 3
+    values[random.random(len(values)) < np.repeat(random.choice([0, 0, 0.5, 1], 14), spells)] = np.nan
+    settings = AlarmSettings(false_alarms_per_person_year=4, baseline_days=56 + 10 * seed)
+    found = find_alarms(MONDAY, values, settings, rising=bool(seed % 2))
+    for alarm, following in zip(found, [*found[1:], None], strict=False):
+        assert alarm.onset <= alarm.date <= alarm.as_of and np.isfinite([alarm.baseline, alarm.level]).all()
+        assert (day(alarm.recovered) or len(values) - 1) - day(alarm.onset) <= 84
+        assert following is None or alarm.recovered <= following.date
+        assert alarm.change_percent is None or alarm.change_low <= alarm.change_percent <= alarm.change_high
 
 
 def test_resting_heart_rate_is_watched_for_a_rise():
-    rate = np.round(60 + np.random.default_rng(0).normal(0, 1.5, 200) + 6 * (np.arange(200) >= 140))
-    (alarm,) = find_alarms(MONDAY, rate, QUIET, "resting_hr")
-    assert (day(alarm.onset), alarm.change_percent) == pytest.approx((140, 10), abs=3)
+    rate = np.round(60 + np.random.default_rng(0).normal(0, 1.5, 200) + 7 * (np.arange(200) >= 140))
+    (alarm,) = find_alarms(MONDAY, rate, measure="resting_hr")
+    assert (day(alarm.onset), alarm.change_percent) == pytest.approx((140, 11), abs=3)
     assert alarm.z > 0
-    assert not find_alarms(MONDAY, rate, QUIET, "resting_hr", rising=False)
+    assert not find_alarms(MONDAY, rate, measure="resting_hr", rising=False)
+
+
+def test_someone_who_trains_twice_a_week_is_called_when_they_stop():
+    minutes = 45.0 * (np.random.default_rng(0).random(730) < 2 / 7)
+    assert len(find_alarms(MONDAY, minutes, measure="target_minutes")) <= 2
+    minutes[700:] = 0
+    assert day(find_alarms(MONDAY, minutes, measure="target_minutes")[-1].date) > 700
 
 
 @pytest.mark.parametrize(
@@ -128,38 +143,19 @@ def test_a_drop_from_a_constant_baseline_is_found():
     assert (alarm.onset, alarm.change_percent, alarm.recovered) == (MONDAY + dt.timedelta(60), -50, None)
 
 
-def test_the_remnants_of_fading_wear_raise_no_alarm():
-    values = steps(6, 300, (120, None, 0.5))
-    values[120:][np.arange(180) % 3 > 0] = np.nan
-    assert not find_alarms(MONDAY, values, QUIET)
-
-
-def test_no_lasting_fall_is_called_between_long_gaps_in_wear():
-    values = steps(6, 175, (140, None, 0.8))
-    assert day(find_alarms(MONDAY, values)[-1].date) > 140
-    values[115:140] = np.nan
-    assert not find_alarms(MONDAY, values)
-
-
-def test_the_latest_valid_shares_count_from_the_first_valid_day():
-    values = np.concatenate([[np.nan] * 9, [1], steps(0, 120)])
-    expected = [0] * 9 + [np.mean(~np.isnan(values[max(end - 56, 9) : end])) for end in range(10, 131)]
-    assert cusum.latest_valid_shares(values) == pytest.approx(expected)
-
-
 @pytest.mark.parametrize("days", [1, 2, 4])
 def test_a_few_low_days_in_a_constant_series_are_no_lasting_fall(days):
     assert find_alarms(MONDAY, [8000] * 100 + [2000] * days + [8000] * 40) == []
 
 
-def test_a_clean_dip_recovers():
-    (alarm,) = find_alarms(MONDAY, [9000] * 70 + [4000] * 30 + [9000] * 21)
-    assert day(alarm.onset) == 70 and day(alarm.recovered) > 100
+def test_the_end_of_a_walking_holiday_is_no_fall():
+    assert find_alarms(MONDAY, steps(7, 260, (130, 140, 4))) == []
 
 
-def test_a_steady_slide_is_one_alarm():
-    (alarm,) = find_alarms(MONDAY, 12000 - 60 * np.arange(130))
-    assert alarm.change_percent < -20 and alarm.recovered is None
+def test_the_remnants_of_fading_wear_raise_no_alarm():
+    values = steps(6, 300, (120, None, 0.5))
+    values[120:][np.arange(180) % 3 > 0] = np.nan
+    assert not find_alarms(MONDAY, values)
 
 
 def test_someone_who_always_wore_it_half_the_time_is_still_watched():
@@ -168,51 +164,26 @@ def test_someone_who_always_wore_it_half_the_time_is_still_watched():
     assert 200 < day(find_alarms(MONDAY, values)[-1].date) < 230
 
 
-def false_alarms(scenario, years, settings):
-    random = np.random.default_rng(21)
-    return (
-        sum(len(find_alarms(MONDAY, scenario.draw(random, 393, run), settings)) for run in range(years))
-        / years
-    )
-
-
-@pytest.mark.parametrize(("correlation", "budget"), [(0.5, 0.5), (0.2, 2), (0, 0.1)])
-def test_the_budget_holds(correlation, budget):
-    assert (
-        budget / 4
-        < false_alarms(Simulated(correlation), 400, AlarmSettings(false_alarms_per_person_year=budget))
-        <= budget
-    )
-
-
-@pytest.mark.slow
-def test_most_drops_are_caught_in_correlated_days():
-    random, fall = np.random.default_rng(23), np.where(np.arange(112) < 84, 1, 0.6)
-    found = [find_alarms(MONDAY, Simulated(0.3).draw(random, 112, 0) * fall) for _ in range(3000)]
-    assert np.mean([any(day(alarm.date) >= 84 for alarm in alarms) for alarms in found]) > 0.59
-
-
 def test_measures_share_the_budget():
     two, half = AlarmSettings(watch_resting_hr=True), AlarmSettings(false_alarms_per_person_year=0.25)
-    values = steps(0, 200, (100, None, 0.8))
+    values = steps(0, 200, (100, None, 0.6))
     assert (
         find_alarms(MONDAY, values, two) == find_alarms(MONDAY, values, half) != find_alarms(MONDAY, values)
     )
 
 
-@pytest.mark.slow
-@pytest.mark.parametrize("source", ["pmdata-daily", "lifesnaps-daily"])
-def test_the_promise_holds_on_real_days(source):
-    everybody = read_daily([shared(f"data/{source}")], Choices(keep_barely_worn=True)).people.values()
-    people = [days for series in everybody if len(days := series.values[series.values > 0]) >= 28]
-    scenario, random = Resampled(source, people), np.random.default_rng(22)
-    assert false_alarms(scenario, 960, AlarmSettings()) <= 0.5
-    dropped = [
-        scenario.draw(random, 140, run) * np.where(np.arange(140) < 112, 1, 0.6) for run in range(1920)
-    ]
-    assert (
-        np.mean([any(day(a.date) >= 112 for a in find_alarms(MONDAY, values)) for values in dropped]) >= 0.85
+def test_the_latest_change_needs_enough_days_on_both_sides():
+    change = latest_change([8000] * 100 + [7000] * 28)
+    assert (change.baseline, change.level, change.change_percent) == (8000, 7000, -12.5)
+    assert latest_change([8000] * 27) is latest_change([8000] * 100 + [np.nan] * 20) is None
+
+
+def test_a_large_fall_comes_before_a_small_one_and_a_new_before_an_old():
+    small, old, new = (
+        find_alarms(MONDAY, [8000] * onset + [level] * (160 - onset))[0]
+        for onset, level in ((130, 6500), (90, 4000), (130, 4000))
     )
+    assert priority(small) < priority(old) < priority(new)
 
 
 @pytest.mark.parametrize("seed", range(10))

@@ -41,16 +41,36 @@ def test_both_labels_agree_with_other_programs():
     months = monthly_series(series.dates, compliant_values(series, PAPER), PAPER).values
     label = label_person(FIRST, series.values, PAPER)
     assert (label.test, label.smoother) == ("seasonal", "classical")
-    assert label.p == pytest.approx(pymannkendall.seasonal_test(months, period=9).p)
+    assert label.slope * 9 == pytest.approx(pymannkendall.seasonal_test(months, period=9).slope)
     trend = seasonal_decompose(months, period=9).trend
     assert label.paper_p == pytest.approx(pymannkendall.original_test(trend[~np.isnan(trend)]).p)
 
 
-@pytest.mark.parametrize(("days", "test"), [(182, "daily"), (400, "monthly"), (800, "seasonal")])
+@pytest.mark.parametrize(("days", "test"), [(182, "monthly"), (400, "monthly"), (800, "seasonal")])
 @pytest.mark.parametrize(("factor", "direction"), [(0.4, "falling"), (1, "none"), (2.5, "rising")])
 def test_the_test_suits_the_length_of_the_study(days, test, factor, direction):
     label = label_person(FIRST, minutes(2, factor, days))
     assert (label.test, label.direction) == (test, direction)
+
+
+@pytest.mark.parametrize("late", [3, 12, 35])
+def test_a_late_start_does_not_switch_the_test(late):
+    values = minutes(1, 0.5)
+    whole, later = (label_person(FIRST + dt.timedelta(days), values[days:], PAPER) for days in (0, late))
+    assert (later.test, later.smoother, later.direction) == (whole.test, whole.smoother, "falling")
+
+
+def test_a_short_study_is_untested_with_the_reason():
+    label = label_person(FIRST, minutes(0, 0.2, 70))
+    assert label.direction == "untested" and "under 4 months" in label.reason
+
+
+@pytest.mark.parametrize("days", [250, 368])
+def test_a_term_that_has_hardly_begun_selects_nobody_out(days):
+    people = {
+        str(seed): DailySeries(FIRST, minutes(seed, 0.3, days - 3 * seed * (days > 366))) for seed in range(2)
+    }
+    assert [label.direction for label in label_cohort(people, PAPER).values()] == ["falling"] * 2
 
 
 def test_a_season_that_repeats_is_not_a_trend():
