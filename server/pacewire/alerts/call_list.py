@@ -7,10 +7,12 @@ from typing import Any
 import sqlalchemy as sa
 
 from pacewire.alerts.causes import CAUSES
+from pacewire.participants.call_log import add_entry, checked_outcome, tidied
 from pacewire.store.alert_tables import alerts, notices
 from pacewire.store.people import Row, find_participant
 from pacewire.store.schema import utc_now
 from pacewire.store.tables import participants
+from pacewire.store.trial_tables import calls
 from pacewire.study import Study, audit
 from pacewire_agent.errors import Advice, InputError
 
@@ -19,6 +21,12 @@ CURRENT = STATES[:3]
 MAX_SNOOZE_DAYS = 365
 MAX_NOTE_LENGTH = 2000
 _LARGEST_INTEGER = 2**31 - 1
+_AUDITED_AS = {
+    "acknowledged": "acknowledge-alert",
+    "snoozed": "snooze-alert",
+    "reopened": "reopen-alert",
+    None: "log-call",
+}
 
 ALERT_COLUMNS = {
     "id": "The alert's number. Each episode has its own.",
@@ -33,7 +41,7 @@ ALERT_COLUMNS = {
     "opened_at": "When the server raised it.",
     "handled_at": "When it was last acknowledged or snoozed.",
     "handled_by": "Who did that.",
-    "note": "What they wrote.",
+    "note": "What they wrote. The table `calls` has every response.",
     "snoozed_until": "When it returns to the call list.",
     "closed_at": "When it closed. Null while the trouble lasts.",
     "closed_because": "resolved, withdrawn, ended, not started, or no Pi.",
@@ -131,39 +139,71 @@ def _find(db: sa.Connection, alert_id: int, *, lock: bool = False) -> Row:
     return row
 
 
-def acknowledge(study: Study, alert_id: int, note: str = "", *, actor: str) -> None:
+def acknowledge(
+    study: Study, alert_id: int, note: str = "", *, actor: str, outcome: str | None = None
+) -> None:
     """Take an alert off the call list for the rest of its episode."""
-    _handle(study, alert_id, "acknowledge-alert", _handled(note, actor, None), actor)
+    _respond(study, alert_id, "acknowledged", note, outcome, None, actor)
 
 
-def snooze(study: Study, alert_id: int, days: int, note: str = "", *, actor: str) -> None:
+def snooze(
+    study: Study, alert_id: int, days: int, note: str = "", *, actor: str, outcome: str | None = None
+) -> None:
     """Take an alert off the call list for a while. It returns if the trouble has lasted."""
     if not 1 <= days <= MAX_SNOOZE_DAYS:
         raise InputError(f"An alert cannot be snoozed for {days} days.", f"Give 1 to {MAX_SNOOZE_DAYS}.")
-    _handle(study, alert_id, "snooze-alert", _handled(note, actor, utc_now() + dt.timedelta(days)), actor)
+    _respond(study, alert_id, "snoozed", note, outcome, utc_now() + dt.timedelta(days), actor)
 
 
 def reopen(study: Study, alert_id: int, *, actor: str) -> None:
     """Put an acknowledged or snoozed alert back on the call list."""
-    _handle(study, alert_id, "reopen-alert", dict.fromkeys(_handled("", actor, None)), actor)
+    _respond(study, alert_id, "reopened", "", None, None, actor)
 
 
-def _handled(note: str, actor: str, until: dt.datetime | None) -> dict[str, Any]:
-    note = note.replace("\0", "").encode(errors="replace").decode().strip()
-    if len(note) > MAX_NOTE_LENGTH:
-        raise InputError(f"The note has {len(note)} characters.", f"Write up to {MAX_NOTE_LENGTH}.")
-    return {"handled_at": utc_now(), "handled_by": actor, "note": note or None, "snoozed_until": until}
+def log_response(study: Study, alert_id: int, note: str, *, actor: str, outcome: str | None = None) -> None:
+    """Keep what was tried, and leave the alert as it is. It may have closed during the call."""
+    if not (note.strip() or outcome):
+        raise InputError("There is nothing to keep.", "Choose an outcome, or write a note.")
+    _respond(study, alert_id, None, note, outcome, None, actor)
 
 
-def _handle(study: Study, alert_id: int, action: str, values: dict[str, Any], actor: str) -> None:
+def _respond(
+    study: Study,
+    alert_id: int,
+    action: str | None,
+    note: str,
+    outcome: str | None,
+    until: dt.datetime | None,
+    actor: str,
+) -> None:
+    text, outcome = tidied(note, MAX_NOTE_LENGTH) or None, checked_outcome(outcome)
+    response = {
+        "alert_id": alert_id,
+        "action": action,
+        "outcome": outcome,
+        "snoozed_until": until,
+        "text": text,
+    }
     with study.store.writing() as db:
         row = _find(db, alert_id, lock=True)
-        if row.closed_at:
+        if action and row.closed_at:
             raise InputError(f"Alert {alert_id} closed on {row.closed_at.date()}.", "It needs nothing more.")
-        db.execute(sa.update(alerts).where(alerts.c.id == alert_id).values(values))
-        if values["snoozed_until"]:  # its return is news again
+        if not add_entry(db, calls, row.participant_id, actor, **response):
+            return
+        if action:
+            handled = {"handled_at": utc_now(), "handled_by": actor, "note": text, "snoozed_until": until}
+            values = dict.fromkeys(handled) if action == "reopened" else handled
+            db.execute(sa.update(alerts).where(alerts.c.id == alert_id).values(values))
+        if until:  # its return is news again
             db.execute(sa.delete(notices).where(notices.c.alert_id == alert_id))
-        until = f" until {values['snoozed_until'].date()}" if values["snoozed_until"] else ""
-        # The alert keeps only its latest note, so the log keeps each.
-        note = f": {values['note']}" if values["note"] else ""
-        audit.record(db, actor, action, row.participant_id, f"{alert_id} ({row.cause}){until}{note}")
+        detail = f"{alert_id} ({row.cause})" + (f" until {until.date()}" if until else "")
+        audit.record(db, actor, _AUDITED_AS[action], row.participant_id, detail)
+
+
+def read_responses(study: Study, alert_ids: Collection[int]) -> dict[int, list[Row]]:
+    """Each alert's, oldest first."""
+    found: dict[int, list[Row]] = {number: [] for number in alert_ids}
+    with study.store.reading() as db:
+        for row in db.execute(sa.select(calls).where(calls.c.alert_id.in_(alert_ids)).order_by(calls.c.id)):
+            found[row.alert_id].append(row)
+    return found

@@ -22,6 +22,10 @@ REPORTED = frozenset(
     {"consent-needed", "no-source", "disk-full", "measuring-failed", "source-failing", "not-synced"}
     | {"out-of-range", "clock-wrong", "battery-low", "database-reset"}
 )
+# What is no trouble on a day when the study asks for no wear.
+ONLY_WHILE_WORN = _WEARABLE | {"not-synced", "out-of-range"}
+# What says nothing of why days do not arrive.
+BESIDE_A_SILENCE = _WEARABLE | {"activity-declining", "resting-hr-rising", "visit-at-risk", "database-reset"}
 
 # Stored alerts hold their place in this list, and `upkeep` corrects it for those not closed.
 _KINDS = (
@@ -87,6 +91,12 @@ _KINDS = (
         "Ask how they are, and about illness or new medicines. Then follow the study's protocol.",
     ),
     Kind(
+        "visit-at-risk",
+        "Visit at risk",
+        "high",
+        "Ask them to wear it all day until the visit ends, and to sync. If they cannot, move the visit.",
+    ),
+    Kind(
         "not-synced",
         "Tracker not synced",
         "medium",
@@ -105,6 +115,12 @@ _KINDS = (
         "Not worn",
         "medium",
         "Ask what gets in the way of wearing it all day. If they were ill or away, mark those days.",
+    ),
+    Kind(
+        "no-new-days",
+        "No new days",
+        "medium",
+        "Ask whether they still wear and sync it. If they have finished or left, give them a last day.",
     ),
     Kind(
         "clock-wrong",

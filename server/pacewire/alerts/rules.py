@@ -8,7 +8,8 @@ from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from typing import NamedTuple
 
-from pacewire.alerts.causes import CAUSES, REPORTED
+from pacewire.alerts.causes import BESIDE_A_SILENCE, CAUSES, ONLY_WHILE_WORN, REPORTED
+from pacewire.alerts.owed import Owed, silence, visit_at_risk
 from pacewire.study.alert_settings import AlertSettings
 from pacewire_agent.protocol.control import Cause
 from pacewire_agent.protocol.daily_measures import DAILY_MEASURES
@@ -74,6 +75,8 @@ class Situation:
     invalid_days: Sequence[InvalidDay] = ()
     alarms: Sequence[OpenAlarm] = ()
     outages: Sequence[Outage] = ()  # the server's own
+    owed: Owed | None = None
+    valid_day: str = ""  # what makes one, as a sentence
 
     def listened(self, since: dt.datetime, now: dt.datetime) -> dt.timedelta:
         """For how much of this span the Pi could have been heard."""
@@ -108,7 +111,7 @@ def excuse(person: Situation, now: dt.datetime) -> str | None:
     """Why this person is not to be called, whatever their data show."""
     if person.withdrawn:
         return "withdrawn"
-    if person.pi_issued_at is None:
+    if person.pi_issued_at is None and not (person.owed and (person.start_date or person.end_date)):
         return "no Pi"
     today = person.date_of(now)
     if person.start_date and today < person.start_date:
@@ -128,10 +131,28 @@ def assess(
         found += _faults(person, status, settings)
         found += _gaps(person, status, settings, unworn=unworn)
         found += _battery(person, status, settings, was_low=battery_was_low)
+    if person.owed:
+        found = _with_shortfalls(found, person, person.owed, settings)
     if not found:
         return {}
     hidden = _unknowable(person, settings, now).union(*(CAUSES[finding.cause].hides for finding in found))
     return {finding.cause: finding._replace(hidden=finding.cause in hidden) for finding in found}
+
+
+def _with_shortfalls(
+    found: list[Finding], person: Situation, owed: Owed, settings: AlertSettings
+) -> list[Finding]:
+    being_set_up = person.pi_issued_at and not (person.heard_at or owed.last_finished)
+    catching_up = person.status and person.status.backlog
+    explained = being_set_up or catching_up or any(each.cause not in BESIDE_A_SILENCE for each in found)
+    if not owed.schedule.asks(owed.schedule.today):
+        found = [finding for finding in found if finding.cause not in ONLY_WHILE_WORN]
+    unexplained = (Finding("no-new-days", *each) for each in silence(owed, settings) if not explained)
+    return [
+        *found,
+        *unexplained,
+        *(Finding("visit-at-risk", *each) for each in visit_at_risk(owed, settings)),
+    ]
 
 
 def _patience(person: Situation, settings: AlertSettings) -> dt.timedelta:
@@ -220,7 +241,8 @@ def _battery(
 
 def _wear(person: Situation, settings: AlertSettings) -> Iterator[Finding]:
     """Only a finished day that has arrived can show non-wear. Any day can show that it is over."""
-    finished = [day for day in person.invalid_days if day.finished]
+    asked = person.owed.schedule.asks if person.owed else lambda _: True
+    finished = [day for day in person.invalid_days if day.finished and asked(day.date)]
     if not finished:
         return
     short = [day for day in finished if day.wear_minutes >= settings.worn_minutes]
@@ -232,6 +254,7 @@ def _wear(person: Situation, settings: AlertSettings) -> Iterator[Finding]:
         detail = f"The wearable was not worn on {_days(unworn)}."
     elif len(short) >= settings.short_wear_days:
         detail = f"The wearable was worn too little for a valid day on {_days(finished)}."
+        detail = f"{detail} {person.valid_day}".strip()
     else:
         return
     yield Finding("not-worn", finished[0].date, detail, through=finished[-1].date)

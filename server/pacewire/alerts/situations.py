@@ -7,7 +7,11 @@ from collections.abc import Collection
 import sqlalchemy as sa
 
 from pacewire.alerts.outages import read_outages
+from pacewire.alerts.owed import Owed, visit_under_way
 from pacewire.alerts.rules import InvalidDay, OpenAlarm, PiStatus, Situation
+from pacewire.cohort.schedule import arrived_state
+from pacewire.cohort.validity import valid_day_words
+from pacewire.participants.schedules import read_schedules
 from pacewire.store.days import in_study, marked
 from pacewire.store.tables import IMPORTED_RANK, days, devices, participants
 from pacewire.store.trend_tables import alarms, summaries
@@ -49,9 +53,35 @@ _ALARMS = (
         )
     )
 )
+_LAST_FINISHED = sa.select(
+    participants.c.id,
+    sa.select(days.c.date)
+    .where(days.c.participant_id == participants.c.id, days.c.finished)
+    .order_by(days.c.date.desc())
+    .limit(1)
+    .scalar_subquery(),
+)
+_VISIT_DAYS = sa.select(days.c.date, days.c.finished, days.c.valid, days.c.wear_minutes).where(
+    days.c.participant_id == sa.bindparam("person"), days.c.date >= sa.bindparam("first")
+)
 
 
-def read_situations(db: sa.Connection, settings: StudySettings, ids: Collection[int]) -> dict[int, Situation]:
+def _read_owed(
+    db: sa.Connection, settings: StudySettings, ids: Collection[int], now: dt.datetime | None
+) -> dict[int, Owed]:
+    last_finished = {row[0]: row[1] for row in db.execute(_LAST_FINISHED.where(participants.c.id.in_(ids)))}
+    owed = {}
+    for person, schedule in read_schedules(db, settings.design, ids, now).items():
+        visit = visit_under_way(schedule)
+        rows = db.execute(_VISIT_DAYS, {"person": person, "first": visit.start}).all() if visit else ()
+        states = {date: arrived_state(*facts) for date, *facts in rows}
+        owed[person] = Owed(schedule, last_finished.get(person), states)
+    return owed
+
+
+def read_situations(
+    db: sa.Connection, settings: StudySettings, ids: Collection[int], now: dt.datetime | None = None
+) -> dict[int, Situation]:
     these = participants.c.id.in_(ids)
     invalid_days: dict[int, list[InvalidDay]] = defaultdict(list)
     for person, valid, *day in db.execute(_INVALID_DAYS.where(these)):
@@ -64,7 +94,8 @@ def read_situations(db: sa.Connection, settings: StudySettings, ids: Collection[
     for person, *alarm in db.execute(_ALARMS.where(these)):
         open_alarms[person].append(OpenAlarm(*alarm))
 
-    situations, outages = {}, read_outages(db)
+    situations, outages, owed = {}, read_outages(db), _read_owed(db, settings, ids, now)
+    valid_day = valid_day_words(settings.measures)
     for person, zone, start, end, withdrawn, own, issued, heard, *status in db.execute(_PEOPLE.where(these)):
         link = (own or {}).get("link", {})
         situations[person] = Situation(
@@ -79,5 +110,7 @@ def read_situations(db: sa.Connection, settings: StudySettings, ids: Collection[
             invalid_days=invalid_days.get(person, ()),
             alarms=open_alarms.get(person, ()),
             outages=outages,
+            owed=owed.get(person),
+            valid_day=valid_day_words(settings.measures, own.get("measures")) if own else valid_day,
         )
     return situations

@@ -68,7 +68,7 @@ def review(study: Study, now: dt.datetime | None = None, stop: threading.Event |
 def _changes(
     db: sa.Connection, settings: StudySettings, ids: Sequence[int], now: dt.datetime
 ) -> list[_Change]:
-    situations = read_situations(db, settings, ids)
+    situations = read_situations(db, settings, ids, now)
     current: dict[int, dict[str, Row]] = defaultdict(dict)
     for row in db.execute(_CURRENT, {"people": ids}):
         current[row.participant_id][row.cause] = row

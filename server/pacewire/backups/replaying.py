@@ -61,6 +61,12 @@ def replay(db: sa.Connection, secret: bytes, since: Since) -> Counter[str]:
         else:
             done["admitted" if isinstance(entry, Issued) else "withdrawn"] += 1
             apply(db, secret, entry, ids[entry.person])
+            if isinstance(entry, Withdrawn) and (
+                why := since.people.get(entry.person, {}).get("withdrawal_reason")
+            ):
+                db.execute(
+                    sa.update(participants).filter_by(id=ids[entry.person]).values(withdrawal_reason=why)
+                )
     _replace_accounts(db, since)
     db.execute(sa.delete(leases))
     return done
@@ -85,6 +91,8 @@ def in_force(entries: set[Entry]) -> set[Issued | Withdrawn]:
 def apply(db: sa.Connection, secret: bytes, entry: Issued | Withdrawn, participant_id: int) -> None:
     if isinstance(entry, Withdrawn):
         change = sa.update(participants).filter_by(id=participant_id)
+        planned = participants.c.end_date
+        db.execute(change.where(participants.c.withdrawn_at.is_(None)).values(planned_end_date=planned))
         db.execute(change.values(withdrawn_at=entry.at, end_date=entry.last_date))
         mark_changed(db, [participant_id])
         return

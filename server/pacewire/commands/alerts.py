@@ -15,6 +15,9 @@ _SHOWN_WITH_STATE = ("id", "participant", "state", "title", "since", "detail", "
 
 alert_argument = click.argument("alert_id", metavar="NUMBER", type=int)
 note_option = click.option("--note", default="", metavar="TEXT", help="What was said or agreed.")
+outcome_option = click.option(
+    "--outcome", metavar="WORD", help="For the call log: reached, no-answer, left-message, wrote or no-call."
+)
 
 
 @click.command()
@@ -65,7 +68,8 @@ def alerts(
 @alert_argument
 @note_option
 @click.option("--undo", is_flag=True, help="Put an acknowledged or snoozed alert back on the call list.")
-def acknowledge(folder: Path, alert_id: int, note: str, undo: bool) -> None:
+@outcome_option
+def acknowledge(folder: Path, alert_id: int, note: str, undo: bool, outcome: str | None) -> None:
     """Take an alert off the call list for as long as its trouble lasts."""
     from pacewire.alerts import call_list, upkeep
 
@@ -76,7 +80,7 @@ def acknowledge(folder: Path, alert_id: int, note: str, undo: bool) -> None:
         if undo:
             call_list.reopen(study, alert_id, actor=actor)
         else:
-            call_list.acknowledge(study, alert_id, note, actor=actor)
+            call_list.acknowledge(study, alert_id, note, actor=actor, outcome=outcome)
         alert = call_list.find_alert(study, alert_id)
     say(f"Alert {alert_id} ({alert['participant']}: {alert['title']}) is {alert['state']}.")
 
@@ -86,13 +90,14 @@ def acknowledge(folder: Path, alert_id: int, note: str, undo: bool) -> None:
 @alert_argument
 @click.option("--days", type=int, default=3, show_default=True, metavar="N", help="For how long.")
 @note_option
-def snooze(folder: Path, alert_id: int, days: int, note: str) -> None:
+@outcome_option
+def snooze(folder: Path, alert_id: int, days: int, note: str, outcome: str | None) -> None:
     """Take an alert off the call list for some days."""
     from pacewire.alerts import call_list, upkeep
 
     with opened(folder) as (study, actor):
         upkeep.update(study)
-        call_list.snooze(study, alert_id, days, note, actor=actor)
+        call_list.snooze(study, alert_id, days, note, actor=actor, outcome=outcome)
         alert = call_list.find_alert(study, alert_id)
     until = alert["snoozed_until"].date()
     say(f"Alert {alert_id} ({alert['participant']}: {alert['title']}) returns on {until} if it lasts.")

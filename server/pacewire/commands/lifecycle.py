@@ -2,16 +2,27 @@
 
 import datetime as dt
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import click
 
-from pacewire.commands.options import IsoDate, opened, participant_argument, person_options, study_argument
+from pacewire.commands.options import (
+    IsoDate,
+    filter_options,
+    group_options,
+    opened,
+    participant_argument,
+    person_options,
+    study_argument,
+)
 from pacewire_agent.console import format_option, say
 from pacewire_agent.console.output import write_rows
 
+if TYPE_CHECKING:
+    from pacewire.participants.groups import Groups
+
 _AT_A_GLANCE = (
-    *("participant", "state", "age", "days", "valid_days", "last_date"),
+    *("participant", "state", "age", "days", "valid_days", "adherence", "last_date"),
     *("direction", "alarm_date", "heard_at", "causes"),
 )
 _CLEARABLE = {
@@ -25,14 +36,17 @@ _CLEARABLE = {
 
 @click.command()
 @study_argument
+@filter_options
 @format_option
-def participants(folder: Path, style: str) -> None:
+def participants(folder: Path, only: dict[str, Any], style: str) -> None:
     """List the participants, their days and their Pis. CSV and JSON lines have every column."""
     from pacewire.exports import find_table
 
     table = find_table("participants")
     with opened(folder) as (study, _):
-        write_rows(table.rows(study, None), _AT_A_GLANCE if style == "table" else table.columns, style)
+        write_rows(
+            table.rows(study.only(**only), None), _AT_A_GLANCE if style == "table" else table.columns, style
+        )
 
 
 @click.command()
@@ -40,19 +54,41 @@ def participants(folder: Path, style: str) -> None:
 @participant_argument
 @person_options
 @click.option("--clear", type=click.Choice(list(_CLEARABLE)), multiple=True, help="Remove that fact.")
-def update(folder: Path, participant: str, clear: tuple[str, ...], **facts: Any) -> None:
-    """Change a person's age, time zone, resting heart rate or dates.
+@group_options
+@click.option(
+    "--visit",
+    nargs=3,
+    type=(str, IsoDate(), IsoDate()),
+    metavar="NAME FIRST LAST",
+    help="Move this person's window for a visit to these dates.",
+)
+@click.option("--planned-visit", metavar="NAME", help="Put a visit that was moved back as planned.")
+def update(
+    folder: Path,
+    participant: str,
+    clear: tuple[str, ...],
+    groups: "Groups | None",
+    visit: tuple[str, dt.date, dt.date] | None,
+    planned_visit: str | None,
+    **facts: Any,
+) -> None:
+    """Change a person's age, time zone, resting heart rate, dates, arm, site, fields or visits.
 
     Their Pi hears of it at its next contact. To apply it to earlier days too, use `pacewire recompute`.
     """
     from pacewire.participants.lifecycle import update_person
+    from pacewire.participants.schedules import move_visit
 
     changes = {name: value for name, value in facts.items() if value is not None}
     changes |= dict.fromkeys(_CLEARABLE[name] for name in clear)
-    if not changes:
+    if not (changes or groups or visit or planned_visit):
         raise click.UsageError("Say what to change, such as --age 54.")
     with opened(folder) as (study, actor):
-        update_person(study, participant, changes, actor=actor)
+        update_person(study, participant, changes, actor=actor, groups=groups)
+        if planned_visit:
+            move_visit(study, participant, planned_visit, None, None, actor=actor)
+        if visit:
+            move_visit(study, participant, *visit, actor=actor)
     say(f"Updated {participant}.")
 
 
@@ -60,8 +96,9 @@ def update(folder: Path, participant: str, clear: tuple[str, ...], **facts: Any)
 @study_argument
 @participant_argument
 @click.option("--last-day", type=IsoDate(), help="The last day that stays in the study. By default, today.")
-@click.option("--undo", is_flag=True, help="Take the person back in, with no end date.")
-def withdraw(folder: Path, participant: str, last_day: dt.date | None, undo: bool) -> None:
+@click.option("--undo", is_flag=True, help="Take the person back in, until their planned end.")
+@click.option("--reason", default="", metavar="TEXT", help="Why, in a few words. The report counts each.")
+def withdraw(folder: Path, participant: str, last_day: dt.date | None, undo: bool, reason: str) -> None:
     """Take no more of a person's data. What has arrived is kept."""
     from pacewire.participants import lifecycle
 
@@ -69,7 +106,7 @@ def withdraw(folder: Path, participant: str, last_day: dt.date | None, undo: boo
         if undo:
             lifecycle.reinstate(study, participant, actor=actor)
         else:
-            lifecycle.withdraw(study, participant, actor=actor, last_date=last_day)
+            lifecycle.withdraw(study, participant, actor=actor, last_date=last_day, reason=reason)
     say(
         f"{participant} is back in the study."
         if undo
@@ -117,13 +154,22 @@ def erasures(folder: Path, participant: str | None, style: str) -> None:
 @click.argument("reason", type=click.Choice(["ill", "holiday", "clear"]))
 @click.argument("first", type=IsoDate())
 @click.argument("last", type=IsoDate(), required=False)
-def mark(folder: Path, participant: str, reason: str, first: dt.date, last: dt.date | None) -> None:
-    """Keep days of illness or holiday out of tests and models, or clear such a mark."""
+@click.option("--note", default="", metavar="TEXT", help="What happened, such as a hospital stay.")
+def mark(
+    folder: Path, participant: str, reason: str, first: dt.date, last: dt.date | None, note: str
+) -> None:
+    """Excuse days of illness or holiday and keep them out of tests and models, or clear such a mark."""
     from pacewire.participants.lifecycle import mark_days
 
     with opened(folder) as (study, actor):
         mark_days(
-            study, participant, first, last or first, None if reason == "clear" else reason, actor=actor
+            study,
+            participant,
+            first,
+            last or first,
+            None if reason == "clear" else reason,
+            actor=actor,
+            note=note,
         )
     say(f"{participant}, {first} to {last or first}: {reason}.")
 

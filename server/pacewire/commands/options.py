@@ -3,6 +3,7 @@
 import datetime as dt
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
+from functools import wraps
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, TypeVar
 
@@ -49,3 +50,42 @@ def person_options(command: Command) -> Command:
     for option in reversed(options):
         command = option(command)
     return command
+
+
+def _pairs(_: click.Context, __: click.Parameter, given: tuple[str, ...]) -> dict[str, str]:
+    if not all("=" in pair for pair in given):
+        raise click.BadParameter("Write it as NAME=VALUE, such as sex=female.")
+    return {name.strip(): value.strip() for name, _, value in (pair.partition("=") for pair in given)}
+
+
+def _grouped(command: Callable[..., Any], arm: str, site: str, field: str) -> Any:
+    fields = click.option(
+        "--field", "fields", metavar="NAME=VALUE", multiple=True, callback=_pairs, help=field
+    )
+    named = click.option("--site", metavar="NAME", help=site)(fields(command))
+    return click.option("--arm", metavar="NAME", help=arm)(named)
+
+
+def filter_options(command: Callable[..., Any]) -> Any:
+    """The command takes `only`, the arguments of `Study.only`."""
+
+    @wraps(command)
+    def gathered(*, arm: str | None, site: str | None, fields: dict[str, str], **others: Any) -> Any:
+        return command(only={"arm": arm, "site": site, "fields": fields}, **others)
+
+    field = "Those with this value in one of the study's own fields. Give it again for several."
+    return _grouped(gathered, "This arm's people alone.", "This site's people alone.", field)
+
+
+def group_options(command: Callable[..., Any]) -> Any:
+    """The command takes `groups`, which is None if none was given."""
+
+    @wraps(command)
+    def gathered(*, arm: str | None, site: str | None, fields: dict[str, str], **others: Any) -> Any:
+        from pacewire.participants.groups import Groups
+
+        groups = Groups(arm, site, fields)
+        return command(groups=None if groups == Groups() else groups, **others)
+
+    field = "One of the study's own fields, such as sex=female. Give it again for several."
+    return _grouped(gathered, 'Their arm; "" clears it.', 'Their site; "" clears it.', field)

@@ -7,14 +7,17 @@ from pacewire_agent.protocol.day_rows import DAY_FIELDS
 
 # Those that are neither a channel nor a field of a day, which are typed where they are declared.
 _NAMES = {
-    ColumnType.TEXT: """action actor agent_version author category cause characteristic closed_because contact
+    ColumnType.TEXT: """arm outcome period site withdrawal_reason
+        action actor agent_version author category cause characteristic closed_because contact
         detail direction event handled_by kind marked measure method model name next_step note outcome
         participant pattern_class payload pi question reason settings state text timezone title unit urgency
         wave""",
-    ColumnType.INTEGER: """adherent_periods age backlog battery_percent clock_error_minutes contacts days id
+    ColumnType.INTEGER: """alert_id excused_days expected_days
+        adherent_periods age backlog battery_percent clock_error_minutes contacts days id
         minute minutes periods size_bytes source_bytes uplink_bytes usual_steps valid_days version
         wall_minute""",
-    ColumnType.NUMBER: """baseline change_high change_low change_percent correlation factor level mean_below
+    ColumnType.NUMBER: """adherence
+        baseline change_high change_low change_percent correlation factor level mean_below
         mean_from number p p_adjusted p_participant s sd_below sd_from slope slope_high slope_low tau value
         variance z""",
     ColumnType.BOOLEAN: "continued includes_sleep",

@@ -13,7 +13,7 @@ from pacewire.store.days import in_study, marked, measure_column
 from pacewire.store.people import Query
 from pacewire.store.tables import days, participants
 from pacewire.store.trend_tables import CHANGE_FIELDS, RECENT_DAYS, alarms
-from pacewire.study.settings import AdherenceRule, StudySettings
+from pacewire.study.settings import StudySettings
 from pacewire.trends.alarms import Alarm, Change, find_alarms, latest_change, priority
 from pacewire.trends.series import Floats
 from pacewire.trends.wear import without_short_wear
@@ -100,16 +100,10 @@ class _Calendar:
     def usable(self, measure: str) -> Floats:
         return np.where(self._marked, np.nan, self.valid_values(measure))
 
-    def adherence(self, rule: AdherenceRule) -> tuple[int, int]:
-        periods = len(self.valid) // rule.period_days
-        valid_days = self.valid[: periods * rule.period_days].reshape(periods, rule.period_days).sum(axis=1)
-        return periods, int((valid_days >= rule.valid_days).sum())
-
 
 def _summary(calendar: _Calendar, found: Findings, settings: StudySettings) -> dict[str, Any]:
     measure = _measures(settings)[0]
     latest = max(found.windows.get(measure, ()), key=lambda row: (row["end"], row["days"]), default=None)
-    periods, adherent_periods = calendar.adherence(settings.adherence)
     recent = calendar.valid_values(measure)[-RECENT_DAYS:].tolist()
     return {
         "first_date": calendar.first,
@@ -119,8 +113,6 @@ def _summary(calendar: _Calendar, found: Findings, settings: StudySettings) -> d
         "last_valid_date": calendar.latest(calendar.valid),
         "days": calendar.days,
         "valid_days": int(calendar.valid.sum()),
-        "periods": periods,
-        "adherent_periods": adherent_periods,
         "recent_values": [int(value) if value == value else None for value in recent],
         "direction": latest and latest["direction"],
         **{name: getattr(found.change, name, None) for name in CHANGE_FIELDS},

@@ -8,6 +8,7 @@ import msgspec
 import sqlalchemy as sa
 
 from pacewire import __version__
+from pacewire.monitoring.adherence import refresh_adherence
 from pacewire.monitoring.windows import adjustment_steps, packed
 from pacewire.store.facts import read_fact, write_fact
 from pacewire.store.people import mark_changed
@@ -31,6 +32,7 @@ def refresh(study: Study, stop: threading.Event | None = None) -> int:
     Safe beside ingest and beside another refresh, in this process or another.
     """
     study, settings = study.whole, study.settings
+    refresh_adherence(study, stop)
     _notice_new_methods(study, settings)
     with study.store.reading() as db:
         behind = participants.c.analysed < participants.c.changes
@@ -46,7 +48,7 @@ def refresh(study: Study, stop: threading.Event | None = None) -> int:
 
 
 def _methods(settings: StudySettings) -> str:
-    return msgspec.json.encode([__version__, settings.trends, settings.alarms, settings.adherence]).decode()
+    return msgspec.json.encode([__version__, settings.trends, settings.alarms]).decode()
 
 
 def _notice_new_methods(study: Study, settings: StudySettings) -> None:

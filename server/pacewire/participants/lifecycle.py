@@ -8,8 +8,10 @@ from typing import Any
 import msgspec
 import sqlalchemy as sa
 
+from pacewire.participants.call_log import MAX_NOTE_LENGTH, add_entry, tidied
 from pacewire.participants.enrolment import checked_person
 from pacewire.participants.google_accounts import read_link, revoke_unless_needed
+from pacewire.participants.groups import Groups, GroupWriter
 from pacewire.store import tables
 from pacewire.store.facts import read_fact, write_fact
 from pacewire.store.hosted import HOSTED_FOLDER, is_hosted
@@ -23,7 +25,7 @@ from pacewire_agent.errors import InputError
 
 MARK_REASONS = ("ill", "holiday")
 MAX_MARKED_DAYS = 366
-MAX_NOTE_LENGTH = 10_000
+MAX_REASON_LENGTH = 200
 _SCRUB_FACT = "erased-rows-in-log"
 
 ERASURE_COLUMNS = {
@@ -35,16 +37,26 @@ ERASURE_COLUMNS = {
 }
 
 
-def update_person(study: Study, participant: str, changes: Mapping[str, Any], *, actor: str) -> None:
+def update_person(
+    study: Study, participant: str, changes: Mapping[str, Any], *, actor: str, groups: Groups | None = None
+) -> None:
     """Change any of `Person`'s fields; None clears one.
 
     Days outside new dates leave the analyses and exports, and return if the dates are widened again.
     """
     with study.store.writing() as db:
         row = find_participant(db, participant, lock=True)
-        if detail := _change_person(db, row, changes):
-            _keep_withdrawn(row, find_participant(db, participant).end_date)
-            audit.record(db, actor, "change-person", row.id, detail)
+        change_facts(db, row, changes, actor)
+        if groups:
+            GroupWriter(db, actor).write(row, groups)
+
+
+def change_facts(db: sa.Connection, row: Row, changes: Mapping[str, Any], actor: str) -> str:
+    """Within a transaction. Returns what changed, in words."""
+    if detail := _change_person(db, row, changes):
+        _keep_withdrawn(row, find_participant(db, row.study_id).end_date)
+        audit.record(db, actor, "change-person", row.id, detail)
+    return detail
 
 
 def _keep_withdrawn(row: Row, end_date: dt.date | None) -> None:
@@ -56,7 +68,9 @@ def _keep_withdrawn(row: Row, end_date: dt.date | None) -> None:
         )
 
 
-def withdraw(study: Study, participant: str, *, actor: str, last_date: dt.date | None = None) -> None:
+def withdraw(
+    study: Study, participant: str, *, actor: str, last_date: dt.date | None = None, reason: str = ""
+) -> None:
     """Take no more of this person's data, and keep what has arrived up to `last_date` (today by default)."""
     with journal.noting(study) as note, study.store.writing() as db:
         row = find_participant(db, participant, lock=True)
@@ -72,19 +86,22 @@ def withdraw(study: Study, participant: str, *, actor: str, last_date: dt.date |
         # The end date is how the Pi learns to stop collecting.
         _change_person(db, row, {"end_date": last_date})
         entry = journal.Withdrawn(id_digest(study.secret, participant), utc_now(), last_date)
-        db.execute(sa.update(participants).where(participants.c.id == row.id).values(withdrawn_at=entry.at))
+        why = " ".join(tidied(reason, MAX_REASON_LENGTH).split()) or None
+        change = {"withdrawn_at": entry.at, "withdrawal_reason": why, "planned_end_date": row.end_date}
+        db.execute(sa.update(participants).where(participants.c.id == row.id).values(change))
         note(entry)
-        audit.record(db, actor, "withdraw", row.id, f"last day {last_date}")
+        audit.record(db, actor, "withdraw", row.id, f"last day {last_date}{f': {why}' if why else ''}")
 
 
 def reinstate(study: Study, participant: str, *, actor: str) -> None:
-    """Undo a withdrawal. The end date is cleared, so the Pi sends what was declined meanwhile."""
+    """Undo a withdrawal. Their planned end is put back, so the Pi sends what was declined meanwhile."""
     with journal.noting(study) as note, study.store.writing() as db:
         row = find_participant(db, participant, lock=True)
         if not row.withdrawn_at:
             raise InputError(f"{participant} has not withdrawn.")
-        _change_person(db, row, {"end_date": None})
-        db.execute(sa.update(participants).where(participants.c.id == row.id).values(withdrawn_at=None))
+        _change_person(db, row, {"end_date": row.planned_end_date})
+        cleared = dict.fromkeys(("withdrawn_at", "withdrawal_reason", "planned_end_date"))
+        db.execute(sa.update(participants).where(participants.c.id == row.id).values(cleared))
         note(journal.Reinstated(id_digest(study.secret, participant), row.withdrawn_at))
         audit.record(db, actor, "reinstate", row.id)
 
@@ -151,9 +168,16 @@ def erasures(study: Study, participant: str | None = None) -> list[dict[str, Any
 
 
 def mark_days(
-    study: Study, participant: str, first: dt.date, last: dt.date, reason: str | None, *, actor: str
+    study: Study,
+    participant: str,
+    first: dt.date,
+    last: dt.date,
+    reason: str | None,
+    *,
+    actor: str,
+    note: str = "",
 ) -> None:
-    """Keep these days out of tests and models, whether or not they have arrived. None takes a mark away."""
+    """Excuse these days, arrived or not, and keep them out of tests and models. None takes a mark away."""
     if reason is not None and reason not in MARK_REASONS:
         raise InputError(f"A day cannot be marked {reason!r}.", f"Use {' or '.join(MARK_REASONS)}.")
     check_span(first, last)
@@ -162,10 +186,9 @@ def mark_days(
     with study.store.writing() as db:
         person = find_participant(db, participant, lock=True).id
         if reason:
-            rows = [
-                {"participant_id": person, "date": d, "reason": reason} for d in dates_between(first, last)
-            ]
-            upsert(db, marks, rows)
+            mark = {"participant_id": person, "reason": reason, "note": tidied(note) or None}
+            mark |= {"author": actor, "written_at": utc_now()}
+            upsert(db, marks, [mark | {"date": date} for date in dates_between(first, last)])
         else:
             db.execute(
                 sa.delete(marks).where(marks.c.participant_id == person, marks.c.date.between(first, last))
@@ -175,15 +198,12 @@ def mark_days(
 
 
 def add_note(study: Study, participant: str, text: str, *, actor: str) -> None:
-    text = text.replace("\0", "").encode(errors="replace").decode().strip()
-    if not 0 < len(text) <= MAX_NOTE_LENGTH:
-        raise InputError(f"The note has {len(text)} characters.", f"Write from 1 to {MAX_NOTE_LENGTH}.")
+    if not (text := tidied(text)):
+        raise InputError("The note has 0 characters.", f"Write from 1 to {MAX_NOTE_LENGTH}.")
     with study.store.writing() as db:
         person = find_participant(db, participant, lock=True).id
-        db.execute(
-            sa.insert(notes).values(participant_id=person, written_at=utc_now(), author=actor, text=text)
-        )
-        audit.record(db, actor, "add-note", person)
+        if add_entry(db, notes, person, actor, text=text):
+            audit.record(db, actor, "add-note", person)
 
 
 def check_span(first: dt.date | None, last: dt.date | None) -> None:

@@ -20,7 +20,8 @@ MOST_VALUES = 20
 class Labels:
     arms: list[str]
     sites: list[str]
-    fields: dict[str, list[str]]
+    fields: dict[str, list[str]]  # those that make groups, with their values
+    field_names: list[str]  # of all
 
 
 def labels_in(db: sa.Connection, column: sa.Column[Any]) -> list[str]:
@@ -28,12 +29,13 @@ def labels_in(db: sa.Connection, column: sa.Column[Any]) -> list[str]:
 
 
 def read_labels(db: sa.Connection) -> Labels:
-    pairs = sa.select(characteristics.c.name, characteristics.c.category).distinct()
+    pairs = db.execute(sa.select(characteristics.c.name, characteristics.c.category).distinct()).all()
     fields: dict[str, list[str]] = {}
-    for name, value in sorted(db.execute(pairs.where(characteristics.c.category != HIDDEN_TEXT))):
+    for name, value in sorted(pair for pair in pairs if pair.category not in (None, HIDDEN_TEXT)):
         fields.setdefault(name, []).append(value)
     grouping = {name: values for name, values in fields.items() if len(values) <= MOST_VALUES}
-    return Labels(labels_in(db, allocations.c.arm), labels_in(db, participants.c.site), grouping)
+    names = sorted({name for name, _ in pairs}, key=str.casefold)
+    return Labels(labels_in(db, allocations.c.arm), labels_in(db, participants.c.site), grouping, names)
 
 
 def checked_label(text: str | None) -> str | None:

@@ -19,9 +19,6 @@ summaries = Table(
     Column("last_valid_date", Date),
     Column("days", Integer, nullable=False),
     Column("valid_days", Integer, nullable=False),
-    # Whole periods of the adherence rule from the first date to the last finished, and those that met it.
-    Column("periods", Integer, nullable=False),
-    Column("adherent_periods", Integer, nullable=False),
     # The first measure in [trends], for up to RECENT_DAYS ending on `last_finished_date`; null if not valid.
     Column("recent_values", JSON, nullable=False),
     Column("direction", Text),  # of that measure's latest window; the longest, where several end together

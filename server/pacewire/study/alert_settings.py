@@ -34,3 +34,9 @@ class AlertSettings(Struct, frozen=True, kw_only=True, omit_defaults=True):
     same_episode_hours: Annotated[
         int, whole(0, _YEAR_HOURS, "A fault that returns within these hours reopens its earlier alert.")
     ] = 24
+    no_new_days: Annotated[
+        int, whole(2, 365, "Owed days in a row that have not arrived, when nothing else explains it.")
+    ] = 3
+    visit_spare_days: Annotated[
+        int, whole(0, 365, "A visit is at risk once it can lose no more than this many further days.")
+    ] = 1

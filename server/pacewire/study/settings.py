@@ -10,6 +10,7 @@ import msgspec
 import tomli_w
 from msgspec import Meta, Struct
 
+from pacewire.cohort.design import DesignSettings
 from pacewire.cohort.settings import CohortSettings
 from pacewire.study.alert_settings import AlertSettings
 from pacewire.study.notification_settings import NotificationSettings
@@ -110,6 +111,7 @@ class StudySettings(Struct, frozen=True, kw_only=True, omit_defaults=True):
     joining: JoiningSettings = JoiningSettings()
     reminders: ReminderSettings = ReminderSettings()
     sign_in: SignInSettings = SignInSettings()
+    design: DesignSettings = DesignSettings()
     google: GoogleSettings | None = None
 
     def __post_init__(self) -> None:

@@ -7,6 +7,9 @@ from urllib.parse import quote
 import jinja2
 
 from pacewire import __version__
+from pacewire.alerts.causes import CAUSES
+from pacewire.cohort.validity import valid_day_words
+from pacewire.participants.call_log import OUTCOMES
 from pacewire.web import wording
 from pacewire.web.assets import asset_url, plotly_style_ids
 
@@ -27,4 +30,5 @@ def templates() -> jinja2.Environment:
     )
     environment.filters |= wording.FILTERS | {"url": person_url}
     environment.globals |= {"asset": asset_url, "plotly_style_ids": plotly_style_ids, "version": __version__}
+    environment.globals |= {"valid_day_words": valid_day_words, "OUTCOMES": OUTCOMES, "CAUSES": CAUSES}
     return environment

@@ -30,8 +30,10 @@ def later(hours):
 
 
 def states(study, now=None):
+    """These days are all long past, so each person is also silent. `test_owed.py` is about that."""
     update(study, now)
-    return [(row["cause"], row["state"]) for row in read_alerts(study, states=STATES, now=now)]
+    found = read_alerts(study, states=STATES, now=now)
+    return [(row["cause"], row["state"]) for row in found if row["cause"] != "no-new-days"]
 
 
 def unworn(*dates):
@@ -50,7 +52,7 @@ def test_an_alert_opens_once_and_closes_by_itself(study):
     for date in (2, 3):
         pi.send_days(unworn(date))
         assert states(study) == [("not-worn", "open")]
-    [alert] = read_alerts(study)
+    [alert] = read_alerts(study, cause="not-worn")
     assert alert["since"] == dt.date(2024, 1, 2) and "3 days" in alert["detail"]
     pi.send_days([day(4)])
     assert states(study) == [("not-worn", "closed")]
@@ -179,7 +181,12 @@ def test_snoozing_and_acknowledging_are_audited(study):
     assert find_alert(study, number)["state"] == "open"
     entries = [entry for entry in exported(study, "audit") if entry["actor"] == "kim"]
     assert [entry["action"] for entry in entries] == ["snooze-alert", "acknowledge-alert", "reopen-alert"]
-    assert entries[0]["participant"] == "P1" and entries[0]["detail"].endswith(": Away until Friday")
+    assert entries[0]["participant"] == "P1"
+    assert [(call["action"], call["text"]) for call in exported(study, "calls")] == [
+        ("snoozed", "Away until Friday"),
+        ("acknowledged", None),
+        ("reopened", None),
+    ]
 
 
 def test_bad_requests_change_nothing(study):
@@ -212,8 +219,9 @@ def test_the_list_is_paged_in_order_of_urgency_and_rival_updates_agree(study):
     with ThreadPoolExecutor(4) as pool:
         list(pool.map(update, [study] * 4))
     pages = [[row["participant"] for row in read_alerts(study, limit=3, offset=n)] for n in (0, 3, 10**30)]
-    assert pages == [["high", "older", "newer"], ["low"], []]
-    assert list(count_alerts(study).items()) == [("consent-needed", 1), ("not-worn", 2), ("battery-low", 1)]
+    assert pages == [["high", "older", "newer"], ["older", "newer", "low"], []]
+    counts = [("consent-needed", 1), ("not-worn", 2), ("no-new-days", 2), ("battery-low", 1)]
+    assert list(count_alerts(study).items()) == counts
 
 
 def test_the_servers_own_outage_is_not_a_pis_silence(study):

@@ -91,7 +91,7 @@ def test_the_summary_keeps_zero_apart_from_unworn_and_missing(study):
     with study.store.reading() as db:
         first, second = db.execute(sa.select(summaries).order_by(summaries.c.participant_id))
     assert first.recent_values == [0, 5, 8000, 8000, *[None] * 9, 7]
-    assert (first.days, first.valid_days, first.periods, first.adherent_periods) == (7, 5, 2, 1)
+    assert (first.days, first.valid_days) == (7, 5)
     assert (first.last_valid_date, first.last_worn_date) == (day(13).date, today.date)
     assert (second.last_finished_date, second.recent_values, second.direction) == (None, [], None)
 

@@ -28,6 +28,10 @@ FOR_READERS = """
     GET /settings  GET /settings/{section}  GET /account  POST /account  POST /sign-out  GET /assets/{name}
 """
 FOR_COORDINATORS = """
+    POST /alerts/{alert}/respond  POST /participants/{participant}/visits
+    POST /participants/{participant}/log/{kind}/{number}
+    GET /participants/{participant}/bundle  POST /participants/{participant}/bundle
+    POST /participants/{participant}/wifi-file
     POST /alerts/{alert}/acknowledge  POST /alerts/{alert}/snooze  POST /alerts/{alert}/reopen
     GET /enrol  POST /enrol  POST /enrol/table  POST /enrol/files  GET /erasures
     GET /requests  POST /requests  GET /analyses/tables  POST /analyses/tables/{kind}
@@ -43,6 +47,7 @@ FOR_COORDINATORS = """
 EXAMPLES = {
     "participant": "P01",
     "alert": 1,
+    "number": 1,
     "section": "link",
     "kind": "surveys",
     "table": "days",

@@ -71,8 +71,8 @@ def test_dates_notes_marks_and_withdrawal(study, coordinator):
     page = coordinator.do(
         "/participants/A/marks", {"first": "2024-01-03", "last": "2024-01-05", "reason": "ill"}
     )
-    assert "3 Jan 2024 to 5 Jan 2024 Ill" in page
-    assert "3 Jan 2024 Illness" in coordinator.do("/participants/A/marks", {"first": "2024-01-04"})
+    assert "Illness, 3 Jan 2024 to 5 Jan 2024" in page
+    assert "Illness, 3 Jan 2024 Unmark" in coordinator.do("/participants/A/marks", {"first": "2024-01-04"})
     assert "not a date" in coordinator.refused("/participants/A/withdraw", {"last_date": "soon"})
     coordinator.do("/participants/A/withdraw", {"last_date": "2024-01-05"})
     assert [row["marked"] for row in exported(study, "days")] == [None, "ill", None, "ill"]

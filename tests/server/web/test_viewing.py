@@ -48,7 +48,7 @@ def test_zero_not_worn_and_not_received_stay_apart_on_every_page(study, admin):
         ("unworn", None, None),
         ("missing", None, None),
         ("short", 900, None),
-        ("valid", 8000, "ill"),
+        ("excused", 8000, "ill"),
         ("unfinished", 50, None),
     ]
 
@@ -63,12 +63,13 @@ def test_zero_not_worn_and_not_received_stay_apart_on_every_page(study, admin):
         "unworn",
         "missing",
         "short",
+        "excused",
         "marked",
         "unfinished",
     ]
     assert shapes("/cohort/wear", "wear") == [
         *("hours2", "hours2", "zero", "ground", "unworn", "missing"),
-        *("ground", "short", "hours2", "corner", "unfinished"),
+        *("ground", "short", "excused", "corner", "unfinished"),
     ]
 
 
@@ -102,12 +103,14 @@ def test_the_cohort_is_searched_ordered_and_paged(study, admin):
     assert listed_ids(admin, "?page=99") == second and listed_ids(admin, "?page=x") == first
     assert listed_ids(admin, "?search=p2") == [f"P2{digit}" for digit in range(10)]
     assert listed_ids(admin, "?search=_") == ["a_b"] and listed_ids(admin, "?search=%25%00'") == []
-    assert listed_ids(admin, "?order=adherence")[0] == "P07" and listed_ids(admin, "?group=adherence") == [
-        "P07"
-    ]
-    assert listed_ids(admin, "?order=link")[0] == listed_ids(admin, "?order=heard")[0] == "new"
+    # P03 withdrew today, and so owes every day since their first.
+    assert (
+        listed_ids(admin, "?order=adherence")[:2] == listed_ids(admin, "?group=adherence") == ["P03", "P07"]
+    )
+    assert listed_ids(admin, "?order=heard")[0] == "new"
     assert listed_ids(admin, "?group=withdrawn") == ["P03"] and listed_ids(admin, "?group=no-days") == ["new"]
-    assert "Adherence 97% of 30 weeks" in (page := admin.look("/cohort")) and "1.5 kB" in page
+    assert "Wear rule met" in (page := admin.look("/cohort?search=P07")) and "kB" not in page
+    assert "29% of 7 days 8,000" in page
     assert "to 7 Jan 2024" in admin.look("/cohort/wear?until=9999-12-31")
     assert "Go to 7 Jan 2024" in admin.look("/cohort/wear?until=0001-01-01")
 

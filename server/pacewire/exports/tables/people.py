@@ -7,9 +7,11 @@ import sqlalchemy as sa
 
 from pacewire.exports import Export, Rows
 from pacewire.monitoring import refresh
+from pacewire.participants.call_log import OUTCOMES
 from pacewire.store.days import rows_by_person
-from pacewire.store.tables import commands, devices, link_use, notes, participants, settings_history
+from pacewire.store.tables import commands, devices, link_use, marks, notes, participants, settings_history
 from pacewire.store.trend_tables import summaries
+from pacewire.store.trial_tables import adherence, allocations, calls
 from pacewire.study import Study
 from pacewire_agent.protocol.control import Cause
 
@@ -29,8 +31,8 @@ _PARTICIPANTS = {
     "valid_days": "Those that are valid.",
     "first_date": "The first of the days.",
     "last_date": "The last of the days.",
-    "periods": "Whole periods of the adherence rule from the first day to the last finished one.",
-    "adherent_periods": "Those with enough valid days.",
+    "periods": "Whole periods of the wear rule between their dates, up to yesterday.",
+    "adherent_periods": "Those with enough valid days. Excused days lower the need in step.",
     "direction": "The direction of the latest trend window.",
     "alarm_date": "The date of the latest alarm that has not recovered.",
     "pi": "The login of the Pi they have now.",
@@ -42,6 +44,12 @@ _PARTICIPANTS = {
     "battery_percent": "The tracker's battery.",
     "clock_error_minutes": "How far the Pi's clock was ahead of the server's.",
     "settings_version": "The settings it last reported.",
+    "arm": "Their arm. Null for a blinded reader.",
+    "site": "Their site.",
+    "withdrawal_reason": "Why they withdrew.",
+    "expected_days": "Days that they owe, up to yesterday, whether or not they arrived.",
+    "excused_days": "Days marked ill or holiday, which are not expected.",
+    "adherence": "The share of the expected days that are valid, from 0 to 1.",
 }
 _LINK_USE = {
     **_ID,
@@ -51,6 +59,23 @@ _LINK_USE = {
     "source_bytes": "Bytes to and from cloud sources.",
 }
 _NOTES = {**_ID, "written_at": "When.", "author": "Who wrote it.", "text": "The note."}
+_CALLS = {
+    **_ID,
+    "written_at": "When it was logged.",
+    "author": "Who logged it.",
+    "alert_id": "The `id` of the alert that it answered, if any.",
+    "outcome": f"One of {', '.join(OUTCOMES)}, if it was given.",
+    "action": "What it did to the alert: acknowledged, snoozed or reopened.",
+    "snoozed_until": "When the alert was to return.",
+    "text": "The note.",
+}
+_MARKS = {
+    **_ID,
+    "date": "The day that is excused.",
+    "reason": "ill or holiday.",
+    "note": "What happened.",
+    "author": "Who marked it.",
+}
 _SETTINGS = {
     **_ID,
     "version": "The number that days name as `settings_version`.",
@@ -70,9 +95,20 @@ _COMMANDS = {
 def _participants(study: Study, participant: str | None) -> Rows:
     refresh(study)
     in_use = sa.and_(devices.c.participant_id == participants.c.id, devices.c.revoked_at.is_(None))
-    known = {column.name: column for table in (devices, summaries, participants) for column in table.c}
-    query = sa.select(devices.c.login.label("pi"), *(known[name] for name in _PARTICIPANTS if name in known))
-    query = query.select_from(participants.outerjoin(summaries).outerjoin(devices, in_use))
+    tables = (allocations, adherence, devices, summaries, participants)  # of two with one name, the later
+    known: dict[str, Any] = {column.name: column for table in tables for column in table.c}
+    known["adherence"] = sa.cast(adherence.c.valid_days, sa.Double) / sa.func.nullif(
+        adherence.c.expected_days, 0
+    )
+    query = sa.select(
+        devices.c.login.label("pi"), *(known[name].label(name) for name in _PARTICIPANTS if name in known)
+    )
+    query = query.select_from(
+        participants.outerjoin(summaries)
+        .outerjoin(adherence)
+        .outerjoin(allocations)
+        .outerjoin(devices, in_use)
+    )
     for study_id, row in rows_by_person(study, query, participant):
         yield row._asdict() | {
             "participant": study_id,
@@ -113,5 +149,7 @@ EXPORTS = [
     Export("settings", "Each version of the settings that a person's Pi was given.", _SETTINGS, _settings),
     _plain("link-use", "What each Pi's link carried, by day.", _LINK_USE, link_use, link_use.c.date),
     _plain("notes", "Coordinators' notes.", _NOTES, notes, notes.c.id),
+    _plain("calls", "The call log: every response to an alert, and other calls.", _CALLS, calls, calls.c.id),
+    _plain("marks", "Days marked ill or holiday.", _MARKS, marks, marks.c.date),
     _plain("commands", "What each Pi was asked to do.", _COMMANDS, commands, commands.c.id),
 ]

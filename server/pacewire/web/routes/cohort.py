@@ -22,7 +22,7 @@ def wear_page(visit: Reader, until: dt.date | None = None) -> Response:
 
 def _page(visit: Visit, template: str, until: dt.date | None, *, aligned: bool) -> Response:
     listing = cohort.list_cohort(
-        visit.study,
+        visit.chosen,
         search=visit.asked("search"),
         group=visit.asked("group"),
         order=visit.asked("order"),
@@ -33,8 +33,7 @@ def _page(visit: Visit, template: str, until: dt.date | None, *, aligned: bool) 
     return visit.page(
         template,
         listing=listing,
-        totals=cohort.cohort_totals(visit.study),
+        totals=cohort.cohort_totals(visit.chosen),
         groups={name: title for name, (title, _) in cohort.GROUPS.items()},
         orders=cohort.ORDERS,
-        link_days=cohort.LINK_DAYS,
     )

@@ -10,6 +10,7 @@ from urllib.parse import quote
 from fastapi import APIRouter, Response
 
 from pacewire.participants import enrolment
+from pacewire.participants.groups import Groups
 from pacewire.web.templating import person_url
 from pacewire.web.views.person import read_health, read_person
 from pacewire.web.visits import Coordinator, Visit
@@ -25,6 +26,19 @@ def zone_names() -> list[str]:
 
 def person_facts(visit: Visit) -> dict[str, Any]:
     return {name: visit.text(name) or None for name in Person.__struct_fields__}
+
+
+def person_groups(visit: Visit) -> Groups:
+    """A box that the form does not have leaves its value alone."""
+    arm, site = (
+        visit.text(f"their-{name}") if f"their-{name}" in visit.form else None for name in ("arm", "site")
+    )
+    fields = {
+        name.removeprefix("field:"): visit.text(name) for name in visit.form if name.startswith("field:")
+    }
+    if visit.text("new-value"):
+        fields[visit.text("new-field")] = visit.text("new-value")
+    return Groups(arm, site, fields)
 
 
 def attachment(name: str) -> dict[str, str]:

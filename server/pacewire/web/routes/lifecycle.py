@@ -3,7 +3,9 @@
 from fastapi import APIRouter, Response
 
 from pacewire.participants import enrolment, lifecycle
-from pacewire.web.routes.enrolment import person_facts, zone_names
+from pacewire.participants.groups import read_groups, shown
+from pacewire.web import wording
+from pacewire.web.routes.enrolment import person_facts, person_groups, zone_names
 from pacewire.web.templating import person_url
 from pacewire.web.views.paging import Paging
 from pacewire.web.views.person import read_person
@@ -17,13 +19,18 @@ router = APIRouter()
 
 @router.get("/participants/{participant}/details")
 def details_page(visit: Coordinator, participant: str) -> Response:
-    return visit.page("details.html", person=read_person(visit.study, participant), zones=zone_names())
+    person = read_person(visit.study, participant)
+    with visit.study.store.reading() as db:
+        fields = {name: shown(value) for name, value in read_groups(db, person).fields.items()}
+    return visit.page("details.html", person=person, zones=zone_names(), fields=fields)
 
 
 @router.post("/participants/{participant}/details")
 def change_details(visit: Coordinator, participant: str) -> Response:
     visit.if_refused(details_page, participant)
-    lifecycle.update_person(visit.study, participant, person_facts(visit), actor=visit.actor)
+    lifecycle.update_person(
+        visit.study, participant, person_facts(visit), actor=visit.actor, groups=person_groups(visit)
+    )
     return visit.done("The details are saved.", person_url(participant, "/details"))
 
 
@@ -41,7 +48,13 @@ def replace_pi(visit: Coordinator, participant: str) -> Response:
 @router.post("/participants/{participant}/withdraw")
 def withdraw(visit: Coordinator, participant: str) -> Response:
     visit.if_refused(details_page, participant)
-    lifecycle.withdraw(visit.study, participant, actor=visit.actor, last_date=visit.date("last_date"))
+    lifecycle.withdraw(
+        visit.study,
+        participant,
+        actor=visit.actor,
+        last_date=visit.date("last_date"),
+        reason=visit.text("reason"),
+    )
     return visit.done(
         f"{participant} has withdrawn. Their data so far is kept.", person_url(participant, "/details")
     )
@@ -51,9 +64,9 @@ def withdraw(visit: Coordinator, participant: str) -> Response:
 def reinstate(visit: Coordinator, participant: str) -> Response:
     visit.if_refused(details_page, participant)
     lifecycle.reinstate(visit.study, participant, actor=visit.actor)
-    return visit.done(
-        f"{participant} is back in the study, with no last day.", person_url(participant, "/details")
-    )
+    end = read_person(visit.study, participant).end_date
+    until = f"until {wording.day(end)}" if end else "with no last day"
+    return visit.done(f"{participant} is back in the study, {until}.", person_url(participant, "/details"))
 
 
 @router.get("/participants/{participant}/erase")

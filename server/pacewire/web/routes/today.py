@@ -22,7 +22,7 @@ AlertId = Annotated[int, Path(ge=1, lt=2**31)]
 
 @router.get("/")
 def today_page(visit: Reader) -> Response:
-    study = visit.study
+    study = visit.chosen
     tab = visit.asked("show") if visit.asked("show") in TABS else "open"
     counts = {state: call_list.count_alerts(study, states=(state,)) for state in TABS}
     cause = visit.asked("cause") if visit.asked("cause") in counts[tab] else None
@@ -40,24 +40,46 @@ def today_page(visit: Reader) -> Response:
         paging=paging,
         totals=cohort_totals(study),
         alerts=alerts,
+        responses=call_list.read_responses(study, [alert["id"] for alert in alerts]),
         members=members_named(study, {alert["participant"] for alert in alerts}),
         measure=shown_measure(study),
     )
 
 
+@router.post("/alerts/{alert}/respond")
+def respond(visit: Coordinator, alert: AlertId) -> Response:
+    """`then` is keep, acknowledge, or the days to snooze for."""
+    visit.if_refused(today_page)
+    closed = call_list.find_alert(visit.study, alert)["state"] == "closed"
+    if closed or visit.text("then") in ("", "keep"):
+        call_list.log_response(visit.study, alert, visit.text("note"), **_said(visit))
+        return _handled(
+            visit, alert, f"{'closed' if closed else 'left as it was'}, and your response is kept"
+        )
+    return acknowledge(visit, alert) if visit.text("then") == "acknowledge" else _snooze(visit, alert, "then")
+
+
 @router.post("/alerts/{alert}/acknowledge")
 def acknowledge(visit: Coordinator, alert: AlertId) -> Response:
     visit.if_refused(today_page)
-    call_list.acknowledge(visit.study, alert, visit.text("note"), actor=visit.actor)
+    call_list.acknowledge(visit.study, alert, visit.text("note"), **_said(visit))
     return _handled(visit, alert, "acknowledged. It closes by itself when the cause is gone")
 
 
 @router.post("/alerts/{alert}/snooze")
 def snooze(visit: Coordinator, alert: AlertId) -> Response:
     visit.if_refused(today_page)
-    days = visit.whole("days") or 0
-    call_list.snooze(visit.study, alert, days, visit.text("note"), actor=visit.actor)
+    return _snooze(visit, alert, "days")
+
+
+def _snooze(visit: Visit, alert: int, field: str) -> Response:
+    days = visit.whole(field) or 0
+    call_list.snooze(visit.study, alert, days, visit.text("note"), **_said(visit))
     return _handled(visit, alert, f"snoozed for {wording.counted(days, 'day')}")
+
+
+def _said(visit: Visit) -> dict[str, str]:
+    return {"actor": visit.actor, "outcome": visit.text("outcome")}
 
 
 @router.post("/alerts/{alert}/reopen")

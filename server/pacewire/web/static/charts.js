@@ -53,6 +53,7 @@ function dayTraces({ days, title, from_zero: fromZero }) {
     extent: [bottom, top],
     traces: [
       gaps("missing", top, "y"),
+      trace("excused", (day) => day.state === "excused", () => top, { type: "bar", width: DAY_MS, marker: { color: colour("excused"), line: { width: 0 } } }),
       bars("valid", plain("valid"), { color: colour("valid"), line: { width: 0 } }),
       bars("short", plain("short"), { color: colour("short"), line: { color: colour("valid"), width: 0.6 } }),
       bars("unfinished", plain("unfinished"), { color: "#fff", line: { color: colour("quiet"), width: 0.8 } }),
@@ -152,7 +153,8 @@ function bouts(element, data) {
     const hovertext = these.map((day) => `${named(day.date)}<br>${day.words}`);
     return these.length ? [{ name: these[0].words, y: these.map((day) => day.date), x: these.map(() => x), hovertext, ...more }] : [];
   };
-  const gaps = [...absent("missing", 24, { ...lying, width: DAY_MS, marker: hatched("/") }), ...absent("unworn", 12, { mode: "markers", marker: cross() })];
+  const excused = absent("excused", 24, { ...lying, width: DAY_MS, opacity: 0.6, marker: { color: colour("excused"), line: { width: 0 } } });
+  const gaps = [...excused, ...absent("missing", 24, { ...lying, width: DAY_MS, marker: hatched("/") }), ...absent("unworn", 12, { mode: "markers", marker: cross() })];
   const range = [moved(data.days.at(-1).date, 0.6), moved(data.days[0].date, -0.6)];
   return draw(element, [...traces, ...gaps], {
     showlegend: true,

@@ -10,19 +10,21 @@ import sqlalchemy as sa
 from pacewire.cohort import habits
 from pacewire.cohort.function.profiles import PatternClass, Profile, function_profile
 from pacewire.cohort.habits import rhythm as rhythm
+from pacewire.cohort.schedule import DayState
 from pacewire.monitoring import read_windows
+from pacewire.participants.schedules import read_schedules
 from pacewire.store.days import in_study, measure_column, read_records
 from pacewire.store.people import Row
 from pacewire.store.tables import days, participants
 from pacewire.store.trend_tables import alarms
 from pacewire.study import Study
-from pacewire.web.views.calendar import Day, DayState, expected_dates, read_days
+from pacewire.web.views.calendar import Day, read_days
 from pacewire_agent.protocol.daily_measures import DAILY_MEASURES
 from pacewire_agent.protocol.day_fields import Zero
 from pacewire_agent.protocol.records import BoutKind, DayRecord
 
 BOUT_DAYS = 28
-# A Pi that replayed old files has not missed every day since. This much of the silence is drawn.
+# A longer silence would leave no room for the days themselves, so it is counted but not drawn.
 _LONGEST_SILENCE = dt.timedelta(days=120)
 _MOST_DAYS = 3660
 _PROFILE_BINS = 8
@@ -82,11 +84,12 @@ def read_activity(study: Study, person: Row, wanted: str) -> Activity | None:
         measures = [name for name, count in zip(DAILY_MEASURES, counts, strict=True) if count]
         preferred = (wanted, *study.settings.trends.measures, *measures)
         measure = next((name for name in preferred if name in measures), "steps")
-        expected = expected_dates(person, first, last)
+        schedule = read_schedules(db, study.settings.design, [person.id])[person.id]
+        expected = schedule.start, max(schedule.last, last)
         end = expected[1] if expected[1] - last <= _LONGEST_SILENCE else last
         start = expected[0] if first - expected[0] <= _LONGEST_SILENCE else first
         span = max(start, end - dt.timedelta(days=_MOST_DAYS)), end
-        calendar = read_days(db, person.id, measure, span, expected)
+        calendar = read_days(db, person.id, measure, span, schedule)
         raised = db.execute(
             sa.select(alarms).filter_by(participant_id=person.id).order_by(alarms.c.date.desc())
         )

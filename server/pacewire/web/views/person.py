@@ -2,20 +2,19 @@
 
 import datetime as dt
 from dataclasses import dataclass
-from itertools import groupby
-from typing import Any, NamedTuple
+from typing import Any
 
 import sqlalchemy as sa
 
 from pacewire.participants.agent_settings import latest_version, wanted_content
+from pacewire.participants.call_log import read_timeline
+from pacewire.participants.schedules import read_schedules
 from pacewire.store.people import Row, current_device, find_participant
-from pacewire.store.tables import commands, events, link_use, marks, minutes, notes, participants
+from pacewire.store.tables import commands, days, events, link_use, minutes, participants
 from pacewire.study import Study
 from pacewire.web.views.cohort import LINK_DAYS, PEOPLE, PERSON_COLUMNS
 from pacewire_agent.protocol.control import Cause
 from pacewire_agent.protocol.releases import known_settings, unknown_settings
-
-SHOWN_NOTES = 200
 
 _CAUSE_WORDS = {
     Cause.NOT_WORN: "The tracker is not being worn",
@@ -32,12 +31,6 @@ _CAUSE_WORDS = {
     Cause.MEMORY_LOW: "The wearable's memory will soon be full",
     Cause.KEY_LOST: "The wearable must be paired again",
 }
-
-
-class MarkedSpan(NamedTuple):
-    first: dt.date
-    last: dt.date
-    reason: str
 
 
 @dataclass(frozen=True)
@@ -85,24 +78,17 @@ def read_health(study: Study, person: Row) -> Health | None:
 
 
 def read_remarks(study: Study, person: Row) -> dict[str, Any]:
-    """Their notes, marked days and the Pi's events, newest first."""
-
-    def newest(table: sa.Table, by: str, most: int | None) -> list[Row]:
-        query = sa.select(table).where(table.c.participant_id == person.id).order_by(table.c[by].desc())
-        return list(db.execute(query.limit(most)))
-
+    """Their timeline and the Pi's events, newest first, and their visits."""
+    latest = sa.select(events).where(events.c.participant_id == person.id).order_by(events.c.date.desc())
     with study.store.reading() as db:
-        return {
-            "notes": newest(notes, "id", SHOWN_NOTES),
-            "marks": _spans(newest(marks, "date", None)),
-            "events": newest(events, "date", 5),
-        }
-
-
-def _spans(newest_first: list[Row]) -> list[MarkedSpan]:
-    runs = groupby(enumerate(newest_first), lambda pair: (pair[0] + pair[1].date.toordinal(), pair[1].reason))
-    spans = []
-    for (_, reason), run in runs:
-        dates = [row.date for _, row in run]
-        spans.append(MarkedSpan(dates[-1], dates[0], reason))
-    return spans
+        schedule = read_schedules(db, study.settings.design, [person.id])[person.id]
+        valid = set(
+            db.scalars(sa.select(days.c.date).where(days.c.participant_id == person.id, days.c.valid))
+        )
+        found = list(db.execute(latest.limit(5)))
+    tallies = [(visit, schedule.tally(valid, visit.start, visit.end)) for visit in schedule.visits]
+    return {
+        "entries": read_timeline(study, person),
+        "events": found,
+        "visits": [(visit, tally, schedule.visit_state(visit, tally.valid_days)) for visit, tally in tallies],
+    }

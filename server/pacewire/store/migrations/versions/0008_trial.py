@@ -25,6 +25,9 @@ def upgrade() -> None:
     for table in ("users", "api_tokens"):
         op.add_column(table, sa.Column("site", sa.Text))
         op.add_column(table, sa.Column("blinded", sa.Boolean, nullable=False, server_default=sa.false()))
+    with op.batch_alter_table("summaries") as summaries:
+        summaries.drop_column("periods")
+        summaries.drop_column("adherent_periods")
     op.add_column("marks", sa.Column("note", sa.Text))
     op.add_column("marks", sa.Column("author", sa.Text))
     op.add_column("marks", sa.Column("written_at", sa.DateTime()))
