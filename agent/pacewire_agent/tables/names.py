@@ -18,9 +18,9 @@ DATE_NAMES = (
 VALUE_NAMES = ("value", "count", "val", "amount", "quantity", "reading")
 # What a study calls its visits. None of these is a person.
 VISITS = (
-    r"baseline|follow[ _-]?up[ _-]?\d*|screening|pre|post|(?:pre|post|re)[ _-]?test|endline"
-    r"|(?:visit|ses|session|wave|round|phase|period|time[ _-]?point|year)[ _-]?\d+"
-    r"|\d+[ _-]?(?:months?|weeks?)"
+    r"baseline|follow[ _-]?up(?:[ _-]?\d)?|screening|pre|post|(?:pre|post|re)[ _-]?test|endline"
+    r"|(?:visit|ses|session|wave|round|phase|period|time[ _-]?point|year)[ _-]?\d\d?"
+    r"|\d\d?[ _-]?(?:months?|weeks?)"
 )
 # These mostly name a time or a place on the body, but can be somebody's name or ID.
 OCCASIONS = re.compile(

@@ -7,7 +7,7 @@ from dataclasses import dataclass, field
 import numpy as np
 from numpy.typing import NDArray
 
-from pacewire_agent.errors import InputError
+from pacewire_agent.errors import Advice, InputError
 from pacewire_agent.tables.names import OCCASIONS, means_no_value, parse_boolean, words_of
 from pacewire_agent.tables.numerals import parse_number
 from pacewire_agent.tables.slices import distinct
@@ -86,9 +86,11 @@ class Partitions:
                 raise InputError.at(name, None, problem, "Give each person an ID of their own.")
             if people <= 1 and self._divides(column):
                 problem = f"the column {column.name} divides the rows as if they were several people's."
-                fix = (
-                    "If they are, name it with --column participant=NAME; if not, give --one-person. "
-                    "If it names measures or devices, keep the rows of one."
+                words = "If they are, {}. If it names measures or devices, keep the rows of one."
+                fix = Advice.on(
+                    "one_person",
+                    words.format("name it with --column participant=NAME; if not, give --one-person"),
+                    words.format("call it participant; if not, remove it"),
                 )
                 raise InputError.at(name, None, problem, fix)
 

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from pacewire_agent.errors import InputError
+from pacewire_agent.errors import Advice, InputError
 from pacewire_agent.tables.names import listed
 
 # The ceilings of 16 and 32 bits, and the nines that people type, where a device gave no reading.
@@ -86,5 +86,6 @@ def judge_losses(losses: Mapping[str, Loss], read_on: bool) -> list[str]:
     # A negative number can only be a code, so there is no doubt about the rest.
     doubtful = sum(loss.share(negatives=False) > MOST_LOST_SHARE for loss in losses.values())
     if doubtful * 2 > len(losses) and not read_on:
-        raise InputError(problem, "Correct the files, or give --drop-impossible to read the rest.")
+        fix = "Correct the files, or give --drop-impossible to read the rest."
+        raise InputError(problem, Advice.on("drop_impossible", fix, "Correct the files."))
     return [f"{problem} Those values became missing."]

@@ -17,6 +17,7 @@ from pacewire_agent.tables.names import (
     listed,
     tidy,
     type_word,
+    words_of,
 )
 from pacewire_agent.tables.numerals import parse_number
 
@@ -135,7 +136,7 @@ def _find_types(layout: Layout, samples: Sequence[Sequence[str]], mapped: Mappin
     def merit(index: int) -> tuple[int, float]:
         words = {cell.lower() for cell in samples[index]}
         ours = sum(measure_of_type(word) is not None for word in words)
-        others = sum(word.startswith("activities-") or bool(_OTHER_CONTENT.search(word)) for word in words)
+        others = sum(type_word(word) != fold(word) or bool(_OTHER_CONTENT.search(word)) for word in words)
         named = re.search(r"(?i)type|measure|metric|variable|parameter", layout.names[index])
         return ours, (ours + others) / len(words) if words and (ours or named) else 0
 
@@ -180,6 +181,9 @@ def _time_columns(
     named = [mapped.get("time"), mapped.get("date")]
     named += [find_column(names, [alias]) for alias in (*TIME_NAMES, *DATE_NAMES)]
     unnamed = [n for n, cells in enumerate(samples) if n not in named and cells and ":" in cells[0]]
+    unnamed = [
+        n for n in unnamed if not re.search(r"\b(end|stop|until|finish|duration)\b", words_of(names[n]))
+    ]
     candidates = [n for n in dict.fromkeys(named) if n is not None] + (unnamed if len(unnamed) == 1 else [])
     kinds = {index: kind_of(samples[index]) for index in candidates}
     # 10.11.12 is a time of day only beside a date.

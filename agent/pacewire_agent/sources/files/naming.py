@@ -19,19 +19,20 @@ _CONTENT = (
 _FILLER = r"data|table|export(?:ed|s)?|raw|csv|json|files?|copy|final|clean(?:ed)?"
 # "AG-01" and "HR-01" can be two people's IDs, so these are never taken from before a number.
 _SHORT = r"fb|ag|hr|bpm|new|old|of|time|via"
-_PART = r"(?:day|week|wk|part|page|month)[ _-]?\d+"
+_PART = r"(?:day|week|wk|part|page|month)(?:\d+|[ _-]\d\d?(?!\d))"
 _COPY = r"\(\d{1,2}\)"
 _MONTH, _DAY = r"(?:0[1-9]|1[0-2])", r"(?:0[1-9]|[12]\d|3[01])"
-_DATE = (
-    rf"\(?(?:(?:19|20)\d\d(?:-{_MONTH}(?:-{_DAY})?|_{_MONTH}_{_DAY}|{_MONTH}{_DAY})"
-    r"(?:[T_ -](?:[01]\d|2[0-3])[-:.]?[0-5]\d(?:[-:.]?[0-5]\d)?Z?$)?|\d\d?[-.]\d\d?[-.]20\d\d)\)?"
+_DATE = re.compile(
+    rf"(?:^|[\s_.-]+)\(?(?:(?:19|20)\d\d(?:-{_MONTH}(?:-{_DAY})?|_{_MONTH}_{_DAY}|{_MONTH}{_DAY})"
+    r"(?:(?:T|(?<=\d{8})_)(?:[01]\d|2[0-3])[-:.]?[0-5]\d(?:[-:.]?[0-5]\d)?Z?|[_ ]\d\d[-:.]\d\d[-:.]\d\d)?"
+    r"|\d\d?[-.]\d\d?[-.]20\d\d)\)?(?![^\W_])"
 )
 _GAP = r"[\s_.-]"
 _NOISE = rf"(?:(?:{_CONTENT}|{_FILLER}|{_SHORT}|{_PART}|{_COPY})+|{VISITS})"
 _TRAILING = re.compile(rf"(?:^|{_GAP}+|(?<=\))){_NOISE}$|(?<=\d)(?:steps?|hr|heartrate)$", re.IGNORECASE)
-_TRAILING_DATE = re.compile(rf"(?:^|{_GAP}+){_DATE}$")
+_VISIT = re.compile(rf"{_GAP}+(?:{VISITS})(?={_GAP})", re.IGNORECASE)
 _LEADING = re.compile(
-    rf"^(?:copy of|(?:{_CONTENT}|{_FILLER})+|{VISITS}|{_PART}|{_DATE}|(?:{_SHORT})(?=.[a-z]+\d)){_GAP}+",
+    rf"^(?:copy of|(?:{_CONTENT}|{_FILLER})+|{VISITS}|{_PART}|(?:{_SHORT})(?=.[a-z]+\d)){_GAP}+",
     re.IGNORECASE,
 )
 _FITABASE = re.compile(r"(.+?)_((?:minute[A-Z]|heartrate_|daily[A-Z]|fitbitWear).*)_\d{8}_\d{8}")
@@ -50,10 +51,10 @@ _GROUP = (
 # Digits that number a device or an export, and not its wearer.
 _NO_ONE = re.compile(
     rf"{_SERIAL_NUMBER.pattern}.*|takeout-\d{{8}}T\d{{6}}Z|(?:actigraph|actisleep|w?gt\dx)[a-z\d]*"
-    rf"|(?<![a-z\d])(?:{_GROUP}|{_NOISE})(?![a-z\d])",
+    rf"|(?<![a-z\d])(?:{_GROUP}|{_NOISE}|[tv]\d)(?![a-z\d])",
     re.IGNORECASE,
 )
-_YEAR_SECONDS = 31_556_952
+ANY_YEAR = range(1900, 2100)
 
 
 class Likeness(IntEnum):
@@ -79,17 +80,13 @@ class Clue(NamedTuple):
     def name(self) -> str:
         return f"{self.place.name}/{self.sheet}" if self.sheet else self.place.name
 
-    def labels(self, parts: Sequence[str], measures: Collection[str], first_second: float) -> list[str]:
+    def labels(self, parts: Sequence[str], measures: Collection[str], years: range) -> list[str]:
         """What is left of each part, from the outermost, where anything is."""
         labels = []
         for part in parts:
-            label = bare(
-                re.sub(rf"(?i)^(hr|bpm){_GAP}+", "", part) if {*measures} == {"heart rate"} else part
-            )
-            # 20010314 is no date in a file of 2024.
-            digits = None if label else re.search(r"(?<!\d)(\d{4})\d{4}(?!\d|_\d{8})", part)
-            if digits and int(digits[1]) < 1968 + first_second // _YEAR_SECONDS:
-                label = digits[0]
+            label = bare(part, years)
+            if {*measures} == {"heart rate"}:
+                label = bare(re.sub(rf"(?i)^(hr|bpm){_GAP}+", "", label), years)
             labels.append(part if self.declared and part == self.default else label)
         return list(dict.fromkeys(_valid(label) for label in labels if label))
 
@@ -130,15 +127,19 @@ def check_ids(ids: Sequence[str], name: str) -> None:
 
 
 @functools.lru_cache(4096)
-def bare(part: str) -> str:
-    """A name less the words for its content, its date and its visit."""
+def bare(part: str, years: range = ANY_YEAR) -> str:
+    """A name less the words for its content, its visit and its date. Outside `years` a date is a number."""
+
+    def undated(date: re.Match[str]) -> str:
+        return "" if int(re.findall(r"\d{4}", date[0])[0]) in years else date[0]
+
     label, before = tidy(part), None
-    while label != before and not re.fullmatch(r"(?i)takeout-\d{8}T\d{6}Z", label):
-        before, label = label, _LEADING.sub("", _TRAILING.sub("", label))
-        undated = _TRAILING_DATE.sub("", label)
-        # One ActiGraph is lent to one person after another, and only the date tells their files apart.
-        if not _SERIAL_NUMBER.fullmatch(undated):
-            label = undated
+    # One ActiGraph is lent to one person after another, and only the date tells their files apart.
+    if not _SERIAL_NUMBER.match(label) and not re.fullmatch(r"(?i)takeout-\d{8}T\d{6}Z", label):
+        label = _DATE.sub(undated, re.sub(r"(?<=[a-zA-Z])_\d{8}_\d{8}$", "", label))
+        label = label if label == tidy(part) else label.lstrip(" _.-")
+    while label != before:
+        before, label = label, _VISIT.sub("", _LEADING.sub("", _TRAILING.sub("", label)))
         if (split := re.fullmatch(rf"(.+){_GAP}(\w+)", label)) and OCCASIONS.fullmatch(split[2]):
             label = split[1] if is_plain_id(split[1]) else label
     return label
@@ -158,6 +159,14 @@ def likeness(label: str) -> Likeness:
 def is_plain_id(label: str) -> bool:
     """Sure enough to be taken with no other path to compare."""
     return bool(_SURE_ID.fullmatch(label) or re.fullmatch(r"[A-Z]{1,4}[-_]?\d{2,}|(?!20\d\d$)\d{3,}", label))
+
+
+def may_be_id(label: str) -> bool:
+    """Though every path has it: 7XK3QB or 101-001, but not a folder such as trial2."""
+    coded = label.isupper() or not re.search("[A-Za-z]", label)
+    return likeness(label) >= Likeness.NUMBER and (
+        coded or is_plain_id(_core(label)) or bool(re.search(r"[A-Z]-?\d\d", label))
+    )
 
 
 def id_in_path(parts: Sequence[str]) -> str:

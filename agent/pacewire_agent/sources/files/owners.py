@@ -11,7 +11,7 @@ from dataclasses import dataclass, field
 from itertools import pairwise, permutations
 from typing import TypeVar
 
-from pacewire_agent.errors import InputError
+from pacewire_agent.errors import Advice, InputError
 from pacewire_agent.sources.files import naming
 from pacewire_agent.sources.files.members import path_parts
 from pacewire_agent.sources.files.naming import Clue, Likeness, likeness
@@ -22,12 +22,15 @@ from pacewire_agent.tables.options import ReadOptions
 T = TypeVar("T")
 K = TypeVar("K", bound=Hashable)
 
-_STATE_IT = (
+_STATE_IT = Advice.on(
+    "owners",
     "Say whose they are with --owner FILE=ID, where FILE can be a folder or hold a *, or show where the ID "
-    "stands, as in --owner '{id}/*/steps.csv'. --one-person joins them all."
+    "stands, as in --owner '{id}/*/steps.csv'. --one-person joins them all.",
+    "Say whose each file is.",
 )
 # A folder further above a file than this is the computer's, and not the study's.
 _NEAR_FOLDERS = 3
+_YEAR_SECONDS = 31_556_952
 
 
 class UnclearOwners(InputError):
@@ -80,7 +83,8 @@ def settle_owners(shares: Sequence[Share], options: ReadOptions, report: Report)
         report.owners.setdefault(share.clue.name, []).append(share.participant)
     people = {share.participant for share in guessed}
     if len(people) > 1 and (vague := [s for s in guessed if likeness(s.participant) <= Likeness.WORD]):
-        report.warn(f"Names that do not look like IDs were taken as people: {_shown(vague)}. See --owner.")
+        text = f"Names that do not look like IDs were taken as people: {_shown(vague)}."
+        report.warn(Advice.on("owners", f"{text} --owner overrides it.", text))
 
 
 def _shown(shares: Sequence[Share]) -> str:
@@ -120,9 +124,14 @@ def _parts(share: Share, options: ReadOptions) -> tuple[str, ...]:
     return share.clue.parts[len(root) if share.clue.parts[: len(root)] == root else 0 :]
 
 
+def _years(share: Share, before: int = 0, after: int = 0) -> range:
+    first, last = (1970 + int(second // _YEAR_SECONDS) for second in share.span)
+    return range(first - before, last + after + 1) if any(share.span) else naming.ANY_YEAR
+
+
 def _guess(shares: list[Share], options: ReadOptions, known: set[str]) -> Iterator[Doubt]:
     """Takes each path's likeliest label, of those that not every path has."""
-    trails = {s: s.clue.labels(_parts(s, options), s.measures, s.span[0]) for s in shares}
+    trails = {s: s.clue.labels(_parts(s, options), s.measures, _years(s, 1, 3)) for s in shares}
     common = set.intersection(*map(set, trails.values()))
     differing = {label for trail in trails.values() for label in trail} - common
     best = max(map(likeness, differing), default=Likeness.OCCASION)
@@ -132,8 +141,9 @@ def _guess(shares: list[Share], options: ReadOptions, known: set[str]) -> Iterat
     plain = [
         n for n in near if naming.is_plain_id(n) and (likeness(n) > best or (n.isdecimal() and longest < 3))
     ]
-    numbered = [n for n in near[-1:] if not differing or (n.isdecimal() and best < Likeness.NUMBER)]
-    kept = {*plain[-1:], *numbered}
+    last = [n for n in near if n == trails[shares[0]][-1]]
+    rivals = [n for n in near if naming.may_be_id(n) or (n in last and likeness(n) is Likeness.NUMBER)]
+    kept = {*plain[-1:], *(near[-1:] if not differing else rivals[-1:] if best < Likeness.NUMBER else [])}
     one_default = len({share.clue.default for share in shares}) == 1
     for share, trail in trails.items():
         clue = share.clue
@@ -143,7 +153,10 @@ def _guess(shares: list[Share], options: ReadOptions, known: set[str]) -> Iterat
             for label in trail[-1:]
             if label == naming.bare(clue.place.stem) and naming.is_plain_id(label)
         ]
-        merits = [(n in known or (clue.declared and n == clue.default), likeness(n)) for n in own]
+        merits = [
+            (n in known or (clue.declared and n == clue.default), likeness(n), naming.is_plain_id(n))
+            for n in own
+        ]
         at = merits.index(max(merits)) if own else 0
         share.participant = own[at] if own else clue.default
         share.above, share.below = own[:at], own[at + 1 :]
@@ -153,6 +166,8 @@ def _guess(shares: list[Share], options: ReadOptions, known: set[str]) -> Iterat
             yield "Nothing in a file's path says whose it is.", [share, *shares]
         elif differing and likeness(share.participant) <= Likeness.GROUP and not max(merits)[0]:
             yield f"{share.participant} does not look like a person.", [share, *shares]
+    if differing and all(s.participant.isdecimal() and int(s.participant) in _years(s) for s in shares):
+        yield "The names could be years.", shares
     for label, own_shares in grouped(shares, lambda share: share.participant).items():
         # STEP-01 is a folder's whole name, though it holds a word for a content.
         whole, *others = {share.clue.default for share in own_shares}
