@@ -67,6 +67,7 @@ MINUTE_CHANNELS = {
         headings=(
             "heart_rate", "hr", "bpm", "beats_per_minute", "heart_rate_bpm", "hr_bpm", "pulse", "mean_hr",
             "hr_mean", "avg_hr", "avg_heart_rate", "average_heart_rate", "puls", "herzfrequenz",
+            "heart_rate_value",
         ),
         drifts=True,
     ),
