@@ -44,6 +44,10 @@ _PEAK_HOURS = {
 _CHANNELS = (Channel.STEPS, Channel.HEART_RATE, Channel.METS, Channel.INTENSITY)
 _WALK_CADENCE, _HIGHEST_EVERYDAY_CADENCE = 114, 95
 _SHORTEST_WALK_MINUTES, _REST_MINUTES = 10, 5
+# Real levels wander in spells of weeks and of seasons. These are each kind's days and share of the variance,
+# set so that days a week, a month and two months apart are about as alike as real ones.
+WANDER_SD = 0.28
+_SPELLS = ((60, 0.5), (400, 0.5))
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -67,6 +71,7 @@ class Wearer:
     # Of the logarithm of daily steps.
     noise_sd: float = 0.3
     noise_correlation: float = 0.2
+    wander_sd: float = 0.0  # of the level under that noise, which has long memory
     # A gradual change that is complete after `trend_days`, and a sudden one that lasts.
     trend_percent: float = 0.0
     trend_days: int = 182
@@ -87,7 +92,7 @@ class Wearer:
         return Story.STEADY
 
     def trend(self, day: int) -> float:
-        """The factor on the usual steps, before weekends and noise."""
+        """The factor on the usual steps, before weekends, wander and noise."""
         gradual = math.pow(1 + self.trend_percent / 100, min(day / self.trend_days, 1))
         dropped = self.drop_day is not None and day >= self.drop_day
         return gradual * (1 - self.drop_percent / 100 if dropped else 1)
@@ -119,6 +124,15 @@ class _Plan(NamedTuple):
     off_from_bedtime: bool
 
 
+def wandering_level(rng: np.random.Generator, days: int, sd: float) -> NDArray[np.float64]:
+    """The logarithm of a level with no trend and long memory: a sum of slow AR(1) processes."""
+    lengths, shares = np.array(_SPELLS).T
+    kept, spells = np.exp(-1 / lengths), rng.normal(size=(days, len(_SPELLS)))
+    for day in range(1, days):
+        spells[day] = kept * spells[day - 1] + np.sqrt(1 - kept**2) * spells[day]
+    return np.asarray(sd * (spells * np.sqrt(shares)).sum(axis=1))
+
+
 def simulate(wearer: Wearer, first_date: dt.date, days: int) -> Simulation:
     """Whole days, all finished. Off the wrist the tracker reads as a Fitbit does: no steps and 1 MET."""
     rng = np.random.default_rng(wearer.seed)
@@ -129,9 +143,10 @@ def simulate(wearer: Wearer, first_date: dt.date, days: int) -> Simulation:
     bouts: dict[dt.date, tuple[Bout, ...]] = dict.fromkeys(dates, ())
     patterns: dict[dt.date, DayPattern | None] = dict.fromkeys(dates)
     noise, night_off = rng.normal(), False
+    level = wandering_level(np.random.default_rng([wearer.seed, 1]), days, wearer.wander_sd)
     for day, date in enumerate(dates):
         noise = wearer.noise_correlation * noise + math.sqrt(1 - wearer.noise_correlation**2) * rng.normal()
-        factor = wearer.trend(day) * math.exp(wearer.noise_sd * noise)
+        factor = wearer.trend(day) * math.exp(level[day] + wearer.noise_sd * noise)
         plan = _plan(rng, wearer, date, calendar.clock(date), factor, night_off)
         stopped = wearer.stop_day is not None and day >= wearer.stop_day
         if stopped or rng.random() < wearer.days_off_share or not plan.clock.minutes:
@@ -295,8 +310,9 @@ def _steady_wearer(rng: np.random.Generator, participant: str) -> Wearer:
         weekend_factor=rng.uniform(0.75, 1.15),
         weekday_patterns=mix(1.2, 0.4, 1.2, 1.2),
         weekend_patterns=mix(0.8, 3, 0.8, 0.2),
-        noise_sd=rng.uniform(0.22, 0.36),
+        noise_sd=rng.uniform(0.28, 0.45),
         noise_correlation=rng.uniform(0.05, 0.3),
+        wander_sd=WANDER_SD,
         nights_off_share=rng.beta(0.7, 0.7),
     )
 

@@ -2,18 +2,22 @@
 
 import dataclasses
 import shlex
+from collections.abc import Iterator
 from pathlib import Path
 from typing import TYPE_CHECKING
 
 import click
 
 from pacewire.trends.columns import ERROR_RATE_COLUMNS
+from pacewire_agent.commands.reading import day_table_options
 from pacewire_agent.console import format_option, say
 from pacewire_agent.console.output import write_rows
 from pacewire_agent.errors import AnalysisError
+from pacewire_agent.tables.options import ReadOptions
 
 if TYPE_CHECKING:
-    from pacewire.trends.simulation import Resampled
+    from pacewire.trends.series import Floats
+    from pacewire.trends.yardsticks import Rate
 
 _FEWEST_REAL_DAYS = 28
 
@@ -24,8 +28,10 @@ _FEWEST_REAL_DAYS = 28
     type=click.Path(path_type=Path),
     multiple=True,
     metavar="PATH",
-    help="Daily steps to resample as well, read as by `trend`. Can be repeated.",
+    help="A table of days, a folder of them or a study, read as by `trend`. Can be repeated.",
 )
+@click.option("--value", metavar="COLUMN", help="The column or measure of --data; steps by default.")
+@click.option("--data-only", is_flag=True, help="Leave out the simulated days, which take most of the time.")
 @click.option("--credit", default="", metavar="TEXT", help="Whom the page credits for those data.")
 @click.option(
     "--runs",
@@ -50,30 +56,30 @@ _FEWEST_REAL_DAYS = 28
     help="Also write error-rates.md and error-rates.png here.",
 )
 @format_option
+@day_table_options
 def error_rates(
-    data: tuple[Path, ...], credit: str, runs: int, seed: int, out: Path | None, style: str
+    data: tuple[Path, ...],
+    value: str | None,
+    data_only: bool,
+    credit: str,
+    runs: int,
+    seed: int,
+    out: Path | None,
+    style: str,
+    reading: ReadOptions,
 ) -> None:
-    """Measure the false alarms, power and delay of every trend test and alarm.
+    """Measure how often the alarm and the trend tests are wrong, and what they catch.
 
-    The days are simulated, and drawn at random from any --data. The default takes a few minutes.
+    The alarm is run beside simple rules on any --data in recorded order, and the trend tests on each person's
+    four-week blocks in random order. Simulated days follow. The default takes a few minutes.
     """
-    from pacewire.trends.error_rates import alarm_rates, patx_rates, window_rates
-    from pacewire.trends.simulation import Scenario, Simulated
-
-    real = [_resampled(path) for path in data]
+    if data_only and not data:
+        raise click.UsageError("--data-only needs --data.")
+    real = [(path.resolve().name, _people(path, value, reading)) for path in data]
     if out:
         out.mkdir(parents=True, exist_ok=True)
-    typical = [Simulated(0), Simulated(0.3), Simulated(0.5)]
-    plan: list[tuple[str, list[Scenario]]] = [
-        ("windows", [*typical, *real]),
-        ("alarms", [*real, *typical, Simulated(0.3, 0.4), Simulated(0.5, 0.3)]),
-        ("PATX", [Simulated(0.3)]),
-    ]
-    rates = []
-    for measure, (study, scenarios) in zip((window_rates, alarm_rates, patx_rates), plan, strict=True):
-        for scenario in scenarios:
-            say(f"Measuring {study}: {scenario.name}.")
-            rates += list(measure(scenario, runs, seed))
+    rates = [rate for source, people in real for rate in _real_rates(source, people, runs, seed)]
+    rates += [] if data_only else _simulated_rates(runs, seed)
     if out:
         from pacewire.analyses.daily.error_report import write_report
 
@@ -87,22 +93,62 @@ def error_rates(
             "--out",
             out.name or ".",
         ]
-        words += [word for each in real for word in ("--data", each.source)]
-        write_report(rates, out, shlex.join(words) + " --credit TEXT" * bool(credit), runs, credit)
+        words += [word for source, _ in real for word in ("--data", source)]
+        words += ["--value", value] if value else []
+        words += ["--data-only"] * data_only + ["--credit", "TEXT"] * bool(credit)
+        write_report(rates, out, shlex.join(words), runs, credit)
     write_rows(map(dataclasses.asdict, rates), ERROR_RATE_COLUMNS, style)
 
 
-def _resampled(path: Path) -> "Resampled":
-    from pacewire.analyses.daily.reading import Choices, read_daily
-    from pacewire.trends.simulation import Resampled
+def _people(path: Path, value: str | None, reading: ReadOptions) -> list["Floats"]:
+    import numpy as np
 
-    everybody = read_daily([path], Choices(keep_barely_worn=True)).people.values()
-    people = [series.normal_values[series.normal_values > 0] for series in everybody]
-    if not (people := [days for days in people if len(days) >= _FEWEST_REAL_DAYS]):
+    from pacewire.analyses.daily.reading import Choices, read_daily
+    from pacewire.trends.settings import WORSE_WHEN_HIGHER
+    from pacewire.trends.wear import BARELY_WORN_STEPS
+
+    daily = read_daily([path], Choices(value=value, keep_barely_worn=True, reading=reading))
+    if daily.measure in WORSE_WHEN_HIGHER:
         raise AnalysisError(
-            f"Nobody in {path} has {_FEWEST_REAL_DAYS} days above zero.", "Give longer series."
+            f"The yardsticks are for falls, and {daily.name} is watched for a rise.", "Choose another."
         )
-    return Resampled(path.resolve().name, people)
+    least = BARELY_WORN_STEPS if daily.measure == "steps" else -np.inf
+    everybody = (series.values for series in daily.testable(daily.trends.min_wear_share).values())
+    people = [
+        np.where(days >= least, days, np.nan)
+        for days in everybody
+        if np.sum(days >= least) >= _FEWEST_REAL_DAYS
+    ]
+    if not people:
+        raise AnalysisError(
+            f"Nobody in {path} has {_FEWEST_REAL_DAYS} days that count.", "Give longer series."
+        )
+    return people
+
+
+def _real_rates(source: str, people: list["Floats"], runs: int, seed: int) -> Iterator["Rate"]:
+    from pacewire.trends.error_rates import patx_rates, spell_rates, window_rates
+    from pacewire.trends.simulation import Resampled, ShuffledBlocks
+    from pacewire.trends.yardsticks import budget_rates, recorded_rates
+
+    say(f"Measuring the alarm on {source}.")
+    for measure in (recorded_rates, budget_rates):
+        yield from measure(f"{source}, recorded order", people)
+    say(f"Measuring the trend tests on {source}.")
+    yield from spell_rates(ShuffledBlocks(source, people), runs, seed)
+    yield from patx_rates(ShuffledBlocks(source, people), runs, seed)
+    yield from window_rates(Resampled(source, [days[days == days] for days in people]), runs, seed)
+
+
+def _simulated_rates(runs: int, seed: int) -> Iterator["Rate"]:
+    from pacewire.trends.error_rates import alarm_rates, patx_rates, window_rates
+    from pacewire.trends.simulation import Simulated, Wandering
+
+    say("Measuring on simulated days.")
+    yield from alarm_rates(Wandering(), runs, seed)
+    yield from patx_rates(Simulated(0.3), runs, seed, designs=2)
+    for correlation in (0, 0.3, 0.5):
+        yield from window_rates(Simulated(correlation), runs, seed)
 
 
 COMMANDS = [error_rates]

@@ -65,7 +65,7 @@ def trend(paths: tuple[Path, ...], choices: "Choices", style: str, **given: Any)
     "false_alarms_per_person_year",
     type=Number(LEAST_BUDGET, MOST_BUDGET),
     metavar="N",
-    help="The most false alarms per person-year; 0.5 by default.",
+    help="The most alarms per person-year that no lasting fall follows; 0.5 by default.",
 )
 @click.option(
     "--watch",
@@ -77,7 +77,7 @@ def trend(paths: tuple[Path, ...], choices: "Choices", style: str, **given: Any)
     "--baseline-days",
     type=click.IntRange(56, 365),
     metavar="N",
-    help="The most valid days in the baseline; 140 by default.",
+    help="The days in the baseline, of which the latest count most; 140 by default.",
 )
 @wear_share_option
 @format_option
@@ -85,7 +85,8 @@ def trend(paths: tuple[Path, ...], choices: "Choices", style: str, **given: Any)
 def alarms(paths: tuple[Path, ...], choices: "Choices", style: str, **given: Any) -> None:
     """Find each lasting decline from a person's own baseline, as it would have been seen day by day.
 
-    FILE is as for `trend`. There is one row for each episode, with its onset, its size and its recovery.
+    FILE is as for `trend`. There is one row for each episode, with its onset, its present size and how it
+    closed.
     Zero days are missing unless you give --keep-zeros.
     """
     from pacewire.analyses.trends import find_declines

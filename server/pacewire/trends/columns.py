@@ -142,10 +142,10 @@ AGREEMENT_COLUMNS = {
 }
 
 ERROR_RATE_COLUMNS = {
-    "study": "windows, alarms or patx.",
-    "scenario": "The simulated or resampled days.",
-    "method": "The method.",
+    "study": "alarms, budgets, episodes, spells (windows on days with long memory), patx or windows.",
+    "scenario": "The days: real ones in recorded order, in shuffled blocks or resampled, or simulated.",
+    "method": "The method, budget or window length.",
     "figure": "What was measured.",
     "value": "The result.",
-    "count": "The windows, person-years or series behind it.",
+    "count": "The person-years, alarms, drops, days, windows or series behind it.",
 }

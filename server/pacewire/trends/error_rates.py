@@ -2,40 +2,37 @@
 
 import datetime as dt
 import zlib
-from collections.abc import Callable, Iterator
-from dataclasses import dataclass
+from collections.abc import Iterator
 from functools import partial
 
 import msgspec
 import numpy as np
 
-from pacewire.trends.alarms import FEWEST_DAYS, find_alarms
 from pacewire.trends.patx import label_person
-from pacewire.trends.series import Floats, Integers
+from pacewire.trends.series import Floats
 from pacewire.trends.settings import Method, PatxSettings, Period, TrendSettings
-from pacewire.trends.shewhart import control_chart
 from pacewire.trends.simulation import MONDAY, Scenario
 from pacewire.trends.windows import window_trends
+from pacewire.trends.yardsticks import Figure, percent, recorded_rates
+from pacewire.trends.yardsticks import Rate as Rate
 
 METHODS: tuple[Method, ...] = ("calibrated", "plain", "yue-wang", "lingg")
-KNOWN, ALARM = "true correlation known", "decline alarm"
+KNOWN = "true correlation known"
 FALSE_TRENDS = "false trends %, {days} days, {history}"
 EARLY, LATER = "first 12 weeks", "after 12 weeks"
-POWER, FALSE_LABELS = "power %", "false labels %"
-FALSE_ALARMS, CAUGHT, DELAY = "false alarms per person-year", "caught in 28 days %", "median delay, days"
+POWER, FALSE_LABELS, TESTED = "power %", "false labels %", "tested %"
 _HISTORY_DAYS = 84
-
-
-@dataclass(frozen=True)
-class Rate:
-    """`ERROR_RATE_COLUMNS` describes the fields."""
-
-    study: str
-    scenario: str
-    method: str
-    figure: str
-    value: float | None
-    count: int
+_SUMMER_OFF = PatxSettings(breaks=(Period(start=dt.date(2025, 5, 1), end=dt.date(2025, 7, 31)),))
+# The days from `MONDAY` on, and the settings.
+_DESIGNS = {
+    "two years of 9 months": (634, _SUMMER_OFF),
+    "two years of 9 months, STL": (634, msgspec.structs.replace(_SUMMER_OFF, decomposition="stl")),
+    "3 years": (1092, PatxSettings()),
+    "18 months": (545, PatxSettings()),
+    "12 months": (364, PatxSettings()),
+    "6 months": (182, PatxSettings()),
+    "4 months": (112, PatxSettings()),
+}
 
 
 def _series(scenario: Scenario, days: int, runs: int, seed: int) -> list[Floats]:
@@ -44,9 +41,8 @@ def _series(scenario: Scenario, days: int, runs: int, seed: int) -> list[Floats]
     return [scenario.draw(random, days, run) for run in range(runs)]
 
 
-def _called_percent(p: Floats) -> tuple[float | None, int]:
-    tested = p[~np.isnan(p)]
-    return (100 * float(np.mean(tested < 0.05)) if len(tested) else None), len(tested)
+def _called_percent(p: Floats) -> Figure:
+    return percent((p[~np.isnan(p)] < 0.05).tolist())
 
 
 def window_rates(scenario: Scenario, runs: int, seed: int) -> Iterator[Rate]:
@@ -77,62 +73,50 @@ def window_rates(scenario: Scenario, runs: int, seed: int) -> Iterator[Rate]:
         yield Rate("windows", scenario.name, name, POWER, *_called_percent(found))
 
 
-def _decline_alarms(values: Floats) -> Integers:
-    return np.array([(alarm.date - MONDAY).days for alarm in find_alarms(MONDAY, values)], np.int64)
+def spell_rates(scenario: Scenario, runs: int, seed: int) -> Iterator[Rate]:
+    """The default test's last window in up to a year of days. Power is for a steady fall of 50% within it."""
+    span = next((days for days in (364, 196, 140, 84) if len(_series(scenario, days, 1, seed)[0])), 0)
+    for days in (days for days in (14, 28, 84, 182) if days <= span):
+        # Each series ends on another day of its last block.
+        trendless = [
+            values[: max(span - run % 28, days)]
+            for run, values in enumerate(_series(scenario, span, runs, seed))
+        ]
+        for figure, factor in (("false trends %", 1), (POWER, 0.5)):
+            p = [_last_p(values, days, factor) for values in trendless]
+            yield Rate("spells", scenario.name, f"{days} days", figure, *_called_percent(np.array(p)))
 
 
-def _window_alarms(method: Method, values: Floats) -> Integers:
-    """A falling window raises an alarm, unless one ended the week before."""
-    windows = window_trends(MONDAY, values, TrendSettings(method=method))
-    ends = np.unique(windows.end[windows.direction == "falling"] - np.datetime64(MONDAY)).astype(np.int64)
-    return ends[np.diff(ends, prepend=-99) > 7]
-
-
-def _chart_alarms(values: Floats) -> Integers:
-    chart = control_chart(MONDAY, values)
-    return np.flatnonzero(values < (-np.inf if chart.lower_action is None else chart.lower_action))
+def _last_p(values: Floats, days: int, factor: float) -> float:
+    """1 where a fall was added and a rise is seen."""
+    values = np.concatenate([values[:-days], values[-days:] * np.geomspace(1, factor, days)])
+    found = window_trends(
+        MONDAY, values, TrendSettings(windows=(days,), step_days=max(len(values) - days, 1))
+    )
+    return 1.0 if factor < 1 and found.z[-1] > 0 else float(found.p[-1])
 
 
 def alarm_rates(scenario: Scenario, runs: int, seed: int) -> Iterator[Rate]:
-    """A lasting 40% drop begins after 12 weeks in half of the runs, and after 28 weeks in the others.
-
-    An alarm that was raised by chance and is still open when the drop begins counts as a miss.
-    """
-    trendless = _series(scenario, FEWEST_DAYS + 365, runs, seed)
-    onsets = np.random.default_rng(seed).permutation(np.resize([_HISTORY_DAYS, 196], runs))
-    methods: dict[str, Callable[[Floats], Integers]] = {ALARM: _decline_alarms}
-    methods |= {f"{method} windows": partial(_window_alarms, method) for method in METHODS}
-    for name, alarm_days in (methods | {"Shewhart chart": _chart_alarms}).items():
-        false_alarms, delays = 0, np.full(runs, np.inf)
-        for run, (values, onset) in enumerate(zip(trendless, onsets, strict=True)):
-            false_alarms += len(alarm_days(values))
-            days = alarm_days(np.concatenate([values[:onset], 0.6 * values[onset : onset + 84]]))
-            delays[run] = min(days[days >= onset] - onset + 1, default=np.inf)
-        median = float(np.median(delays))
-        yield Rate("alarms", scenario.name, name, FALSE_ALARMS, false_alarms / runs, runs)
-        yield Rate("alarms", scenario.name, name, CAUGHT, 100 * float(np.mean(delays <= 28)), runs)
-        yield Rate("alarms", scenario.name, name, DELAY, median if np.isfinite(median) else None, runs)
+    """The yardsticks for real days, on a person of two years for every ten runs."""
+    return recorded_rates(scenario.name, _series(scenario, 730, max(runs // 10, 1), seed))
 
 
-def patx_rates(scenario: Scenario, runs: int, seed: int) -> Iterator[Rate]:
-    """Power is for a steady fall of 30% from the first day to the last."""
-    summer = PatxSettings(breaks=(Period(start=dt.date(2025, 5, 1), end=dt.date(2025, 7, 31)),))
-    designs = {
-        "two years of 9 months": (dt.date(2026, 4, 30), summer),
-        "two years of 9 months, STL": (
-            dt.date(2026, 4, 30),
-            msgspec.structs.replace(summer, decomposition="stl"),
-        ),
-        "18 months": (dt.date(2026, 1, 31), PatxSettings()),
-        "6 months": (dt.date(2025, 1, 31), PatxSettings()),
-    }
-    for design, (last, settings) in designs.items():
-        trendless = _series(scenario, (last - MONDAY).days + 1, runs, seed)
-        fall = np.geomspace(1, 0.7, len(trendless[0]))
+def patx_rates(scenario: Scenario, runs: int, seed: int, *, designs: int = len(_DESIGNS)) -> Iterator[Rate]:
+    """The first `designs` that the scenario has days for. Power is for a steady fall of 30% over them all."""
+    for design, (days, settings) in list(_DESIGNS.items())[:designs]:
+        trendless = _series(scenario, days, runs, seed)
+        if not len(trendless[0]):
+            continue
         level = [label_person(MONDAY, values, settings) for values in trendless]
-        falling = [label_person(MONDAY, values * fall, settings) for values in trendless]
-        for name, field in (("valid test", "direction"), ("paper's test", "paper_direction")):
-            wrong = sum(getattr(label, field) in ("rising", "falling") for label in level)
-            found = sum(getattr(label, field) == "falling" for label in falling)
-            yield Rate("patx", design, name, FALSE_LABELS, 100 * wrong / runs, runs)
-            yield Rate("patx", design, name, POWER, 100 * found / runs, runs)
+        falling = [
+            label_person(MONDAY, values * np.geomspace(1, 0.7, days), settings) for values in trendless
+        ]
+        for method, field in (("valid test", "direction"), ("paper's test", "paper_direction")):
+            told, found = ([getattr(label, field) for label in labels] for labels in (level, falling))
+            figures = {
+                TESTED: percent([each != "untested" for each in told]),
+                FALSE_LABELS: percent([each != "none" for each in told if each != "untested"]),
+                POWER: percent([each == "falling" for each in found if each != "untested"]),
+            }
+            for figure, result in figures.items():
+                yield Rate("patx", f"{design}; {scenario.name}", method, figure, *result)

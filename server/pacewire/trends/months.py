@@ -4,6 +4,7 @@ import datetime as dt
 from collections.abc import Iterable
 from dataclasses import dataclass
 
+import msgspec
 import numpy as np
 from numpy.typing import NDArray
 
@@ -50,17 +51,18 @@ def compliant_values(series: DailySeries, settings: PatxSettings) -> Floats:
     return np.where(counted, as_days(series.normal_values), np.nan)
 
 
-def terms_under_way(people: Iterable[DailySeries], settings: PatxSettings) -> tuple[Period, ...]:
-    """Those that had ended, or run four weeks, by anybody's last day. No other can show who complies."""
+def with_terms_under_way(people: Iterable[DailySeries], settings: PatxSettings) -> PatxSettings:
+    """Only a term that had ended, or run four weeks, by anybody's last day can show who complies."""
     ends = (each.first_date + dt.timedelta(len(each.values) - 1) for each in people)
     last = max(ends, default=dt.date.min)
-    return tuple(term for term in settings.terms if min(term.end, term.start + _UNDER_WAY) <= last)
+    terms = tuple(term for term in settings.terms if min(term.end, term.start + _UNDER_WAY) <= last)
+    return msgspec.structs.replace(settings, terms=terms)
 
 
-def least_term_days(dates: Dates, values: Floats, terms: tuple[Period, ...]) -> int:
+def least_term_days(dates: Dates, values: Floats, settings: PatxSettings) -> int:
     """Compliant days in the least compliant term. With no terms, the whole study is one."""
     compliant = dates[~np.isnan(values)]
-    return min((int(_within(compliant, (term,)).sum()) for term in terms), default=len(compliant))
+    return min((int(_within(compliant, (term,)).sum()) for term in settings.terms), default=len(compliant))
 
 
 def monthly_series(dates: Dates, values: Floats, settings: PatxSettings) -> Months:

@@ -23,16 +23,18 @@ from pacewire.trends.months import (
     least_term_days,
     monthly_series,
     seasons_of,
-    terms_under_way,
+    with_terms_under_way,
 )
-from pacewire.trends.series import DailySeries, Floats, as_days, checked
-from pacewire.trends.settings import PatxSettings, Period
+from pacewire.trends.series import DailySeries, Floats, Integers, as_days, checked
+from pacewire.trends.settings import PatxSettings
 from pacewire.trends.single import trend_test
+from pacewire.trends.windows import p_values
 
 # With fewer months, nothing shows how far this person's level wanders with no trend.
 FEWEST_MONTHS = 4
 TOO_SHORT = f"too short to tell a trend from a spell: under {FEWEST_MONTHS} months with a compliant week"
 _FEWEST_DAYS = 28
+_FEWEST_SEASONAL_PAIRS = 8
 _LOESS_SPAN = 2 / 3
 _DEFAULTS = PatxSettings()
 
@@ -59,14 +61,14 @@ class Label:
 def label_person(first_date: dt.date, values: ArrayLike, settings: PatxSettings = _DEFAULTS) -> Label:
     """One person, with no cohort selection. `values` is NaN on every day that is not compliant."""
     series, settings = DailySeries(first_date, as_days(values, first_date)), checked(settings)
-    return _label(series, settings, terms_under_way([series], settings), 0)
+    return _label(series, settings, with_terms_under_way([series], settings), 0)
 
 
 def label_cohort(people: Mapping[str, DailySeries], settings: PatxSettings = _DEFAULTS) -> dict[str, Label]:
     """Everybody's label. Those who are not selected for the cohort are untested, with that reason."""
     settings = checked(settings)
-    terms, needed = terms_under_way(people.values(), settings), days_needed(people, settings)
-    return {participant: _label(series, settings, terms, needed) for participant, series in people.items()}
+    so_far, needed = with_terms_under_way(people.values(), settings), days_needed(people, settings)
+    return {participant: _label(series, settings, so_far, needed) for participant, series in people.items()}
 
 
 def days_needed(people: Mapping[str, DailySeries], settings: PatxSettings) -> int:
@@ -74,10 +76,12 @@ def days_needed(people: Mapping[str, DailySeries], settings: PatxSettings) -> in
 
     The paper takes the cohort's median, leaving out those who dropped out and so have a term of none.
     """
-    terms = terms_under_way(people.values(), settings)
-    if settings.min_compliant_days is not None or not terms:
+    so_far = with_terms_under_way(people.values(), settings)
+    if settings.min_compliant_days is not None or not so_far.terms:
         return settings.min_compliant_days or 0
-    least = [least_term_days(each.dates, compliant_values(each, settings), terms) for each in people.values()]
+    least = [
+        least_term_days(each.dates, compliant_values(each, settings), so_far) for each in people.values()
+    ]
     return int(np.ceil(statistics.median([days for days in least if days] or [1])))
 
 
@@ -94,10 +98,10 @@ def steps_if_too_few(people: Mapping[str, DailySeries], settings: PatxSettings) 
     return msgspec.structs.replace(settings, measure="steps")
 
 
-def _label(series: DailySeries, settings: PatxSettings, terms: tuple[Period, ...], needed: int) -> Label:
+def _label(series: DailySeries, settings: PatxSettings, so_far: PatxSettings, needed: int) -> Label:
     values = compliant_values(series, settings)
     months = monthly_series(series.dates, values, settings)
-    least = least_term_days(series.dates, values, terms)
+    least = least_term_days(series.dates, values, so_far)
     fields: dict[str, Any] = {
         "compliant_days": int(months.compliant_days.sum()),
         "least_term_days": least,
@@ -134,6 +138,32 @@ def _valid_test(
         "slope": float(np.median(slopes)),
         "direction": direction,
     }
+
+
+def seasonal_mann_kendall(values: Floats, seasons: Integers, alpha: float) -> dict[str, Any] | None:
+    """Each month is compared only with the same season of other cycles. None with too few such pairs.
+
+    It takes months to be independent, which real ones are not, so no label rests on it.
+    """
+    slopes: list[float] = []
+    variance = 0.0
+    for season in np.unique(seasons):
+        places = np.flatnonzero((seasons == season) & ~np.isnan(values))
+        slopes += [
+            (values[later] - values[earlier]) / (later - earlier)
+            for earlier, later in combinations(places, 2)
+        ]
+        n, ties = len(places), np.unique(values[places], return_counts=True)[1]
+        variance += (n * (n - 1) * (2 * n + 5) - np.sum(ties * (ties - 1) * (2 * ties + 5))) / 18
+    if len(slopes) < _FEWEST_SEASONAL_PAIRS:
+        return None
+    if variance <= 0:
+        return {"reason": CONSTANT}
+    s = np.sign(slopes).sum()
+    z = float((s - np.sign(s)) / np.sqrt(variance))
+    p = float(p_values(np.array(z), "both"))
+    direction = "none" if p >= alpha else "rising" if z > 0 else "falling"
+    return {"z": z, "p": p, "slope": float(np.median(slopes)), "direction": direction}
 
 
 def smoothed_trend(months: Months, settings: PatxSettings) -> tuple[str, Floats] | None:

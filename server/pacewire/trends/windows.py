@@ -8,12 +8,13 @@ from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
+from scipy.special import ndtr
 
 from pacewire.trends import blocks, calibrated, habits, models
 from pacewire.trends import mann_kendall as mk
 from pacewire.trends.columns import WINDOW_COLUMNS
 from pacewire.trends.series import Floats, Integers, as_days, checked
-from pacewire.trends.settings import TrendSettings
+from pacewire.trends.settings import Sided, TrendSettings
 
 Texts = NDArray[np.object_]
 
@@ -63,6 +64,10 @@ def _listed(column: NDArray[Any]) -> list[Any]:
     if column.dtype.kind == "f":
         column = np.where(np.isnan(column), None, column)  # type: ignore[call-overload]
     return list(column.tolist())
+
+
+def p_values(z: Floats, sided: Sided) -> Floats:
+    return np.asarray(2 * ndtr(-np.abs(z)) if sided == "both" else ndtr(z if sided == "falling" else -z))
 
 
 def window_trends(

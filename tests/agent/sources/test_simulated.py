@@ -8,7 +8,7 @@ from pacewire_agent.measures import summarize
 from pacewire_agent.minutes import MISSING, POSSIBLE_VALUES, Channel
 from pacewire_agent.protocol.records import BoutKind
 from pacewire_agent.protocol.settings import MeasureSettings, Settings
-from pacewire_agent.sources.simulated import DayPattern, Story, Wearer, cohort, simulate
+from pacewire_agent.sources.simulated import DayPattern, Story, Wearer, cohort, simulate, wandering_level
 
 SETTINGS = Settings(measures=MeasureSettings(segments="off"))
 FIRST_DATE = dt.date(2026, 2, 16)  # the cohort's clocks change three weeks later
@@ -61,6 +61,23 @@ def test_the_noise_has_the_spread_and_correlation_asked_for():
     logs = np.log([record.steps for record in records])
     assert logs.std() == pytest.approx(0.3, abs=0.04)
     assert np.corrcoef(logs[1:], logs[:-1])[0, 1] == pytest.approx(0.5, abs=0.12)
+
+
+def test_a_cohort_has_the_long_memory_of_real_days():
+    found = []
+    for wearer in cohort(60):
+        random = np.random.default_rng(wearer.seed)
+        logs = wandering_level(random, 1000, wearer.wander_sd) + random.normal(0, wearer.noise_sd, 1000)
+        found.append([np.corrcoef(logs[lag:], logs[:-lag])[0, 1] for lag in (7, 28, 56)])
+    assert np.median(found, axis=0) == pytest.approx([0.28, 0.22, 0.12], abs=0.05)
+
+
+def test_the_steps_follow_the_wandering_level():
+    wearer = Wearer(noise_sd=0, wander_sd=0.3, weekend_factor=1, days_off_share=0)
+    level = wandering_level(np.random.default_rng([0, 1]), 30, 0.3)
+    assert [record.steps for record in measured(wearer, 30)[1]] == pytest.approx(
+        8000 * np.exp(level), rel=0.1
+    )
 
 
 def test_day_patterns_show_in_the_activity_midday():

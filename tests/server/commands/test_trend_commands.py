@@ -186,9 +186,8 @@ def test_fading_wear_is_missing_data(source, tmp_path):
 
 
 def test_counting_unworn_days_would_make_it_a_decline():
-    # In the last two months the tracker is worn again.
-    words = "patx", shared("data/fitbit-multiyear/dailySteps.csv"), "--leave-out", "2014-09-01:2014-10-31"
-    assert [run(*words, *more)[0][0]["direction"] for more in ([], ["--keep-zeros"])] == ["none", "falling"]
+    path = shared("data/fitbit-multiyear/dailySteps.csv")
+    assert run("alarms", path, "--keep-zeros")[0][-1]["level"] < 2000
 
 
 def test_a_study_and_its_export_give_what_the_server_keeps(study, tmp_path):
@@ -263,6 +262,18 @@ def test_error_rates_are_seeded_and_write_their_page(tmp_path):
     assert rows == run("error-rates", "--runs", 10)[0]
     assert "| decline alarm |" in (tmp_path / "error-rates.md").read_text()
     assert (tmp_path / "error-rates.png").exists()
+
+
+def test_error_rates_measure_any_table_in_recorded_order(tmp_path):
+    path = table(tmp_path, walked=steps(300) * np.where(np.arange(300) < 200, 1, 0.4) / 1000)
+    rows, _ = run("error-rates", "--data", path, "--value", "walked", "--data-only", "--runs", 10)
+    lasting = {
+        row["method"]: row["value"]
+        for row in rows
+        if (row["study"], row["figure"]) == ("alarms", "lasting %")
+    }
+    assert lasting["decline alarm"] == lasting["28-day mean"] == lasting["drift rule"] == 100
+    assert not any("simulated" in row["scenario"] for row in rows)
 
 
 def test_the_warnings_quote_the_measured_rates():

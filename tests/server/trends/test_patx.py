@@ -10,6 +10,7 @@ from pacewire.trends import DailySeries, PatxSettings, Period, label_cohort, lab
 from pacewire.trends import error_rates as er
 from pacewire.trends.compliance import compliance_check, wear_sweep
 from pacewire.trends.months import compliant_values, monthly_series
+from pacewire.trends.patx import seasonal_mann_kendall
 from pacewire.trends.simulation import Simulated
 from pacewire.trends.validations import compare_fillers, compare_with_device, removed_blocks
 
@@ -42,6 +43,8 @@ def test_both_labels_agree_with_other_programs():
     label = label_person(FIRST, series.values, PAPER)
     assert (label.test, label.smoother) == ("seasonal", "classical")
     assert label.slope * 9 == pytest.approx(pymannkendall.seasonal_test(months, period=9).slope)
+    seasonal = seasonal_mann_kendall(months, np.arange(18) % 9, 0.05)
+    assert seasonal["p"] == pytest.approx(pymannkendall.seasonal_test(months, period=9).p)
     trend = seasonal_decompose(months, period=9).trend
     assert label.paper_p == pytest.approx(pymannkendall.original_test(trend[~np.isnan(trend)]).p)
 
@@ -94,7 +97,9 @@ def test_too_few_days_are_untested(values):
 
 
 def test_only_the_valid_test_holds_its_error_rate():
-    false_labels = [rate for rate in er.patx_rates(Simulated(0.3), 60, 1) if rate.figure == er.FALSE_LABELS]
+    false_labels = [
+        rate for rate in er.patx_rates(Simulated(0.3), 60, 1, designs=2) if rate.figure == er.FALSE_LABELS
+    ]
     assert np.mean([rate.value for rate in false_labels if rate.method == "valid test"]) < 9
     assert min(rate.value for rate in false_labels[:6] if rate.method == "paper's test") > 30
 

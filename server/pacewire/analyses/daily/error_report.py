@@ -1,131 +1,110 @@
 """Measured error rates as the tables and the figure of docs/error-rates.md."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Sequence
 from pathlib import Path
 
 from matplotlib.figure import Figure
 
-from pacewire.trends import error_rates as er
-from pacewire.trends.error_rates import Rate
-from pacewire.trends.settings import TrendSettings
+from pacewire.trends.yardsticks import ALARM, CAUGHT, LASTING, RATE, Rate
 
-_COLOURS = {"calibrated": "#0b6e4f", "plain": "#3b6fb6", "yue-wang": "#d98e04", "lingg": "#b3261e"}
-_PAGE = """# Error rates of the trend tests and the alarm
+_PAGE = """# Error rates of the alarm and the trend tests
 
 Written by `{command}`.
-The methods are described in [trends.md](trends.md) and [patx.md](patx.md).
-
-![False trends, power, false alarms and delay of each method](error-rates.png)
-
-Simulated days are log-normal with lag-1 correlation r and that SD of log steps. They are 20% lower at
-weekends, tied by rounding to 100 steps, and 15% are missing. Resampled days are real ones above zero, drawn
-at random from each person's own series, for everyone with 28 or more. Each scenario has {runs:,} series.
+Give `--data` your own table to measure them there. The methods are in [trends.md](trends.md) and
+[patx.md](patx.md). Days under 500 steps are missing. A dash means that there was nothing to count.
 {credit}
-## Windows
+![The alarm beside simple rules](error-rates.png)
 
-Two-sided tests at 0.05. False trends are given for windows of 14 / 21 / 28 days. Power is for a steady fall
-of 60% over 28 days after 12 level weeks; it means little for a method that does not hold 5%.
+## The alarm
 
-{windows}
+Real days are taken in the order lived. Shuffled days have no spells, and flatter every rule.
 
-## Alarms
-
-A lasting 40% drop begins after 12 or 28 weeks. The decline alarm has its default budget of 0.5. A chance
-alarm that is still open when the drop begins counts as a miss. Windows raise an alarm when one is falling
-and none was the week before, and the chart when a day is below its lower action limit. A dash means a delay
-of over 12 weeks.
+| Figure | Definition |
+| --- | --- |
+| Person-years | Counted days, leaving out each person's first 28 |
+| Lasting | The median of the 56 days after the alarm is at most 80% of that of the 84 days that end 28 \
+days before it. Judged where those have 28 and 14 counted days. The other alarms are false |
+| Caught | From every 23rd day with 70% counted in the 84 before and the 28 after, the days are cut by 40% \
+(or 25%). Caught is a new alarm in those 28 days. The delay is that of the 40% drops caught |
+| 28-day mean | It is 27% under that of the 84 days before |
+| Drift rule | The 21-day mean is 2.84 standard errors under those 84, allowing a drift of 10% |
+| Calibrated windows | A 28-day window is falling, and the last was not |
+| Shewhart chart | A day is under the lower action limit |
 
 {alarms}
 
-## PATX
+The budget is the false alarms allowed in a person-year. A few years of days cannot test a small one.
 
-Simulated days with r 0.3. Power is for a steady fall of 30% over the whole study.
+{budgets}
+
+A fall looks largest on the day that it raises an alarm, and its size is then kept up to date.
+
+{episodes}
+
+## Trends over months
+
+Days with no trend are a person's own 28-day blocks in random order, or are simulated with a lag-1
+correlation r and no longer memory. Tests are two-sided at 0.05, on {runs:,} series. Power is for a steady
+fall of 50% over the window, or of 30% over the study. Short windows find the steps between blocks, which are
+real changes of level.
+
+{spells}
 
 {patx}
+
+## Short windows
+
+Here days have no long memory. Simulated ones are log-normal with that r and SD of log steps, 20% lower at
+weekends, tied by rounding to 100 steps, and 15% are missing. Resampled ones are drawn at random from one
+person's own. Power is for a steady fall of 60% over 28 days after 12 level weeks, and means little for a
+method that does not hold 5%.
+
+{windows}
 """
+_METHOD_HEADINGS = {"budgets": "Budget", "spells": "Window"}
+_STUDIES = ("alarms", "budgets", "episodes", "spells", "patx", "windows")
 
 
-class _Rates:
-    def __init__(self, rates: Iterable[Rate], study: str) -> None:
-        self._values = {(r.scenario, r.method, r.figure): r.value for r in rates if r.study == study}
-        self.scenarios = list(dict.fromkeys(key[0] for key in self._values))
-        self.methods = list(dict.fromkeys(key[1] for key in self._values))
-
-    def of(self, method: str, figure: str) -> list[float]:
-        values = (self._values[scenario, method, figure] for scenario in self.scenarios)
-        return [float("nan") if value is None else value for value in values]
-
-    def table(self, headings: dict[str, tuple[Sequence[str], int]]) -> str:
-        """Each heading names the figures in its cells, and their decimals."""
-        lines = [["Days", "Method", *headings], ["---"] * (2 + len(headings))]
-        for scenario in self.scenarios:
-            for method in self.methods:
-                cells = [
-                    " / ".join(_shown(self._values[scenario, method, figure], decimals) for figure in figures)
-                    for figures, decimals in headings.values()
-                ]
-                lines.append([scenario if method == self.methods[0] else "", method, *cells])
-        return "\n".join(f"| {' | '.join(line)} |" for line in lines)
-
-
-def _shown(value: float | None, decimals: int) -> str:
-    return "-" if value is None else f"{value:.{decimals}f}"
+def _table(rates: Sequence[Rate], study: str) -> str:
+    """A row for each scenario and method. Figures that differ only in their window length share a cell."""
+    rows: dict[tuple[str, str], dict[str, list[str]]] = {}
+    for rate in (rate for rate in rates if rate.study == study):
+        parts = rate.figure.split(", ")
+        heading = f"{parts[0]}, {parts[2]} (14 / 21 / 28 days)" if len(parts) == 3 else rate.figure
+        decimals = 2 if "person-year" in heading else 1 if "%" in heading else 0
+        shown = "-" if rate.value is None else f"{rate.value:.{decimals}f}"
+        if rate.figure in (LASTING, CAUGHT) and rate.count and study == "alarms":
+            shown += f" of {rate.count:,}"
+        rows.setdefault((rate.scenario, rate.method), {}).setdefault(heading, []).append(shown)
+    headings = list(dict.fromkeys(heading for cells in rows.values() for heading in cells))
+    lines = [["Days", _METHOD_HEADINGS.get(study, "Method"), *map(str.capitalize, headings)]]
+    lines.append(["---"] * len(lines[0]))
+    last = None
+    for (scenario, method), cells in rows.items():
+        lines.append([scenario * (scenario != last), method, *(" / ".join(cells[name]) for name in headings)])
+        last = scenario
+    return "\n".join(f"| {' | '.join(line)} |" for line in lines) if rows else "Not measured."
 
 
 def write_report(rates: Sequence[Rate], folder: Path, command: str, runs: int, credit: str) -> None:
-    windows, alarms, patx = (_Rates(rates, study) for study in ("windows", "alarms", "patx"))
-    false_trends: dict[str, tuple[Sequence[str], int]] = {
-        f"False trends %, {history}": (
-            [er.FALSE_TRENDS.format(days=days, history=history) for days in TrendSettings().windows],
-            1,
-        )
-        for history in (er.EARLY, er.LATER)
-    }
-    alarm_figures = {er.FALSE_ALARMS: 2, er.CAUGHT: 1, er.DELAY: 0}
-    page = _PAGE.format(
-        command=command,
-        runs=runs,
-        credit=f"\nData: {credit}\n" if credit else "",
-        windows=windows.table(false_trends | {"Power %": ([er.POWER], 1)}),
-        alarms=alarms.table({name.capitalize(): ([name], places) for name, places in alarm_figures.items()}),
-        patx=patx.table({name.capitalize(): ([name], 1) for name in (er.FALSE_LABELS, er.POWER)}),
-    )
+    tables = {study: _table(rates, study) for study in _STUDIES}
+    page = _PAGE.format(command=command, runs=runs, credit=f"\nData: {credit}\n" if credit else "", **tables)
     (folder / "error-rates.md").write_text(page, encoding="utf-8")
-    _figure(windows, alarms).savefig(folder / "error-rates.png", dpi=100, metadata={"Software": None})
+    _figure(rates).savefig(folder / "error-rates.png", dpi=100, metadata={"Software": None})
 
 
-def _figure(windows: _Rates, alarms: _Rates) -> Figure:
-    figure = Figure(figsize=(12, 7.5), layout="constrained")
-    grid = figure.add_gridspec(2)
-    upper, lower = figure.add_subfigure(grid[0]), figure.add_subfigure(grid[1])
-    later = er.FALSE_TRENDS.format(days=28, history=er.LATER)
-    rows = (
-        (upper, windows, {later: 5.0, er.POWER: None}),
-        (lower, alarms, {er.FALSE_ALARMS: 0.5, er.CAUGHT: 85.0, er.DELAY: None}),
-    )
-    for row, rates, aims in rows:
-        panels = row.subplots(1, len(aims), sharey=True)
-        for axes, (name, aim) in zip(panels, aims.items(), strict=True):
-            for place, method in enumerate(rates.methods):
-                heights = [index + 0.12 * (place - 2) for index in range(len(rates.scenarios))]
-                colour = _COLOURS.get(
-                    method.removesuffix(" windows"), "black" if method == er.ALARM else "0.6"
-                )
-                axes.plot(
-                    rates.of(method, name),
-                    heights,
-                    "osD^vP"[place],
-                    color=colour,
-                    label=method,
-                    clip_on=False,
-                )
-            if aim is not None:
-                axes.axvline(aim, color="0.4", linestyle=":", linewidth=1)
-            axes.set_xlabel(name.capitalize())
-            axes.set_xlim(left=0)
-            for index in range(0, len(rates.scenarios), 2):
-                axes.axhspan(index - 0.5, index + 0.5, color="0.95", zorder=0)
-        panels[0].set_yticks(range(len(rates.scenarios)), rates.scenarios, parse_math=False)
-        panels[0].set_ylim(len(rates.scenarios) - 0.5, -0.5)
-        row.legend(*panels[0].get_legend_handles_labels(), loc="outside upper right", ncols=6, frameon=False)
+def _figure(rates: Sequence[Rate]) -> Figure:
+    """The first scenario's alarms."""
+    rates = [rate for rate in rates if rate.study == "alarms"]
+    figure = Figure(figsize=(10, 2.6), layout="constrained")
+    figure.suptitle(rates[0].scenario, parse_math=False)
+    for axes, name in zip(figure.subplots(1, 3, sharey=True), (RATE, LASTING, CAUGHT), strict=True):
+        own = [rate for rate in reversed(rates) if (rate.scenario, rate.figure) == (rates[0].scenario, name)]
+        colours = ["#0b6e4f" if rate.method == ALARM else "0.7" for rate in own]
+        bars = axes.barh([rate.method for rate in own], [rate.value or 0 for rate in own], color=colours)
+        decimals = 2 if name == RATE else 0
+        axes.bar_label(bars, ["-" if r.value is None else f"{r.value:.{decimals}f}" for r in own], padding=3)
+        axes.set_xlabel(f"40% drops {name}" if name == CAUGHT else name.capitalize())
+        axes.margins(x=0.15)
+        axes.spines[["top", "right"]].set_visible(False)
     return figure
