@@ -7,7 +7,7 @@ import shutil
 import subprocess
 import tempfile
 from contextlib import ExitStack, contextmanager
-from functools import cache
+from functools import cache, partial
 from pathlib import Path
 
 import pytest
@@ -17,8 +17,8 @@ from tests.support import free_port, program
 
 
 @contextmanager
-def postgresql_server():
-    """Yields the URL of its first database."""
+def postgresql_server(controls=None):
+    """Yields the URL of its first database. The dict `controls` gets functions that stop and start it."""
     pytest.importorskip("psycopg")
     versions = sorted(map(str, Path("/usr/lib/postgresql").glob("*/bin")), reverse=True)
     initdb, pg_ctl, port = program("initdb", *versions), program("pg_ctl", *versions), free_port()
@@ -32,11 +32,15 @@ def postgresql_server():
 
         run(initdb, "-D", "data", "-U", "tester", "--auth=trust", "--no-sync", "-E", "UTF8", "--no-locale")
         options = f"-p {port} -c listen_addresses=127.0.0.1 -c unix_socket_directories='' -c fsync=off"
-        run(pg_ctl, "-D", "data", "-l", "log", "-o", options, "-w", "start")
+        start = partial(run, pg_ctl, "-D", "data", "-l", "log", "-o", options, "-w", "start")
+        stop = partial(run, pg_ctl, "-D", "data", "-m", "immediate", "-w", "stop")
+        if controls is not None:
+            controls.update(start=start, stop=stop)
+        start()
         try:
             yield f"postgresql://tester@127.0.0.1:{port}/postgres"
         finally:
-            run(pg_ctl, "-D", "data", "-m", "immediate", "-w", "stop")
+            stop()
 
 
 @cache

@@ -51,10 +51,14 @@ class Inbox:
                 self._waiting_bytes += _cost(allowed)
                 self._changed.notify()
 
-    def take(self) -> list[Arrival]:
-        """Wait for the next batch. It is empty once the inbox is closed."""
+    @property
+    def closed(self) -> bool:
+        return self._closed
+
+    def take(self, timeout_seconds: float | None = None) -> list[Arrival]:
+        """Wait for the next batch. It is empty once the inbox is closed, or the time is up."""
         with self._changed:
-            self._changed.wait_for(lambda: self._queues or self._closed)
+            self._changed.wait_for(lambda: self._queues or self._closed, timeout_seconds)
             batch, size = [], 0
             while self._queues and size < _BATCH_BYTES and not self._closed:
                 login = next(iter(self._queues))

@@ -11,13 +11,16 @@ from pacewire.backups import back_up
 from pacewire.ingest import worker
 from pacewire.participants.remote import change_settings
 from pacewire.serving import serving
+from pacewire.study import Study, create_study
 from pacewire.study.certificates import Certificates
 from pacewire.web.health import METRICS
 from pacewire_agent.errors import InputError, StoreError
 from pacewire_agent.uplink import Uplink
 from pacewire_agent.uplink.exchange import Exchange
+from tests.postgresql import postgresql_server
 from tests.servers import served
 from tests.studies import ACTOR, Pi, eventually, make_study
+from tests.support import free_port
 
 
 def get(server, path, **options):
@@ -53,6 +56,25 @@ def test_health_fails_while_nothing_can_be_stored(study, monkeypatch):
         Exchange(uplink, 1).ping()
         eventually(lambda: get(server, "healthz").status_code == 200)
         uplink.close()
+
+
+@pytest.mark.slow
+def test_health_returns_with_postgresql_though_no_pi_calls_again(tmp_path):
+    controls = {}
+    with postgresql_server(controls) as url:
+        create_study(tmp_path / "study", database=url, mqtt_port=free_port(), web_port=free_port())
+        with Study.open(tmp_path / "study") as study, serving(study, jobs=False) as server:
+            uplink = Uplink(Pi(study, "P1").enrolment.broker)
+            uplink.connect()
+            controls["stop"]()
+            try:
+                uplink.send(b"anything")
+                eventually(server.failing.is_set)
+                uplink.close()
+                assert get(server, "healthz").status_code == 503
+            finally:
+                controls["start"]()
+            eventually(lambda: get(server, "healthz").status_code == 200)
 
 
 def test_health_fails_while_the_broker_is_away(tmp_path, monkeypatch):
