@@ -55,6 +55,10 @@ participants = Table(
     Column("withdrawal_reason", Text),
     Column("planned_end_date", Date),  # what `end_date` was before they withdrew
     Column("site", Text),
+    # [[null, first zone], [date, zone], ...] once they have changed zone. `timezone` is then today's.
+    Column("zones", JSON(none_as_null=True)),
+    Column("refill_through", Date),  # days up to this one may have been lost in a restore
+    Column("two_pis_at", UtcTime),  # set until it has been said whose days are whose
     # Trends, alarms and the summary are stale while `analysed` is behind `changes`.
     Column("changes", BigInteger, nullable=False, default=1),
     Column("analysed", BigInteger, nullable=False, default=0),
@@ -86,6 +90,8 @@ devices = Table(
     Column("battery_percent", Integer),
     Column("settings_version", BigInteger),
     Column("wiped", Boolean),  # true only if a backup from before the person's erasure was restored
+    Column("address", Text),  # where it last said that it reaches the study, as host:port
+    Column("carried_from", UtcTime),  # when its last status was written, if that came on a stick
     sqlite_autoincrement=True,
 )
 
@@ -101,6 +107,13 @@ stores = Table(
     # The highest totals its statuses have given.
     Column("uplink_bytes", BigInteger, nullable=False, default=0),
     Column("source_bytes", BigInteger, nullable=False, default=0),
+    Column("clashed", Boolean, nullable=False, server_default=false()),  # in use beside another of its Pi's
+    Column("verdict", Text),  # whose its days are, as a `sources.Verdict`
+    Column("given_to", Integer),  # that other participant, who may have been erased since
+    Column("given_from", Date),  # earlier days stay with the owner
+    Column("settings_offered", Integer),  # of that other participant's
+    Column("parcel", BigInteger),  # the number of the last one carried from it
+    Column("parcel_answer", LargeBinary),
     UniqueConstraint("device_id", "store_id"),
     sqlite_autoincrement=True,
 )
@@ -241,6 +254,9 @@ erasures = Table(
     Column("login", Text, unique=True),  # null for a person with no Pi
     Column("password_hash", Text),
     Column("wiped_at", UtcTime),
+    Column("pis", Integer, nullable=False, server_default="1"),  # how many are known to share the login
+    Column("stores", Integer, nullable=False, server_default="1"),  # how many might
+    Column("told", JSON(none_as_null=True)),  # the IDs of the stores that have been told to wipe
 )
 
 rejected = Table(
