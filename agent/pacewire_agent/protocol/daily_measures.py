@@ -125,7 +125,7 @@ _MEASURES = (
         zero=Zero.IMPOSSIBLE,
         worse=Worse.HIGHER,
         subject="Resting heart rate",
-        aliases=("resting_heart_rate", "rhr", "rest_hr", "resting_pulse"),
+        aliases=("resting_heart_rate", "rhr", "rest_hr", "resting_pulse", "heartrate_daily_restinghr"),
         depends_on_wear=False,
         smoothed=True,
         loinc=Loinc(
@@ -133,6 +133,7 @@ _MEASURES = (
             "Resting heart rate",
             "beats/min",
             "/min",
+            vital_sign="8867-4",
             method=lambda day: "Estimated from the minutes" if day.resting_hr_estimated else None,
         ),
     ),

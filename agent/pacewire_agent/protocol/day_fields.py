@@ -42,6 +42,7 @@ class Loinc:
     unit: str
     ucum: str
     method: Callable[[DayRecord], str | None] = lambda _: None
+    vital_sign: str | None = None  # the general code that FHIR's vital-signs profile asks for beside it
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -14,6 +14,7 @@ import msgspec
 
 from pacewire.exports.chunks import batches
 from pacewire.exports.diaries import Diary
+from pacewire.store.sources import TWO_PIS
 from pacewire.study import Study
 from pacewire_agent.protocol.day_fields import Loinc
 from pacewire_agent.protocol.day_rows import DAY_FIELDS, wall_time
@@ -23,6 +24,7 @@ Resource = dict[str, Any]
 
 _LOINC = "http://loinc.org"
 _UCUM = "http://unitsofmeasure.org"
+_CATEGORY_CODES = "http://terminology.hl7.org/CodeSystem/observation-category"
 _GUIDE_CODES = "http://hl7.org/fhir/us/physical-activity/CodeSystem/pa-temporary-codes"
 _TEST_DATA = {"security": [{"system": "http://terminology.hl7.org/CodeSystem/v3-ActReason", "code": "HTEST"}]}
 _BUNDLE_START = b'{"resourceType":"Bundle","type":"transaction"'
@@ -33,10 +35,8 @@ def _concept(system: str, code: str) -> Resource:
     return {"coding": [{"system": system, "code": code}]}
 
 
-_CATEGORIES = [
-    _concept("http://terminology.hl7.org/CodeSystem/observation-category", "activity"),
-    _concept(_GUIDE_CODES, "PhysicalActivity"),
-]
+_CATEGORIES = [_concept(_CATEGORY_CODES, "activity"), _concept(_GUIDE_CODES, "PhysicalActivity")]
+_VITAL_CATEGORIES = [*_CATEGORIES, _concept(_CATEGORY_CODES, "vital-signs")]
 _WEAR = _concept(_GUIDE_CODES, "DeviceActivePercentage")
 _DAILY = [(field, field.loinc) for field in DAY_FIELDS.values() if field.loinc]
 _BOUT = Loinc("55411-3", "Duration of one bout of activity", "min", "min")
@@ -92,13 +92,14 @@ class _Person:
             yield from map(self._bout, _whole_bouts(self._diary.records))
 
     def _observation(self, measure: Loinc, key: str, value: float) -> Resource:
+        codings = [{"system": _LOINC, "code": code} for code in (measure.code, measure.vital_sign) if code]
         return {
             "resourceType": "Observation",
             "id": str(uuid.uuid5(self._id, f"{measure.code} {key}")),
             **self._common,
             "status": "final",
-            "category": _CATEGORIES,
-            "code": _concept(_LOINC, measure.code) | {"text": measure.text},
+            "category": _VITAL_CATEGORIES if measure.vital_sign else _CATEGORIES,
+            "code": {"coding": codings, "text": measure.text},
             "subject": self._subject,
             "valueQuantity": _quantity(value, measure.unit, measure.ucum),
         }
@@ -109,8 +110,15 @@ class _Person:
             "effectiveDateTime": date,
             "component": [{"code": _WEAR, "valueQuantity": _quantity(worn, "%", "%")}],
         }
+        if source := self._diary.sources.get(record.date):
+            shared["device"] = {"display": source}
         if mark := self._diary.marks.get(record.date):
-            shared["note"] = [{"text": f"The study marked this day: {mark}."}]
+            note = {"text": f"The study marked this day: {mark}."}
+            if marker := self._diary.markers.get(record.date):
+                note |= {"authorString": marker[0], "time": marker[1].isoformat(timespec="seconds")}
+            shared["note"] = [note]
+        if mark == TWO_PIS:  # it may be somebody else's
+            shared["status"] = "preliminary"
         for field, loinc in _DAILY:
             if (value := field.of(record)) is not None:
                 method = {"method": {"text": text}} if (text := loinc.method(record)) else {}

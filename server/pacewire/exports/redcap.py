@@ -35,6 +35,7 @@ _ABOUT_THE_DAY = (
     "valid",
     "settings_version",
     "marked",
+    "source",
 )
 _INCOMPLETE, _COMPLETE = 0, 2
 _NAME = re.compile(r"[a-z][a-z0-9_]{0,99}")
@@ -99,13 +100,18 @@ def _columns(tables: Collection[str], record_field: str, event: str | None) -> l
     return [record_field, *columns]
 
 
+def record_name(participant: str) -> str:
+    """REDCap refuses a plus sign. No study ID has brackets, so no two people get one name."""
+    return participant.replace("+", "(plus)")
+
+
 def redcap_chunks(
     diaries: Iterable[Diary], tables: Collection[str], record_field: str, event: str | None
 ) -> Iterator[bytes]:
     columns = _columns(tables, record_field, event)
     blank = dict.fromkeys(columns) | {"redcap_event_name": event}
     rows = (
-        blank | {record_field: diary.participant} | form
+        blank | {record_field: record_name(diary.participant)} | form
         for diary in diaries
         for table in tables
         for form in (_days(diary) if table == "days" else _bouts(diary))
@@ -123,6 +129,7 @@ def _days(diary: Diary) -> Iterator[dict[str, Any]]:
     """The instance is the day of the study, so a second import updates the first."""
     for record in diary.records:
         row = day_row(diary.participant, record) | {"marked": diary.marks.get(record.date)}
+        row["source"] = diary.sources.get(record.date)
         if not (record.finished and record.wear_minutes):
             wear = ("wear_rule", "wear_minutes") if record.finished else ()
             row = {name: row[name] for name in (*_ABOUT_THE_DAY, *wear)}

@@ -1,3 +1,4 @@
+import datetime as dt
 import json
 
 import pytest
@@ -40,13 +41,34 @@ def test_a_day_is_coded_as_the_guide_asks(study):
     ] == [("41950-7", 8412, "/d"), ("101689-8", 30, "min"), ("101690-6", 10, "min"), ("40443-4", 61, "/min")]
     for found in observations:
         assert found["subject"]["reference"] == f"urn:uuid:{patient['id']}"
-        assert [kind["coding"][0]["code"] for kind in found["category"]] == ["activity", "PhysicalActivity"]
+        vital = ["vital-signs"] if found is observations[-1] else []
+        assert [kind["coding"][0]["code"] for kind in found["category"]] == [
+            "activity",
+            "PhysicalActivity",
+            *vital,
+        ]
+        assert found["device"] == {"display": "import"}
         assert (found["effectiveDateTime"], found["component"][0]["valueQuantity"]["value"]) == (
             "2024-01-01",
             62.5,
         )
         assert "ill" in found["note"][0]["text"]
     assert "Estimated" in observations[-1]["method"]["text"]
+    assert [coding["code"] for coding in observations[-1]["code"]["coding"]] == ["40443-4", "8867-4"]
+
+
+@pytest.mark.parametrize("by_first_release", [False, True])
+def test_a_marked_days_note_says_who_marked_it_and_when(study, by_first_release):
+    fill(study, {"P1": [day(0), day(1)]})
+    before = dt.datetime.now(dt.UTC).replace(microsecond=0)
+    mark_days(study, "P1", MONDAY, day(1).date, "ill", actor="first")
+    mark_days(study, "P1", MONDAY, MONDAY, "holiday", actor="second")
+    if by_first_release:
+        with study.store.writing() as db:
+            db.exec_driver_sql("UPDATE marks SET author = NULL, written_at = NULL")
+    notes = [found["note"][0] for found in coded(study, "41950-7")]
+    assert [note["authorString"] for note in notes] == ["second", "first"]
+    assert all(before <= dt.datetime.fromisoformat(note["time"]) <= dt.datetime.now(dt.UTC) for note in notes)
 
 
 def test_only_a_measured_zero_is_a_zero(study):

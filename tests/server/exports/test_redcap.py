@@ -101,3 +101,8 @@ def test_a_bad_request_is_refused_before_the_first_byte(study, options):
     with pytest.raises(InputError):
         download(study, "redcap", actor=ACTOR, **options)
     assert exported(study, "audit") == []
+
+
+def test_a_plus_sign_leaves_the_record_name_and_no_two_people_meet(study):
+    fill(study, {name: [day(0)] for name in ("A+1", "A_1", "A 1", "Aplus1")})
+    assert {row["record_id"] for row in read(study)} == {"A(plus)1", "A_1", "A 1", "Aplus1"}
