@@ -15,18 +15,21 @@ from pacewire_agent.measures.stream import OpenDay, State, Yesterday
 from pacewire_agent.minutes import MISSING, Channel, Values
 from pacewire_agent.protocol.records import HOURS, DayClock, LevelSource
 
-# A day's levels have one source if the others gave at most this share of them.
-_STRAY_LEVELS = 0.01
+# A day's levels have one source if the others gave no more of its active minutes than either of these.
+_STRAY_MINUTES, _STRAY_SHARE = 5, 0.05
+_SOURCES = (*LEVEL_SOURCES, LevelSource.STEPS)
+_BY_STEPS = len(LEVEL_SOURCES)
 
-# The tallies begin with the waking minutes at each level, and end with the worn minutes from each source.
-_UNWORN, _WORN_AWAKE, _STILL_BY_STEPS, _MOVING_BY_STEPS, _FROM_SOURCE = range(4, 9)
+# The tallies begin with the waking minutes at each level, and end with two for each source.
+_UNWORN, _WORN_AWAKE, _WORN_FROM = range(4, 7)
+_ACTIVE_FROM = _WORN_FROM + len(_SOURCES)
 
 
 def composition(state: State, day: OpenDay) -> tuple[dict[str, Any], int]:
     """The record's fields, and the minutes worn while awake."""
     # Steps counted by an accelerometer that is not on the hip are no measure of cadence.
     by_cadence = state.basis.measures.placement in ("auto", "hip") or not day.has_counts
-    tallies = np.zeros(_FROM_SOURCE + len(LEVEL_SOURCES), np.int32)
+    tallies = np.zeros(_ACTIVE_FROM + len(_SOURCES), np.int32)
     edges = np.empty(day.received_minutes + 2, np.int32)
     count = _sort_minutes(state.tape, day.start, day.end, by_cadence, tallies, edges)
     counted, night = tallies.tolist(), day.night
@@ -47,12 +50,13 @@ def composition(state: State, day: OpenDay) -> tuple[dict[str, Any], int]:
 
 
 def _level_source(tallies: list[int]) -> LevelSource | None:
-    given, moving = tallies[_FROM_SOURCE:], tallies[_MOVING_BY_STEPS]
-    if not (most := max(given)):
-        return LevelSource.STEPS if moving or tallies[_STILL_BY_STEPS] else None
-    # A minute without a step is sedentary by any source, so only those with steps count against it.
-    total = sum(given) + moving
-    return LEVEL_SOURCES[given.index(most)] if total - most <= _STRAY_LEVELS * total else LevelSource.MIXED
+    """Sources agree on sitting and sleep, for which some devices give no level. The active minutes decide."""
+    worn, active = tallies[_WORN_FROM:_ACTIVE_FROM], tallies[_ACTIVE_FROM:]
+    most, total = max(active), sum(active)
+    if total - most > max(_STRAY_MINUTES, _STRAY_SHARE * total):
+        return LevelSource.MIXED
+    deciding = active if most > _STRAY_MINUTES else worn
+    return _SOURCES[deciding.index(max(deciding))] if any(deciding) else None
 
 
 @kernel
@@ -66,18 +70,17 @@ def _sort_minutes(
         if sleeping != (count % 2 == 1):
             edges[count] = t - first
             count += 1
-        level, steps = tape[rows.LEVEL, t], tape[rows.STEPS, t]
-        if worn and level != MISSING:
-            tallies[_FROM_SOURCE + tape[rows.LEVEL_SOURCE, t]] += 1
-        elif worn and by_cadence and steps != MISSING:
-            level = (
-                int(steps >= CADENCE_CUTS[0]) + int(steps >= CADENCE_CUTS[1]) + int(steps >= CADENCE_CUTS[2])
-            )
-            tallies[_MOVING_BY_STEPS if steps else _STILL_BY_STEPS] += 1
+        level, source, steps = tape[rows.LEVEL, t], tape[rows.LEVEL_SOURCE, t], tape[rows.STEPS, t]
+        if level == MISSING and by_cadence and steps != MISSING:
+            light, moderate, vigorous = CADENCE_CUTS
+            level, source = int(steps >= light) + int(steps >= moderate) + int(steps >= vigorous), _BY_STEPS
         if not sleeping:
             tallies[_WORN_AWAKE if worn else _UNWORN] += 1
-            if worn and level != MISSING:
+        if worn and level != MISSING:
+            tallies[_WORN_FROM + source] += 1
+            if not sleeping:
                 tallies[level] += 1
+                tallies[_ACTIVE_FROM + source] += level > 0
     if count % 2:
         edges[count] = end - first
         count += 1

@@ -11,13 +11,16 @@ from pacewire.store.people import chosen_participants
 from pacewire.store.tables import days, participants
 from pacewire.study import Study
 from pacewire.trends.series import DailySeries
+from pacewire.trends.sources import of_one_source
+from pacewire_agent.protocol.daily_measures import DAILY_MEASURES
 
 
 def study_series(study: Study, measure: str, participant: str | None = None) -> dict[str, DailySeries]:
-    """By study ID, from each person's first day to their last finished one."""
+    """By study ID, from each person's first day to their last finished one, and of one source."""
+    sources = (days.c[name] for name in DAILY_MEASURES[measure].sources)
     value = sa.case((days.c.valid, measure_column(measure)))
     query = (
-        sa.select(days.c.date, days.c.finished, value, days.c.wear_minutes, marked())
+        sa.select(days.c.date, days.c.finished, value, days.c.wear_minutes, marked(), *sources)
         .select_from(days.join(participants))
         .where(days.c.participant_id == sa.bindparam("person"), in_study())
         .order_by(days.c.date)
@@ -32,7 +35,8 @@ def study_series(study: Study, measure: str, participant: str | None = None) -> 
 
 
 def _series(first_date: dt.date, rows: list[Any]) -> DailySeries:
-    dates, _, *columns = zip(*rows, strict=True)
+    dates, _, values, wear_minutes, marks, *sources = zip(*rows, strict=True)
+    columns = of_one_source(np.array(values, np.float64), sources), wear_minutes, marks
     places = [(date - first_date).days for date in dates]
     grid = np.full((3, places[-1] + 1), np.nan)
     grid[:, places] = np.array(columns, dtype=np.float64)

@@ -165,17 +165,19 @@ def composition(day, steps, levels, worn, states, placement):
         *day.channels
     }
     levels = [
-        ((s >= 1) + (s >= 100) + (s >= 130), "steps" if s else "still")
+        ((s >= 1) + (s >= 100) + (s >= 130), "steps")
         if source is None and by_cadence and s != MISSING
         else (number, source)
         for s, (number, source) in zip(steps, levels, strict=True)
     ]
-    sources = Counter(source for (_, source), on in zip(levels, worn, strict=True) if on and source)
-    source = "steps" if sources else None
-    sources.pop("still", 0)
-    if set(sources) - {"steps"}:
-        source = max(set(sources) - {"steps"}, key=sources.get)
-        source = source if 100 * sources[source] >= 99 * sources.total() else "mixed"
+    order = ["device", "hip-vector-magnitude", "hip-counts", "wrist-vector-magnitude", "mets", "steps"]
+    used = [(*pair, state) for pair, on, state in zip(levels, worn, states, strict=True) if on and pair[1]]
+    active = Counter(source for number, source, state in used if number and not state)
+    most = max(active.values(), default=0)
+    sources = active if most > 5 else Counter(source for _, source, _ in used)
+    source = max(order, key=sources.__getitem__) if sources else None
+    if active.total() - most > max(5, 0.05 * active.total()):
+        source = "mixed"
     awake = [number for (number, _), on, state in zip(levels, worn, states, strict=True) if on and not state]
     return {
         "level_source": source and LevelSource(source),

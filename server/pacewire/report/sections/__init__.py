@@ -6,6 +6,7 @@
 # In the order of the report. They go by name, so that one whose library will not load fails alone.
 SECTIONS = (
     "overview",
+    "whole_day",
     "patterns",
     "signatures",
     "coarseness",
