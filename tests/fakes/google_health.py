@@ -13,7 +13,7 @@ import numpy as np
 from pacewire_agent.calendars import utc_minute
 from pacewire_agent.minutes import MISSING, Channel
 from pacewire_agent.sources.google_health import consent
-from pacewire_agent.sources.google_health.service import ACTIVITY, GOOGLE, HEART, PROFILE, SETTINGS
+from pacewire_agent.sources.google_health.service import ACTIVITY, GOOGLE, HEART, PROFILE, SETTINGS, SLEEP
 from tests.fakes import discovery
 from tests.fakes.oauth_service import OAuthService, Response
 
@@ -26,6 +26,7 @@ _SCOPES = {
     "activity-level": ACTIVITY,
     "heart-rate": HEART,
     "daily-resting-heart-rate": HEART,
+    "sleep": SLEEP,
     "profile": PROFILE,
     "settings": SETTINGS,
     "pairedDevices": SETTINGS,
@@ -35,6 +36,7 @@ _FILTERED = {
     "activity-level": "interval.start_time",
     "heart-rate": "sample_time.physical_time",
     "daily-resting-heart-rate": "date",
+    "sleep": "interval.end_time",
 }
 _STATUSES = {
     400: "INVALID_ARGUMENT",
@@ -56,6 +58,15 @@ _PHONE = {
 
 def stamp(seconds):
     return time.strftime("%Y-%m-%dT%H:%M:%SZ", time.gmtime(seconds))
+
+
+def sleep_session(start_second, *stages, minutes_asleep=None):
+    """Each stage is its type and its seconds."""
+    parts, end = [], start_second
+    for kind, seconds in stages:
+        parts.append({"startTime": stamp(end), "endTime": stamp(end := end + seconds), "type": kind})
+    summary = {} if minutes_asleep is None else {"summary": {"minutesAsleep": str(minutes_asleep)}}
+    return {"interval": {"startTime": stamp(start_second), "endTime": stamp(end)}, "stages": parts} | summary
 
 
 class FakeGoogle(OAuthService):
@@ -91,6 +102,7 @@ class FakeGoogle(OAuthService):
         self.slowest_minutes = None  # a longer range of minute data times out, whatever the page size
         self.wearables_hidden = False  # the family of wearables matches nothing
         self.sync_dated = True
+        self.sleeps = []  # as from `sleep_session`
         self.sync(recording.synced_through)
 
     def error(self, status, reason=None):
@@ -218,6 +230,11 @@ class FakeGoogle(OAuthService):
         if kind == "daily-resting-heart-rate":
             return self._resting_rates(dt.date.fromisoformat(low), dt.date.fromisoformat(high))
         first, end = (utc_minute(dt.datetime.fromisoformat(text)) for text in (low, high))
+        if kind == "sleep":
+            assert int(asked["pageSize"]) <= 25 and "dataSourceFamily" not in asked
+            return [{"sleep": each} for each in self.sleeps if low <= each["interval"]["endTime"] < high][
+                ::-1
+            ]
         make = {
             "steps": self._step_points,
             "heart-rate": self._beat_points,

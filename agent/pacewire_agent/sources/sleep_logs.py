@@ -4,7 +4,7 @@ from collections.abc import Iterable
 
 import numpy as np
 
-from pacewire_agent.minutes import Series, SleepState
+from pacewire_agent.minutes import MISSING, Series, SleepState
 
 # No one's sleep lasts longer, so such a log has a wrong time in it.
 LONGEST_LOG_SECONDS = 24 * 3600
@@ -34,3 +34,13 @@ def log_series(
     states = np.where(restless, SleepState.RESTLESS, SleepState.AWAKE).astype(np.int32)
     states[np.argsort(-slept, kind="stable")[: max(asleep_minutes, 0)]] = SleepState.ASLEEP
     return Series(start_second // 60, states)
+
+
+def laid_out(logs: Iterable[Series], first_minute: int, end_minute: int) -> Series:
+    """The logs over one span. Where two overlap, the later in `logs` stands."""
+    values = np.full(max(end_minute - first_minute, 0), MISSING, np.int32)
+    for log in logs:
+        low, high = max(log.first_minute, first_minute), min(log.end_minute, end_minute)
+        if low < high:
+            values[low - first_minute : high - first_minute] = log.between(low, high)
+    return Series(first_minute, values)

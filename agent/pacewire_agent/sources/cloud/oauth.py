@@ -64,11 +64,12 @@ class Grant(Struct, kw_only=True):
         return "<grant>"
 
 
-def disclosure(account_kind: str) -> str:
+def disclosure(account_kind: str, sleep: bool = False) -> str:
     """What the participant is told before they are asked."""
     return (
         f"For this research study, Pacewire will read from the participant's {account_kind} account: steps, "
-        "heart rate, calories and activity level for each minute; resting heart rate; age; time zone; "
+        "heart rate, calories and activity level for each minute; resting heart rate; "
+        f"{'sleep; ' * sleep}age; time zone; "
         "and the tracker's last sync and battery. It keeps them on the study's small computer and sends "
         "the study team daily summaries, and the minutes themselves if the study asks for them. It "
         "changes nothing in the account. The participant can end this at any time in the account's "

@@ -17,12 +17,13 @@ from pacewire_agent.sources.cloud.accounts import Token
 from pacewire_agent.sources.cloud.oauth import error_word, read_grant
 from pacewire_agent.sources.cloud.transport import Overloaded, Transport
 from pacewire_agent.sources.google_health.replies import parse
-from pacewire_agent.sources.google_health.service import ACTIVITY, GOOGLE, HEART, PROFILE, SETTINGS
+from pacewire_agent.sources.google_health.service import ACTIVITY, GOOGLE, HEART, PROFILE, SETTINGS, SLEEP
 from pacewire_agent.sources.google_health.shapes import Reply
 
 # A rollup's range may be no longer, and neither may its window times its page size.
 LONGEST_ROLLUP_MINUTES = 14 * 1440
 LARGEST_PAGE = 5000
+LARGEST_SLEEP_PAGE = 25
 # After a 504 the range is halved, down to this.
 SHORTEST_RANGE_MINUTES = 60
 MOST_PAGES = 500
@@ -61,6 +62,12 @@ STEP_CLOCKS = DataType(
 )
 RESTING = DataType(
     "daily-resting-heart-rate", HEART, "dailyRestingHeartRate(date,beatsPerMinute)", adds="resting heart rate"
+)
+SLEEP_LOGS = DataType(
+    "sleep",
+    SLEEP,
+    "sleep(interval(startTime,endTime),stages(startTime,endTime,type),summary/minutesAsleep)",
+    adds="sleep",
 )
 # For when the wearables' stream is empty: steps with the device that counted them, and any heart rate.
 SOURCED_STEPS = DataType(
@@ -196,6 +203,11 @@ class Api:
             return self._points(kind, "interval.start_time", _stamp(start), _stamp(end), end - start + 1)
 
         return self._data(kind, lambda: self._halving(kind, first_minute, end_minute, 1, read))
+
+    def sleeps(self, first_minute: int, end_minute: int) -> list[Reply]:
+        """Those that end in the span: Google refuses to look for a session by its start."""
+        asked = ("interval.end_time", _stamp(first_minute), _stamp(end_minute), LARGEST_SLEEP_PAGE)
+        return self._data(SLEEP_LOGS, lambda: self._points(SLEEP_LOGS, *asked))
 
     def resting_rates(self, first: dt.date, last: dt.date) -> list[Reply]:
         limits = first.isoformat(), (last + ONE_DAY).isoformat()

@@ -17,7 +17,7 @@ from pacewire_agent.sources.google_health.service import ACTIVITY, GOOGLE, HEART
 __all__ = ["DISCLOSURE", "Attempt", "NothingAllowed", "begin", "check_client", "finish", "revoke"]
 
 # Google's policy wants this said right before its own consent page.
-DISCLOSURE = oauth.disclosure(GOOGLE.title)
+DISCLOSURE = oauth.disclosure(GOOGLE.title, sleep=True)
 
 
 class NothingAllowed(InputError):

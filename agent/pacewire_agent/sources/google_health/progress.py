@@ -54,6 +54,8 @@ class Progress(Struct, kw_only=True, tag=1, tag_field="format"):
     levels_through: int = 0  # the minute after the newest level
     tracker_seen: bool = True  # false until a wearable's first minute
     others_seen: bool = False  # whether other devices had data before that
+    sleep_read: Span = (0, 0)  # sessions that end in it have been read
+    sleeps: list[Span] = []  # the last week's sessions, as they were delivered
 
     def encode(self) -> bytes:
         return msgspec.msgpack.encode(self)

@@ -11,7 +11,7 @@ import numpy as np
 
 from pacewire_agent.calendars import Calendar, find_zone, utc_minute
 from pacewire_agent.errors import InputError
-from pacewire_agent.minutes import Channel, Recording, Series
+from pacewire_agent.minutes import Channel, Recording, Series, SleepState
 from pacewire_agent.protocol.records import ORDINARY_DAY_MINUTES
 from pacewire_agent.sources.cloud.values import (
     PHONE_COUNTER,
@@ -25,9 +25,11 @@ from pacewire_agent.sources.cloud.values import (
 )
 from pacewire_agent.sources.google_health import shapes
 from pacewire_agent.sources.google_health.clock import follow_clock
+from pacewire_agent.sources.sleep_logs import LONGEST_LOG_SECONDS, laid_out, log_series
 
 SERVICE = "Google Health"
 LEVELS = {"SEDENTARY": 0, "LIGHTLY_ACTIVE": 1, "MODERATELY_ACTIVE": 2, "VERY_ACTIVE": 3}
+_WAKING_STAGES = {"AWAKE": SleepState.AWAKE, "RESTLESS": SleepState.RESTLESS}
 _YEARS = range(2005, 2100)
 _LARGEST_OFFSET_MINUTES = 14 * 60
 
@@ -68,6 +70,7 @@ class Readings:
         self._rolled_steps: dict[int, float] = {}
         self._rolled_beats: dict[int, float] = {}
         self._kcal: dict[int, float] = {}
+        self._sleeps: dict[_Origin, dict[int, Series]] = defaultdict(dict)
         for page in pages:
             self.add(page)
 
@@ -92,6 +95,12 @@ class Readings:
 
     def has(self, channel: Channel) -> bool:
         return bool(self._by_minute(channel))
+
+    @property
+    def sleep_logs(self) -> list[Series]:
+        """The wearables' if there are any. Of two with one start, the one added last stands."""
+        origins = list(filter(_is_wearable, self._sleeps)) or self._sleeps
+        return [log for origin in origins for log in self._sleeps[origin].values()]
 
     def calories(self, first_minute: int, end_minute: int) -> Measurements:
         return _laid_out(self._kcal, first_minute, end_minute)
@@ -122,9 +131,13 @@ class Readings:
         calendar = Calendar(changes, zoned=True)
         # Minutes between the last value and a later sync were unworn, but only that day is known to be here.
         last_day_end = calendar.day_start(calendar.date_of(end - 1) + dt.timedelta(days=1))
+        series = {channel: self.series(channel, *span, calendar) for channel, span in spans.items()}
+        if logs := [log for log in self.sleep_logs if log.end_minute > first and log.first_minute < end]:
+            edges = min(log.first_minute for log in logs), max(log.end_minute for log in logs)
+            series[Channel.SLEEP] = laid_out(logs, *edges)
         return Recording(
             participant=participant,
-            channels={channel: self.series(channel, *span, calendar) for channel, span in spans.items()},
+            channels=series,
             synced_through=max(end, min(self.last_sync_minute or end, last_day_end)),
             calendar=calendar,
             resting_hr=dict(self.resting_hr),
@@ -167,6 +180,8 @@ class Readings:
             self.longest_level_minutes = max(self.longest_level_minutes, len(_minutes(span)))
             if level is not None:
                 self._levels[origin].update(dict.fromkeys(_minutes(span), level))
+        if point.sleep and (span := self._span(point.sleep.interval)):
+            self._add_sleep(origin, point.sleep, int(span[0]), int(span[1]))
         if point.heart_rate and point.heart_rate.beats_per_minute:
             moment = point.heart_rate.sample_time.physical_time
             if self._note_clock(moment, point.heart_rate.sample_time.utc_offset):
@@ -176,6 +191,18 @@ class Readings:
             with contextlib.suppress(ValueError, OverflowError):
                 date = dt.date(resting.date.year, resting.date.month, resting.date.day)
                 self.resting_hr[date] = int(resting.beats_per_minute + 0.5)
+
+    def _add_sleep(self, origin: _Origin, sleep: shapes.Sleep, start: int, end: int) -> None:
+        """Short awakenings are left in: Google's own minutes asleep include them."""
+        if end - start > LONGEST_LOG_SECONDS:
+            self.impossible += 1
+            return
+        wakings = (
+            (int(stage.start_time.timestamp()), int(stage.end_time.timestamp()), _WAKING_STAGES[stage.type])
+            for stage in sleep.stages
+            if stage.type in _WAKING_STAGES
+        )
+        self._sleeps[origin][start] = log_series(start, end, wakings, sleep.summary.minutes_asleep)
 
     def _span(self, interval: shapes.Interval) -> _Span | None:
         start = interval.start_time.timestamp()

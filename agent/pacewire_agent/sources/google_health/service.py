@@ -9,8 +9,9 @@ ACTIVITY = f"{_PREFIX}activity_and_fitness.readonly"
 HEART = f"{_PREFIX}health_metrics_and_measurements.readonly"
 PROFILE = f"{_PREFIX}profile.readonly"
 SETTINGS = f"{_PREFIX}settings.readonly"
+SLEEP = f"{_PREFIX}sleep.readonly"
 # Scopes that are asked for, and whose lack is no reason to ask again.
-OPTIONAL: frozenset[str] = frozenset()
+OPTIONAL = frozenset({SLEEP})
 
 GOOGLE = Service(
     name="google",
@@ -25,5 +26,6 @@ GOOGLE = Service(
         HEART: "heart rate",
         PROFILE: "age",
         SETTINGS: "time zone, last sync and battery",
+        SLEEP: "sleep",
     },
 )

@@ -39,6 +39,22 @@ class ActivityLevel(_Shape, frozen=True):
     activity_level_type: str = ""
 
 
+class SleepStage(_Shape, frozen=True):
+    start_time: Moment
+    end_time: Moment
+    type: str = ""
+
+
+class SleepSummary(_Shape, frozen=True):
+    minutes_asleep: int | None = None
+
+
+class Sleep(_Shape, frozen=True):
+    interval: Interval
+    stages: tuple[SleepStage, ...] = ()
+    summary: SleepSummary = SleepSummary()
+
+
 class Date(_Shape, frozen=True):
     year: int = 0
     month: int = 0
@@ -67,6 +83,7 @@ class Point(_Shape, frozen=True):
     heart_rate: HeartRate | None = None
     activity_level: ActivityLevel | None = None
     daily_resting_heart_rate: RestingHeartRate | None = None
+    sleep: Sleep | None = None
 
 
 class StepsSum(_Shape, frozen=True):

@@ -9,6 +9,7 @@ from dataclasses import replace
 
 from pacewire_agent.calendars import ONE_DAY, Calendar, utc_minute
 from pacewire_agent.errors import SourceUnavailable
+from pacewire_agent.minutes import Channel
 from pacewire_agent.protocol.control import Cause, account_mark
 from pacewire_agent.sources.base import Batch, Health, SourceContext
 from pacewire_agent.sources.cloud.accounts import Token
@@ -39,7 +40,15 @@ from pacewire_agent.sources.google_health.progress import (
     hour_of,
 )
 from pacewire_agent.sources.google_health.replies import Readings, trackers
-from pacewire_agent.sources.google_health.service import ACTIVITY, GOOGLE, HEART, PROFILE, SOURCE_NAME
+from pacewire_agent.sources.google_health.service import (
+    ACTIVITY,
+    GOOGLE,
+    HEART,
+    OPTIONAL,
+    PROFILE,
+    SOURCE_NAME,
+)
+from pacewire_agent.sources.google_health.sleep import may_have_changed, read_sleep
 
 # A sync this fresh may still be arriving at Google, so a later collection looks once more.
 SETTLING_MINUTES = 15
@@ -50,11 +59,12 @@ _LIVE_LOOK_BACK_SECONDS = 1800
 class GoogleHealth(CloudSource):
     name = SOURCE_NAME
     service = GOOGLE
-    precedence = precedence(motion=10, heart_rate=20)
+    precedence = precedence(motion=10, heart_rate=20) | {Channel.SLEEP: 10}
 
     def __init__(self, context: SourceContext) -> None:
         super().__init__(context)
         self._api: Api | None = None
+        self.unneeded |= OPTIONAL
         if self.person.age is not None:
             self.unneeded.add(PROFILE)
         self._looked_back_at = float("-inf")
@@ -103,6 +113,8 @@ class GoogleHealth(CloudSource):
             progress.seen, progress.settled = seen, settled
         if look_back or ASKED in progress.missed:
             yield from make_up(api, progress, self._stop(progress, sync), self._zone(progress))
+        if look_back and (news or may_have_changed(progress, utc_minute(self.transport.now()))):
+            yield from read_sleep(api, progress, thorough)
         self.withheld = progress.withheld = _withheld(api, progress)
         if progress.encode() != cursor:
             yield Batch(cursor=progress.encode())
