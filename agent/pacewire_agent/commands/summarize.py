@@ -8,7 +8,7 @@ import click
 from pacewire_agent.commands.reading import recording_options
 from pacewire_agent.console import format_option, say
 from pacewire_agent.console.output import write_rows
-from pacewire_agent.protocol.settings import WearChoice
+from pacewire_agent.protocol.settings import Placement, WearChoice
 from pacewire_agent.tables import ReadOptions
 
 
@@ -29,6 +29,16 @@ from pacewire_agent.tables import ReadOptions
 )
 @click.option("--join-first", is_flag=True, help="Join runs first and apply the shortest bout length after.")
 @click.option("--segments", is_flag=True, help="Also segment each valid day, as an agent does. Slower.")
+@click.option(
+    "--placement",
+    type=click.Choice(get_args(Placement), case_sensitive=False),
+    help="Where an ActiGraph was worn. By default its file says, or else the hip is assumed.",
+)
+@click.option(
+    "--sleep-scoring",
+    type=click.Choice(["cole-kripke", "sadeh"], case_sensitive=False),
+    help="How wrist counts are scored as sleep; cole-kripke by default.",
+)
 @click.option(
     "--settings",
     "settings_path",

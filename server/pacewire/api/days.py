@@ -21,6 +21,8 @@ def summarize(
     calibration: PathLike | None = None,
     join_first: bool = False,
     segments: bool = False,
+    placement: str | None = None,
+    sleep_scoring: str | None = None,
     settings: PathLike | None = None,
     **options: Any,
 ) -> pd.DataFrame:
@@ -47,6 +49,11 @@ def summarize(
         Join runs first, and apply the shortest bout length after.
     segments
         Also segment each valid day, as an agent does. Slower.
+    placement
+        Where an ActiGraph was worn: ``"hip"``, ``"wrist"`` or ``"other"``. By default its file says, or else
+        the hip is assumed, with a remark.
+    sleep_scoring
+        How wrist counts are scored as sleep: ``"cole-kripke"``, the default, or ``"sadeh"``.
     settings
         A TOML file with a ``[measures]`` section, such as a study's. The other arguments override it.
     **options
@@ -80,6 +87,8 @@ def summarize(
         quantiles=quantiles,
         join_first=join_first,
         segments=segments,
+        placement=placement,
+        sleep_scoring=sleep_scoring,
     )
     with (
         as_files(path, index="time") as paths,

@@ -16,11 +16,13 @@ from pacewire.store.trend_tables import CHANGE_FIELDS, RECENT_DAYS, alarms
 from pacewire.study.settings import StudySettings
 from pacewire.trends.alarms import Alarm, Change, find_alarms, latest_change, priority
 from pacewire.trends.series import Floats
+from pacewire.trends.sources import of_one_source
 from pacewire.trends.wear import without_short_wear
 from pacewire.trends.windows import window_trends
 from pacewire_agent.protocol.daily_measures import DAILY_MEASURES
 
 _ALARM_FIELDS = [column.name for column in alarms.c if column.name not in ("participant_id", "measure")]
+_SOURCES = tuple(sorted({name for measure in DAILY_MEASURES.values() for name in measure.sources}))
 
 
 @dataclass
@@ -36,7 +38,7 @@ def days_query(settings: StudySettings) -> Query:
     """The rows that `examine` takes, for the parameter `person`."""
     flags = days.c.finished, days.c.valid, marked().label("marked"), days.c.wear_minutes
     return (
-        sa.select(days.c.date, *flags, *map(measure_column, _measures(settings)))
+        sa.select(days.c.date, *flags, *map(measure_column, _measures(settings)), *days.c[_SOURCES])
         .select_from(days.join(participants))
         .where(days.c.participant_id == sa.bindparam("person"), in_study())
         .order_by(days.c.date)
@@ -78,6 +80,14 @@ class _Calendar:
 
     def __init__(self, rows: Sequence[Sequence[Any]], measures: list[str]) -> None:
         dates, *columns = zip(*rows, strict=True)
+        columns, sources = (
+            columns[: -len(_SOURCES)],
+            dict(zip(_SOURCES, columns[-len(_SOURCES) :], strict=True)),
+        )
+        for place, measure in enumerate(measures, len(columns) - len(measures)):
+            if named := DAILY_MEASURES[measure].sources:
+                valid_values = np.where(columns[1], np.array(columns[place], np.float64), np.nan)
+                columns[place] = tuple(of_one_source(valid_values, (sources[name] for name in named)))
         self.first: dt.date = dates[0]
         self.last: dt.date = dates[-1]
         self.days = len(dates)
@@ -113,7 +123,7 @@ def _summary(calendar: _Calendar, found: Findings, settings: StudySettings) -> d
         "last_valid_date": calendar.latest(calendar.valid),
         "days": calendar.days,
         "valid_days": int(calendar.valid.sum()),
-        "recent_values": [int(value) if value == value else None for value in recent],
+        "recent_values": [None if value != value else value if value % 1 else int(value) for value in recent],
         "direction": latest and latest["direction"],
         **{name: getattr(found.change, name, None) for name in CHANGE_FIELDS},
         "alarm_priority": max(found.priorities, default=None),

@@ -1,6 +1,7 @@
 """A study's days as one daily series a person."""
 
 import datetime as dt
+from collections import Counter
 from typing import Any
 
 import numpy as np
@@ -15,8 +16,13 @@ from pacewire.trends.sources import of_one_source
 from pacewire_agent.protocol.daily_measures import DAILY_MEASURES
 
 
-def study_series(study: Study, measure: str, participant: str | None = None) -> dict[str, DailySeries]:
-    """By study ID, from each person's first day to their last finished one, and of one source."""
+def study_series(
+    study: Study, measure: str, participant: str | None = None, left_out: Counter[str] | None = None
+) -> dict[str, DailySeries]:
+    """By study ID, from each person's first day to their last finished one, and of one source.
+
+    The days of other sources are counted in `left_out`.
+    """
     sources = (days.c[name] for name in DAILY_MEASURES[measure].sources)
     value = sa.case((days.c.valid, measure_column(measure)))
     query = (
@@ -30,7 +36,10 @@ def study_series(study: Study, measure: str, participant: str | None = None) -> 
         for person in chosen_participants(db, participant):
             rows = db.execute(query, {"person": person.id}).all()
             if finished := [row for row in rows if row.finished]:
-                people[person.study_id] = _series(rows[0].date, finished)
+                people[person.study_id] = series = _series(rows[0].date, finished)
+                if left_out is not None:
+                    held = sum(row[2] is not None for row in finished)
+                    left_out["other source"] += held - int(np.count_nonzero(~np.isnan(series.values)))
     return people
 
 

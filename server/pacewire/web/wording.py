@@ -29,7 +29,10 @@ _REMEDIES = {
 
 
 def number(value: float | None) -> str:
-    return NO_VALUE if value is None else f"{value:,.0f}"
+    """Whole, but for a chance or a share."""
+    if value is None:
+        return NO_VALUE
+    return f"{value:.2g}" if 0.005 <= abs(value) < 1 else f"{value:,.0f}"
 
 
 def counted(count: int, one: str, several: str = "") -> str:

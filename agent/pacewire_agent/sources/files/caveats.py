@@ -4,8 +4,8 @@ from collections.abc import Sequence
 
 from pacewire_agent import measures
 from pacewire_agent.minutes import Channel, Recording
-from pacewire_agent.protocol.records import DayRecord
-from pacewire_agent.protocol.settings import Settings
+from pacewire_agent.protocol.records import DayRecord, LevelSource, SleepSource
+from pacewire_agent.protocol.settings import MeasureSettings, Settings
 from pacewire_agent.sources.files.report import CHANNEL_WORDS, Report
 
 
@@ -30,6 +30,8 @@ class Caveats:
             "the day's minutes without steps.": any(record.resting_hr_estimated for record in records),
             f"the wear rule {rule} needs {lacking}, which the files lack.": lacking,
             f"no calibrated levels: the model needs {unfed}, which the files lack.": unfed,
+            **_about_levels(recording, records, settings.measures),
+            **_about_sleep(records),
         }
         for text, applies in caveats.items():
             if applies:
@@ -37,3 +39,38 @@ class Caveats:
 
     def lines(self) -> list[str]:
         return self._report.lines()
+
+
+def _about_levels(
+    recording: Recording, records: Sequence[DayRecord], given: MeasureSettings
+) -> dict[str, object]:
+    sources = {record.level_source for record in records} - {None}
+    counts = recording.channels.keys() & {Channel.COUNTS, Channel.VECTOR_MAGNITUDE}
+    placement = recording.placement if given.placement == "auto" else given.placement
+    return {
+        "the files do not say where the device was worn, so the hip is assumed. On a wrist its cut points "
+        "give far too many active minutes. Say which with --placement, or the setting `placement`.": (
+            counts and placement == "auto"
+        ),
+        f"the file gives the placement as {recording.placement}, but the setting says {placement}.": (
+            recording.placement not in ("auto", placement)
+        ),
+        "worn on the wrist, so levels follow Montoye et al. 2020, and there are no count bouts.": (
+            LevelSource.WRIST_VECTOR_MAGNITUDE in sources
+        ),
+        "no levels from counts: cut points are known for the hip, and for the wrist's vector magnitude.": (
+            counts and (placement == "other" or (placement == "wrist" and counts == {Channel.COUNTS}))
+        ),
+        "where the device's own levels are missing, cut points on METs stand in, and give far more active "
+        "minutes. See level_source.": LevelSource.METS in sources,
+        "the levels come from several sources. A trend keeps to one; see level_source.": (
+            len(sources) > 1 or LevelSource.MIXED in sources
+        ),
+    }
+
+
+def _about_sleep(records: Sequence[DayRecord]) -> dict[str, object]:
+    return {
+        "nights with no log are rest windows from steps alone, which cannot tell sleep from a tracker on the "
+        "table. See sleep_source.": any(record.sleep_source is SleepSource.STEPS for record in records)
+    }

@@ -39,6 +39,8 @@ def summary_settings(
     quantiles: int | None,
     join_first: bool,
     segments: bool,
+    placement: str | None = None,
+    sleep_scoring: str | None = None,
 ) -> Settings:
     file = _SettingsFile(measures=MeasureSettings())
     if settings_path:
@@ -46,6 +48,7 @@ def summary_settings(
     if file.measures is None:
         raise InputError.at(str(settings_path), None, "there is no [measures] section.", "Add one.")
     given = {"wear_rule": wear_rule, "quantiles": quantiles, "join_first": join_first or None}
+    given |= {"placement": placement, "sleep_scoring": sleep_scoring}
     if not segments and file.measures.segments == "auto":
         given["segments"] = "off"
     return Settings(

@@ -16,6 +16,7 @@ from pacewire.analyses.daily.names import NoSuchValue, measure_named
 from pacewire.analyses.daily.rows import FINISHED, MARKED, STEPS, VALID, VALUE, WEAR, Rows
 from pacewire.trends.series import DailySeries, Flags, Floats
 from pacewire.trends.settings import AlarmSettings, PatxSettings, Period, TrendSettings
+from pacewire.trends.sources import of_one_source
 from pacewire.trends.wear import without_barely_worn, without_short_wear
 from pacewire_agent.errors import InputError
 from pacewire_agent.protocol.daily_measures import DAILY_MEASURES, daily_measure
@@ -40,6 +41,8 @@ _REMARKS = {
     "barely worn": "{:,} days with under 500 steps and under a tenth of the person's usual are missing too; "
     "--keep-zeros counts them.",
     "real zero": "{:,} zero days count as real values; --drop-zeros makes them missing.",
+    "other source": "{:,} days are missing because their level_source or sleep_source is mixed, or is not "
+    "the person's usual one. Values from different sources are not one series.",
     "marked": "{:,} days are marked as not normal and left out; --keep-marked counts them.",
     "short wear": "{:,} valid days were worn far less than the person's usual and are missing; "
     "--min-wear-share 0 counts them.",
@@ -133,7 +136,7 @@ def _read_study(folder: Path, choices: Choices) -> Daily:
             raise NoSuchValue(
                 f"A study has no measure {choices.value!r}.", f"Use one of {', '.join(DAILY_MEASURES)}."
             )
-        people = study_series(study, measure, choices.participant)
+        people = study_series(study, measure, choices.participant, counts := Counter[str]())
     if not people:
         raise InputError.at(
             folder, None, "the study has no finished days yet.", "Try again once some arrive."
@@ -145,6 +148,7 @@ def _read_study(folder: Path, choices: Choices) -> Daily:
         trends=settings.trends,
         alarms=settings.alarms,
         patx=settings.patx,
+        counts=counts,
     )
     for series in people.values() if choices.keep_zeros is False else ():
         _drop(series.values, series.values == 0, "zero", daily.counts)
@@ -180,12 +184,24 @@ def _read_tables(paths: Sequence[Path], choices: Choices) -> Daily:
         if np.nansum(cells[:, STEPS]) and np.fmax.reduce(cells[:, WEAR]) == 0:
             cells[:, WEAR] = np.nan
             files.report.remark("has steps but never any wear, so the wear was not used.", participant)
-        daily.people[participant] = _series(first_date, cells, daily, choices)
+        daily.people[participant] = series = _series(first_date, cells, daily, choices)
+        _keep_to_one_source(series, by_person[participant], daily)
     if daily.measure == "steps":
         files.report.warnings += judge_losses(losses, choices.reading.drop_impossible)
     remarks = (remark for rows in dict.fromkeys(rows for *_, rows in found) for remark in rows.table.remarks)
     daily.notes += [*dict.fromkeys(remarks), *files.report.lines()]
     return daily
+
+
+def _keep_to_one_source(series: DailySeries, places: list[tuple[dt.date, int, Rows]], daily: Daily) -> None:
+    declared = DAILY_MEASURES.get(daily.measure or daily.name)
+    columns: list[list[str | None]] = []
+    for name in declared.sources if declared else ():
+        tables = {rows.table for *_, rows in places}
+        texts = {table: table.text(column) for table in tables if (column := table.find(name))}
+        by_date = {date: texts[rows.table][row] for date, row, rows in places if rows.table in texts}
+        columns.append([by_date.get(date) for date in series.dates.tolist()])
+    _drop(series.values, np.isnan(of_one_source(series.values, columns)), "other source", daily.counts)
 
 
 def _without_impossible(participant: str, cells: Floats, daily: Daily) -> Loss:

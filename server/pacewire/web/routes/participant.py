@@ -11,6 +11,7 @@ from pacewire.trends.notes import method_warning
 from pacewire.web.templating import person_url
 from pacewire.web.views import activity as activities
 from pacewire.web.views.person import read_health, read_person, read_remarks
+from pacewire.web.views.whole_day import whole_day
 from pacewire.web.visits import Coordinator, Reader, Visit
 from pacewire_agent.errors import InputError
 
@@ -38,6 +39,7 @@ def participant_page(visit: Reader, participant: str) -> Response:
         bouts=activities.bout_summaries(usable),
         bout_chart=activity and activities.bout_chart(activity),
         grid=activities.profile_grid(usable),
+        whole=activity and whole_day(activity, visit.asked("until")),
         health=read_health(study, person),
         warning=method_warning(study.settings.trends.method),
         alerts=alerts,

@@ -4,7 +4,7 @@
 const DAY_MS = 86_400_000;
 const pageStyle = getComputedStyle(document.body);
 const colour = (name) => pageStyle.getPropertyValue(`--${name}`).trim();
-const whole = (value) => Math.round(value).toLocaleString("en-GB");
+const whole = (value) => (Math.abs(value) < 1 ? Number(value.toPrecision(2)) : Math.round(value)).toLocaleString("en-GB");
 const moved = (date, days) => new Date(Date.parse(date) + days * DAY_MS).toISOString().slice(0, 19);
 const named = (date) => new Date(date).toLocaleDateString("en-GB", { weekday: "short", day: "numeric", month: "short", year: "numeric", timeZone: "UTC" });
 const clock = (minute) => [Math.floor(minute / 60) % 24, minute % 60].map((part) => String(part).padStart(2, "0")).join(":");
@@ -33,9 +33,9 @@ function draw(element, traces, layout) {
 
 function dayTraces({ days, title, from_zero: fromZero }) {
   const values = days.map((day) => day.value).filter((value) => value !== null);
-  const top = 1.05 * Math.max(1, ...values);
+  const top = 1.05 * (Math.max(0, ...values) || 1);
   // A heart rate moves by a few beats, which bars from zero would hide. It is drawn as dots.
-  const bottom = fromZero ? 0 : Math.min(top, ...values) - 3;
+  const bottom = fromZero ? 0 : Math.min(top, ...values) - Math.min(3, top / 20);
   const words = (day) =>
     [named(day.date), day.words, day.wear_minutes ? `Worn ${(day.wear_minutes / 60).toFixed(1)} hours` : "", day.value === null ? "" : `${title}: ${whole(day.value)}`]
       .filter(Boolean)
@@ -140,7 +140,7 @@ function rhythm(element, { unit, lines }) {
 
 function bouts(element, data) {
   // Kinds differ in thickness too, so that one inside another stays visible.
-  const looks = { sedentary: ["#d3dae1", 0.85], "heart-rate": [colour("second"), 0.85], counts: ["#009e73", 0.6], cadence: ["#0b5f94", 0.4] };
+  const looks = { sedentary: ["#e3dac8", 0.85], awake: ["#d3dae1", 0.85], "heart-rate": [colour("second"), 0.85], counts: ["#009e73", 0.6], cadence: ["#0b5f94", 0.4] };
   const lying = { type: "bar", orientation: "h" };
   const traces = Object.entries(looks).flatMap(([kind, [color, thickness]]) => {
     const these = data.bouts.filter((bout) => bout.kind === kind);

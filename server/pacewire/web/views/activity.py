@@ -35,6 +35,8 @@ BOUT_TITLES = {
     BoutKind.COUNTS: "Active, by counts",
     BoutKind.SEDENTARY: "Still or asleep",
 }
+# On a day whose night is known, sleep has been taken out.
+_WAKING_STILL = "Still, awake"
 
 
 @dataclass(frozen=True)
@@ -84,6 +86,8 @@ def read_activity(study: Study, person: Row, wanted: str) -> Activity | None:
         measures = [name for name, count in zip(DAILY_MEASURES, counts, strict=True) if count]
         preferred = (wanted, *study.settings.trends.measures, *measures)
         measure = next((name for name in preferred if name in measures), "steps")
+        offered = {measure, *study.settings.trends.measures, *study.settings.alarms.watched}
+        measures = [name for name in measures if name in offered or not DAILY_MEASURES[name].minor]
         schedule = read_schedules(db, study.settings.design, [person.id])[person.id]
         expected = schedule.start, max(schedule.last, last)
         end = expected[1] if expected[1] - last <= _LONGEST_SILENCE else last
@@ -100,7 +104,16 @@ def read_activity(study: Study, person: Row, wanted: str) -> Activity | None:
 
 
 def bout_summaries(records: Sequence[DayRecord]) -> list[habits.BoutSummary]:
-    return habits.summarise_bouts(records, BOUT_TITLES)
+    active = {kind: title for kind, title in BOUT_TITLES.items() if kind is not BoutKind.SEDENTARY}
+    found = habits.summarise_bouts(records, active)
+    for title in (_WAKING_STILL, BOUT_TITLES[BoutKind.SEDENTARY]):
+        these = [record for record in records if _bout_title(record, BoutKind.SEDENTARY) == title]
+        found += habits.summarise_bouts(these, {BoutKind.SEDENTARY: title})
+    return found
+
+
+def _bout_title(record: DayRecord, kind: BoutKind) -> str:
+    return _WAKING_STILL if kind is BoutKind.SEDENTARY and record.sleep_source else BOUT_TITLES[kind]
 
 
 def bout_chart(activity: Activity) -> dict[str, Any] | None:
@@ -112,8 +125,8 @@ def bout_chart(activity: Activity) -> dict[str, Any] | None:
     bouts = [
         {
             "date": record.date.isoformat(),
-            "kind": bout.kind.value,
-            "title": BOUT_TITLES[bout.kind],
+            "kind": "awake" if _bout_title(record, bout.kind) == _WAKING_STILL else bout.kind.value,
+            "title": _bout_title(record, bout.kind),
             "start": record.clock.wall_minute(bout.start_minute),
             "minutes": bout.minutes,
         }

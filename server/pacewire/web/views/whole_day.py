@@ -81,8 +81,8 @@ class WholeDay:
         return _legend(block for column in self.columns for block in column.blocks)
 
 
-def whole_day(activity: Activity, until: dt.date | None) -> WholeDay | None:
-    """`until` is the actogram's last date. None if there is no day to draw."""
+def whole_day(activity: Activity, until: str) -> WholeDay | None:
+    """`until` is the actogram's last date, as in its links. None if there is no day to draw."""
     records = {record.date: record for record in activity.records}
     days = [day for day in activity.days if records and min(records) <= day.date <= max(records)]
     if not days:
@@ -149,9 +149,7 @@ def _weeks(days: Sequence[Day], usable: dict[dt.date, DayRecord]) -> list[Column
     return columns
 
 
-def _actogram(
-    days: Sequence[Day], records: dict[dt.date, DayRecord], until: dt.date | None
-) -> Actogram | None:
+def _actogram(days: Sequence[Day], records: dict[dt.date, DayRecord], until: str) -> Actogram | None:
     of_steps = any(record.hourly_steps for record in records.values())
     hours = {
         date: hourly(record, record.hourly_steps if of_steps else record.hourly_counts) or []
@@ -160,7 +158,8 @@ def _actogram(
     if not (active := [value for values in hours.values() for value in values if value]):
         return None
     full = int(float(f"{np.percentile(active, _FULL_PERCENTILE):.1e}"))
-    end = min(max((until - days[0].date).days + 1, SHOWN_DAYS), len(days)) if until else len(days)
+    asked = next((n for n, day in enumerate(days, 1) if day.date.isoformat() == until), len(days))
+    end = min(max(asked, SHOWN_DAYS), len(days))
     rows = [_row(day, records, hours.get(day.date, []), full) for day in days[max(end - SHOWN_DAYS, 0) : end]]
     earlier = days[end - SHOWN_DAYS - 1].date if end > SHOWN_DAYS else None
     later = days[min(end + SHOWN_DAYS, len(days)) - 1].date if end < len(days) else None
