@@ -14,7 +14,8 @@ from pacewire.study import Study, audit
 from pacewire.study.users import Role, add_user, hash_password
 from pacewire_agent.errors import Advice, InputError
 
-USER_COLUMNS = ("name", "role", "created_at", "site", "blinded")
+USER_COLUMNS = ("name", "role", "created_at", "site", "blinded", "second_factor")
+_HAS_FACTOR = users.c.factor.is_not(None).label("second_factor")
 SHORTEST_PASSWORD, LONGEST_PASSWORD = 12, 200
 _SEES_ALL = "An administrator cannot be blinded or held to a site, since they could undo it."
 _NAME = re.compile(r"\w[\w.@+-]{0,63}")
@@ -33,7 +34,11 @@ def look_up_user(db: sa.Connection, name: str) -> "Row | None":
 
 def list_users(study: Study) -> list[Row]:
     with study.store.reading() as db:
-        return list(db.execute(sa.select(*(users.c[name] for name in USER_COLUMNS)).order_by("name")))
+        return list(
+            db.execute(
+                sa.select(*(users.c[name] for name in USER_COLUMNS[:-1]), _HAS_FACTOR).order_by("name")
+            )
+        )
 
 
 def create_user(
@@ -56,7 +61,7 @@ def create_user(
         add_user(db, name, password, chosen)
         audit.record(db, actor, "add-user", detail=f"{name}, {chosen}")
         if site or blinded:
-            _limit(db, _find_user(db, name), site, blinded, actor)
+            _limit(db, find_user(db, name), site, blinded, actor)
     return password
 
 
@@ -65,7 +70,7 @@ def set_password(study: Study, name: str, password: str | None = None, *, actor:
     password = _checked_password(password)
     hashed = hash_password(password)
     with study.store.writing() as db:
-        user = _find_user(db, name)
+        user = find_user(db, name)
         db.execute(sa.update(users).where(users.c.id == user.id).values(password_hash=hashed))
         db.execute(sa.delete(sessions).where(sessions.c.user_id == user.id))
         theirs = sign_in_attempts.c.name_digest == name_digest(study, name)
@@ -77,7 +82,7 @@ def set_password(study: Study, name: str, password: str | None = None, *, actor:
 def set_role(study: Study, name: str, role: str, *, actor: str) -> None:
     chosen = _checked_role(role)
     with study.store.writing() as db:
-        user = _find_user(db, name)
+        user = find_user(db, name)
         if chosen is not Role.ADMINISTRATOR:
             _keep_an_administrator(db, user)
         elif user.site or user.blinded:
@@ -89,7 +94,7 @@ def set_role(study: Study, name: str, role: str, *, actor: str) -> None:
 def set_limits(study: Study, name: str, *, site: str | None, blinded: bool, actor: str) -> None:
     """Hold a user to one site, or with None to none, and blind them or not. It applies at once."""
     with study.store.writing() as db:
-        _limit(db, _find_user(db, name), site, blinded, actor)
+        _limit(db, find_user(db, name), site, blinded, actor)
 
 
 def _limit(db: sa.Connection, user: Row, site: str | None, blinded: bool, actor: str) -> None:
@@ -104,7 +109,7 @@ def _limit(db: sa.Connection, user: Row, site: str | None, blinded: bool, actor:
 def remove_user(study: Study, name: str, *, actor: str) -> None:
     """Their sessions end at once. The audit log keeps their name."""
     with study.store.writing() as db:
-        user = _find_user(db, name)
+        user = find_user(db, name)
         _keep_an_administrator(db, user)
         db.execute(sa.delete(users).where(users.c.id == user.id))
         audit.record(db, actor, "remove-user", detail=user.name)
@@ -114,7 +119,7 @@ def name_digest(study: Study, name: str) -> str:
     return signature(study, "user name", spelled(name))
 
 
-def _find_user(db: sa.Connection, name: str) -> Row:
+def find_user(db: sa.Connection, name: str) -> Row:
     if (user := look_up_user(db, name)) is None:
         raise InputError(
             f"There is no user named {name[:80]!r}.",

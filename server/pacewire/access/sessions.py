@@ -10,8 +10,9 @@ import sqlalchemy as sa
 from argon2 import PasswordHasher
 from argon2.exceptions import InvalidHashError, VerificationError
 
-from pacewire.access.accounts import look_up_user, name_digest
-from pacewire.access.keys import digest, new_key
+from pacewire.access.accounts import find_user, look_up_user, name_digest
+from pacewire.access.factors import spend_code
+from pacewire.access.keys import digest, new_key, same, signature
 from pacewire.store.people import Row
 from pacewire.store.schema import utc_now
 from pacewire.store.sight import EVERYTHING, Sight
@@ -24,6 +25,7 @@ from pacewire_agent.errors import InputError
 
 SESSION_LIFETIME = dt.timedelta(hours=12)
 LINK_LIFETIME = dt.timedelta(hours=1)
+TICKET_LIFETIME = dt.timedelta(minutes=10)
 THROTTLE_SPAN = dt.timedelta(minutes=15)
 # The tightest limit is on the pair, so that a stranger's guesses do not soon shut the real user out.
 MOST_FOR_NAME_AND_ADDRESS, MOST_FOR_ADDRESS, MOST_FOR_NAME = 5, 30, 50
@@ -48,21 +50,67 @@ class User:
 
 
 class Throttled(InputError):
-    def __init__(self, seconds: int) -> None:
+    def __init__(self, seconds: int, what: str = "passwords") -> None:
         minutes = math.ceil(seconds / 60)
         super().__init__(
-            "There have been too many wrong passwords.",
+            f"There have been too many wrong {what}.",
             f"Try again in {minutes} minute{'s' * (minutes > 1)}.",
         )
         self.seconds = seconds
 
 
+class CodeNeeded(InputError):
+    """The password was right. `ticket` says so for a few minutes, and opens nothing by itself."""
+
+    def __init__(self, ticket: str) -> None:
+        super().__init__("This account needs its second factor.", "Sign in on the pages.")
+        self.ticket = ticket
+
+
 def sign_in(study: Study, name: str, password: str, address: str) -> str:
     """The key of a new session. `address` is where the attempt came from."""
     user = check_password(study, name, password, address)
+    _ask_for_code(study, user)
+    return open_session(study, user.name)
+
+
+def open_session(study: Study, name: str) -> str:
+    """For a user who has shown all that they must."""
     with study.store.writing() as db:
-        audit.record(db, user.name, "sign-in")
-        return _open(db, user.id, link=False)
+        audit.record(db, name, "sign-in")
+        return _open(db, find_user(db, name).id, link=False)
+
+
+def ticket_holder(study: Study, ticket: str) -> "Row | None":
+    """A change of their password or second factor ends it."""
+    user_id, _, rest = ticket.partition(".")
+    until = rest.partition(".")[0]
+    if not all(text.isascii() and text.isdigit() for text in (user_id, until)) or len(ticket) > 90:
+        return None
+    with study.store.reading() as db:
+        user = db.execute(sa.select(users).filter_by(id=int(user_id[:9]))).first()
+    valid = user and same(ticket, _ticket(study, user, int(until))) and int(until) > utc_now().timestamp()
+    return user if valid else None
+
+
+def check_code(study: Study, user: Row, code: str) -> None:
+    """Tries count by user alone, since whoever gets this far has the password and may have many addresses."""
+    who = f"code {user.id}"
+    with study.store.writing() as db:
+        _count_attempt(db, who, who, "codes")
+    spend_code(study, user.id, code)
+    with study.store.writing() as db:
+        db.execute(sa.delete(attempts).where(attempts.c.name_digest == who))
+
+
+def _ask_for_code(study: Study, user: Row) -> None:
+    if user.factor is not None or study.settings.sign_in.second_factor:
+        raise CodeNeeded(_ticket(study, user, int((utc_now() + TICKET_LIFETIME).timestamp())))
+
+
+def _ticket(study: Study, user: Row, until: int) -> str:
+    text = f"{user.id}.{until}"
+    return f"{text}.{signature(study, 'ticket', f'{text} {user.password_hash} {user.factor!r}')}"
 
 
 def check_password(study: Study, name: str, password: str, address: str) -> Row:
@@ -83,7 +131,9 @@ def check_password(study: Study, name: str, password: str, address: str) -> Row:
 def session_user(study: Study, key: str) -> User | None:
     with study.store.reading() as db:
         row = _holder(db, key, link=False)
-    return None if row is None else User(row.name, Role(row.role), Sight(row.site, row.blinded))
+    if row is None or (row.factor is None and study.settings.sign_in.second_factor):
+        return None
+    return User(row.name, Role(row.role), Sight(row.site, row.blinded))
 
 
 def sign_out(study: Study, key: str) -> None:
@@ -103,6 +153,7 @@ def sign_in_by_link(study: Study, key: str) -> str:
         user = _holder(db, key, link=True)
     if user is None:
         raise InputError("That link has expired.", "Sign in with your password.")
+    _ask_for_code(study, user)
     with study.store.writing() as db:
         audit.record(db, user.name, "sign-in", detail="by a link")
         return _open(db, user.id, link=False)
@@ -123,7 +174,7 @@ def _open(db: sa.Connection, user_id: int, *, link: bool) -> str:
     return key
 
 
-def _count_attempt(db: sa.Connection, who: str, address: str) -> None:
+def _count_attempt(db: sa.Connection, who: str, address: str, what: str = "passwords") -> None:
     now = utc_now()
     if db.dialect.name == "postgresql":  # SQLite has one writer as it is
         db.exec_driver_sql(f"LOCK TABLE {attempts.name} IN EXCLUSIVE MODE")
@@ -137,7 +188,7 @@ def _count_attempt(db: sa.Connection, who: str, address: str) -> None:
     for these, most in limits:
         count, first = db.execute(sa.select(sa.func.count(), sa.func.min(attempts.c.at)).where(these)).one()
         if count >= most:
-            raise Throttled(int((first + THROTTLE_SPAN - now).total_seconds()) + 1)
+            raise Throttled(int((first + THROTTLE_SPAN - now).total_seconds()) + 1, what)
     db.execute(sa.insert(attempts).values(name_digest=who, address=address, at=now))
 
 

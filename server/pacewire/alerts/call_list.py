@@ -6,9 +6,11 @@ from typing import Any
 
 import sqlalchemy as sa
 
-from pacewire.alerts.causes import CAUSES
+from pacewire.alerts.causes import CAUSES, kind_of
 from pacewire.participants.call_log import add_entry, checked_outcome, tidied
 from pacewire.store.alert_tables import alerts, notices
+from pacewire.store.hosted import PERSON_IS_HOSTED
+from pacewire.store.link_tables import google_links
 from pacewire.store.people import Row, find_participant
 from pacewire.store.schema import utc_now
 from pacewire.store.tables import participants
@@ -61,12 +63,27 @@ def state_at(now: dt.datetime) -> sa.ColumnElement[str]:
 def alerts_query(now: dt.datetime) -> "sa.Select[Any]":
     """The rows that `alert_row` takes."""
     columns = participants.c.study_id.label("participant"), state_at(now).label("state")
-    return sa.select(alerts, *columns).select_from(alerts.join(participants))
+    words = PERSON_IS_HOSTED.label("hosted"), _sharers().label("sharers")
+    return sa.select(alerts, *columns, *words).select_from(alerts.join(participants))
+
+
+def _sharers() -> sa.ColumnElement[str]:
+    """Who else has this person's Google account. It is not stored, so each reader gets only whom they see."""
+    own, other, person = google_links.alias(), google_links.alias(), participants.alias()
+    names = sa.select(sa.func.aggregate_strings(person.c.study_id, ", ")).where(
+        own.c.participant_id == alerts.c.participant_id,
+        other.c.account_digest == own.c.account_digest,
+        other.c.participant_id != own.c.participant_id,
+        person.c.id == other.c.participant_id,
+    )
+    return sa.case((alerts.c.cause == "shared-account", names.scalar_subquery()))
 
 
 def alert_row(row: Row) -> dict[str, Any]:
-    kind = CAUSES[row.cause]
+    kind = kind_of(row.cause, row.hosted)
     values = row._asdict() | {"title": kind.title, "urgency": kind.urgency, "next_step": kind.next_step}
+    if row.sharers and not row.closed_at:
+        values["detail"] += f" It is also linked to {row.sharers}."
     return {name: values[name] for name in ALERT_COLUMNS}
 
 

@@ -1,6 +1,6 @@
 """Every reason for a call, in the order of the call list."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 URGENCIES = ("high", "medium", "low")
 
@@ -20,12 +20,18 @@ _SOURCE = _WEARABLE | {"source-failing", "not-synced"}
 # All that is known only from a Pi's last status.
 REPORTED = frozenset(
     {"consent-needed", "no-source", "disk-full", "measuring-failed", "source-failing", "not-synced"}
-    | {"out-of-range", "clock-wrong", "battery-low", "database-reset"}
+    | {"out-of-range", "clock-wrong", "battery-low", "database-reset", "client-refused"}
 )
 # What is no trouble on a day when the study asks for no wear.
 ONLY_WHILE_WORN = _WEARABLE | {"not-synced", "out-of-range"}
 # What says nothing of why days do not arrive.
-BESIDE_A_SILENCE = _WEARABLE | {"activity-declining", "resting-hr-rising", "visit-at-risk", "database-reset"}
+BESIDE_A_SILENCE = _WEARABLE | {
+    "shared-account",
+    "activity-declining",
+    "resting-hr-rising",
+    "visit-at-risk",
+    "database-reset",
+}
 
 # Stored alerts hold their place in this list, and `upkeep` corrects it for those not closed.
 _KINDS = (
@@ -44,17 +50,30 @@ _KINDS = (
         REPORTED | _WEARABLE,
     ),
     Kind(
+        "client-refused",
+        "Study's Google secret refused",
+        "high",
+        "Do not call them. An administrator must enter the client's current secret in the Google settings.",
+        _SOURCE | {"consent-needed"},
+    ),
+    Kind(
+        "shared-account",
+        "Google account shared",
+        "high",
+        "Find out whose tracker it is. Invite the other again, choosing to discard the wrong minutes.",
+    ),
+    Kind(
         "consent-needed",
         "Consent needed",
         "high",
-        "Renew Google consent with the participant, from their page. Every box must be ticked.",
+        "Send them a new link, from their page. At Google, every box must be ticked.",
         _SOURCE,
     ),
     Kind(
         "no-source",
         "No wearable linked",
         "high",
-        "Link their Google account from their page, or choose a Bluetooth device on the Pi.",
+        "Invite them to connect their Fitbit, or choose a Bluetooth device on the Pi.",
         _SOURCE | {"out-of-range"},
     ),
     Kind(
@@ -139,3 +158,31 @@ _KINDS = (
 
 CAUSES = {kind.code: kind for kind in _KINDS}
 RANKS = {code: rank for rank, code in enumerate(CAUSES)}
+
+_TELL = "Tell whoever runs the server: its log says why."
+# For somebody whose agent the server runs: each title and next step that would speak of a Pi.
+_HOSTED = {
+    "pi-silent": ("Collection stopped", _TELL),
+    "never-heard": ("Collection not begun", _TELL),
+    "no-source": (
+        "No wearable linked",
+        "Invite them to connect their Fitbit, or ask whether the link arrived.",
+    ),
+    "disk-full": ("Server's disk full", "Have whoever runs the server free some space."),
+    "measuring-failed": (
+        "Days cannot be worked out",
+        f"Undo any recent change of settings or models. {_TELL}",
+    ),
+    "source-failing": (
+        "Source failing",
+        "If others have this too, Google is down. If not, ask whether their app shows the tracker's steps.",
+    ),
+    "clock-wrong": ("Server's clock wrong", "Have whoever runs the server set its clock."),
+    "database-reset": ("Minutes read afresh", "Look for missing days on their page, and ask for them again."),
+}
+
+
+def kind_of(cause: str, hosted: bool) -> Kind:
+    if hosted and (words := _HOSTED.get(cause)):
+        return replace(CAUSES[cause], title=words[0], next_step=words[1])
+    return CAUSES[cause]

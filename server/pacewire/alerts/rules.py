@@ -21,6 +21,11 @@ _ALARM_DRIFT = dt.timedelta(days=7)
 _HOUR = dt.timedelta(hours=1)
 
 _FLAGS = (
+    (
+        Cause.CLIENT_REFUSED.value,
+        "client-refused",
+        "Google no longer accepts the secret of the study's client.",
+    ),
     (Cause.CONSENT_NEEDED.value, "consent-needed", "Consent to read the tracker is missing or about to end."),
     (Cause.NO_SOURCE.value, "no-source", "The Pi is running, but has no account or device to collect from."),
     (Cause.DISK_FULL.value, "disk-full", "The Pi has little or no room left for new minutes."),
@@ -31,6 +36,17 @@ _FLAGS = (
         "The Pi found its database damaged and began a new one. The days it had sent are safe.",
     ),
 )
+# In place of the details that speak of a Pi.
+_HOSTED_DETAILS = {
+    "never-heard": "They have connected their Fitbit, but the server has not read from it.",
+    "disk-full": "The server has little or no room left for new minutes.",
+    "measuring-failed": "The server has their minutes but cannot turn them into days.",
+    "source-failing": "The server cannot get a tracker's minutes from their Google account.",
+    "clock-wrong": "The server's clock seems to be wrong.",
+    "database-reset": "The server's copy of their minutes was damaged. Their days are safe.",
+}
+# Release 0.1.0 reports a refused client as a missing consent.
+_OR_THE_SECRET = " This Pi's release also says so when the study's Google secret has changed."
 
 
 class PiStatus(NamedTuple):
@@ -77,6 +93,11 @@ class Situation:
     outages: Sequence[Outage] = ()  # the server's own
     owed: Owed | None = None
     valid_day: str = ""  # what makes one, as a sentence
+    hosted: bool = False  # the server runs their agent, which stands for the Pi here
+    has_token: bool = False  # the server holds their Google consent
+    invited_at: dt.datetime | None = None  # for a link that still works
+    shared_since: dt.datetime | None = None  # their link, if another person has the same account
+    first_release: bool = False
 
     def listened(self, since: dt.datetime, now: dt.datetime) -> dt.timedelta:
         """For how much of this span the Pi could have been heard."""
@@ -126,6 +147,9 @@ def assess(
     if excuse(person, now):
         return {}
     found = [*_silence(person, settings, now), *_wear(person, settings), *_changes(person.alarms)]
+    if person.shared_since:
+        detail = "Another participant is linked to the same Google account."
+        found.append(Finding("shared-account", person.date_of(person.shared_since), detail))
     if status := person.status:
         unworn = any(finding.cause == "not-worn" for finding in found)
         found += _faults(person, status, settings)
@@ -135,6 +159,8 @@ def assess(
         found = _with_shortfalls(found, person, person.owed, settings)
     if not found:
         return {}
+    if person.hosted:
+        found = [each._replace(detail=_HOSTED_DETAILS.get(each.cause, each.detail)) for each in found]
     hidden = _unknowable(person, settings, now).union(*(CAUSES[finding.cause].hides for finding in found))
     return {finding.cause: finding._replace(hidden=finding.cause in hidden) for finding in found}
 
@@ -176,8 +202,20 @@ def _unknowable(person: Situation, settings: AlertSettings, now: dt.datetime) ->
 def _silence(person: Situation, settings: AlertSettings, now: dt.datetime) -> Iterator[Finding]:
     if heard := person.heard_at:
         if person.listened(person.expected_from(heard), now) >= _patience(person, settings):
-            detail = f"Nothing has come from the Pi since {person.time_of(heard)}."
+            what = (
+                "The server has not collected for them" if person.hosted else "Nothing has come from the Pi"
+            )
+            detail = f"{what} since {person.time_of(heard)}."
             yield Finding("pi-silent", person.date_of(heard), detail)
+    elif person.hosted and not person.has_token and (issued := person.pi_issued_at):
+        due = person.expected_from(person.invited_at or issued)
+        if not person.invited_at:
+            yield Finding(
+                "no-source", person.date_of(due), "They have no link that works, and no Fitbit connected."
+            )
+        elif person.listened(due, now) >= settings.first_contact_hours * _HOUR:
+            detail = f"They have not used the link made on {person.date_of(person.invited_at)}."
+            yield Finding("no-source", person.date_of(due), detail)
     elif issued := person.pi_issued_at:
         due = person.expected_from(issued)
         if person.listened(due, now) >= settings.first_contact_hours * _HOUR:
@@ -188,7 +226,8 @@ def _silence(person: Situation, settings: AlertSettings, now: dt.datetime) -> It
 def _faults(person: Situation, status: PiStatus, settings: AlertSettings) -> Iterator[Finding]:
     for flag, cause, detail in _FLAGS:
         if status.causes & flag:
-            yield Finding(cause, person.date_of(status.at), detail)
+            unsure = cause == "consent-needed" and person.first_release
+            yield Finding(cause, person.date_of(status.at), detail + _OR_THE_SECRET * unsure)
     if abs(error := status.clock_error_minutes) >= settings.clock_minutes:
         detail = (
             f"The Pi's clock is {_duration(abs(error))} {'ahead of' if error > 0 else 'behind'} the server's."

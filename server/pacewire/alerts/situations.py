@@ -3,6 +3,7 @@
 import datetime as dt
 from collections import defaultdict
 from collections.abc import Collection
+from typing import Any
 
 import sqlalchemy as sa
 
@@ -13,10 +14,14 @@ from pacewire.cohort.schedule import arrived_state
 from pacewire.cohort.validity import valid_day_words
 from pacewire.participants.schedules import read_schedules
 from pacewire.store.days import in_study, marked
+from pacewire.store.hosted import IS_HOSTED
+from pacewire.store.link_tables import google_links, invitations
+from pacewire.store.schema import utc_now
 from pacewire.store.tables import IMPORTED_RANK, days, devices, participants
 from pacewire.store.trend_tables import alarms, summaries
 from pacewire.study.settings import StudySettings
 from pacewire_agent.calendars import find_zone
+from pacewire_agent.protocol.releases import FIRST_RELEASE
 
 _IN_USE = sa.and_(devices.c.participant_id == participants.c.id, devices.c.revoked_at.is_(None))
 _PEOPLE = sa.select(
@@ -79,6 +84,30 @@ def _read_owed(
     return owed
 
 
+def _read_links(db: sa.Connection, ids: Collection[int], now: dt.datetime) -> dict[int, dict[str, Any]]:
+    """The members of `Situation` that tell of their Google account."""
+    other = google_links.alias()
+    shared = sa.exists().where(
+        other.c.account_digest == google_links.c.account_digest,
+        other.c.participant_id != google_links.c.participant_id,
+    )
+    live = invitations.c.used_at.is_(None) & (invitations.c.expires_at > now)
+    query = sa.select(
+        devices.c.participant_id,
+        IS_HOSTED.label("hosted"),
+        google_links.c.token.is_not(None).label("has_token"),
+        invitations.c.made_at.label("invited_at"),
+        sa.case((shared, google_links.c.linked_at)).label("shared_since"),
+        (sa.func.coalesce(devices.c.agent_version, "") == FIRST_RELEASE).label("first_release"),
+    ).select_from(
+        devices.outerjoin(google_links, google_links.c.participant_id == devices.c.participant_id).outerjoin(
+            invitations, (invitations.c.participant_id == devices.c.participant_id) & live
+        )
+    )
+    rows = db.execute(query.where(devices.c.participant_id.in_(ids), devices.c.revoked_at.is_(None)))
+    return {row[0]: dict(zip(row._fields[1:], row[1:], strict=True)) for row in rows}
+
+
 def read_situations(
     db: sa.Connection, settings: StudySettings, ids: Collection[int], now: dt.datetime | None = None
 ) -> dict[int, Situation]:
@@ -95,7 +124,7 @@ def read_situations(
         open_alarms[person].append(OpenAlarm(*alarm))
 
     situations, outages, owed = {}, read_outages(db), _read_owed(db, settings, ids, now)
-    valid_day = valid_day_words(settings.measures)
+    valid_day, links = valid_day_words(settings.measures), _read_links(db, ids, now or utc_now())
     for person, zone, start, end, withdrawn, own, issued, heard, *status in db.execute(_PEOPLE.where(these)):
         link = (own or {}).get("link", {})
         situations[person] = Situation(
@@ -111,6 +140,7 @@ def read_situations(
             alarms=open_alarms.get(person, ()),
             outages=outages,
             owed=owed.get(person),
+            **links.get(person, {}),
             valid_day=valid_day_words(settings.measures, own.get("measures")) if own else valid_day,
         )
     return situations

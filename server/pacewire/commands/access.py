@@ -68,6 +68,18 @@ def reset_password(folder: Path, name: str, ask: bool) -> None:
         _show_password(set_password(study, name, _given_password(ask), actor=actor), ask)
 
 
+@user.command("reset-second-factor")
+@study_argument
+@_name_argument
+def reset_second_factor(folder: Path, name: str) -> None:
+    """Remove the second factor of a user who has lost both their phone and their recovery codes."""
+    from pacewire.access.factors import turn_off
+
+    with opened(folder) as (study, actor):
+        turn_off(study, name, actor=actor)
+    say("Removed. If the study requires one, they set up another as they next sign in.")
+
+
 @user.command("set-role")
 @study_argument
 @_name_argument

@@ -18,6 +18,7 @@ from pacewire.alerts.upkeep import review
 from pacewire.notifications import wording
 from pacewire.notifications.targets import Target, targets_of
 from pacewire.store.alert_tables import alerts, notice_targets, notices
+from pacewire.store.hosted import PERSON_IS_HOSTED
 from pacewire.store.people import Row
 from pacewire.store.schema import upsert, utc_now
 from pacewire.store.tables import participants
@@ -92,7 +93,7 @@ def _note(db: sa.Connection, target: Target, **values: Any) -> None:
 
 def _open_alerts(now: dt.datetime) -> "sa.Select[Any]":
     return (
-        sa.select(alerts.c.id, alerts.c.cause, participants.c.study_id)
+        sa.select(alerts.c.id, alerts.c.cause, participants.c.study_id, PERSON_IS_HOSTED.label("hosted"))
         .select_from(alerts.join(participants))
         .where(alerts.c.closed_at.is_(None), state_at(now) == "open")
         .order_by(alerts.c.rank)
@@ -116,7 +117,7 @@ def _news(
 
 
 def _calls(rows: Sequence[Row]) -> list[wording.Call]:
-    return [wording.Call(row.cause, row.study_id) for row in rows]
+    return [wording.Call(row.cause, row.study_id, row.hosted) for row in rows]
 
 
 def _send_news(study: Study, target: Target, now: dt.datetime) -> str | None:

@@ -5,7 +5,7 @@ from collections import defaultdict
 from collections.abc import Iterable, Mapping
 from typing import NamedTuple
 
-from pacewire.alerts.causes import CAUSES
+from pacewire.alerts.causes import kind_of
 from pacewire.study.settings import StudySettings
 from pacewire_agent.console.output import printable
 
@@ -22,6 +22,7 @@ class Notice(NamedTuple):
 class Call(NamedTuple):
     cause: str
     participant: str
+    hosted: bool = False
 
 
 def news(settings: StudySettings, calls: list[Call]) -> Notice:
@@ -36,6 +37,11 @@ def digest(settings: StudySettings, date: dt.date, calls: list[Call], others: Ma
     if counts := [f"{count:,} {what}" for what, count in others.items() if count]:
         lines += ["", f"Also: {', '.join(counts)}."]
     return _notice(settings, headline, lines)
+
+
+def reminder(settings: StudySettings, text: str, stop_url: str) -> Notice:
+    """For a participant."""
+    return Notice(_header_text(settings.name), f"{text}\n\nTo stop these reminders: {stop_url}")
 
 
 def trial(settings: StudySettings) -> Notice:
@@ -56,8 +62,10 @@ def _header_text(text: str) -> str:
 
 def _lines(settings: StudySettings, calls: Iterable[Call]) -> list[str]:
     groups: dict[str, set[str]] = defaultdict(set)
-    for cause, participant in calls:
-        groups[CAUSES[cause].title if settings.notifications.name_causes else "To call"].add(participant)
+    for cause, participant, hosted in calls:
+        groups[kind_of(cause, hosted).title if settings.notifications.name_causes else "To call"].add(
+            participant
+        )
     return [f"{heading}: {_listed(sorted(people))}" for heading, people in groups.items()]
 
 

@@ -14,6 +14,7 @@ from pacewire import monitoring
 from pacewire.alerts.outages import note_running
 from pacewire.alerts.upkeep import keep_up
 from pacewire.hosting.supervising import host_while_due, sweep
+from pacewire.notifications.reminders import send_reminders
 from pacewire.notifications.sending import send_due
 from pacewire.participants.lifecycle import finish_erasing
 from pacewire.store.schema import utc_now
@@ -47,6 +48,7 @@ JOBS = [
     Job("trends", 2, monitoring.refresh),
     Job("alerts", 2, keep_up),
     Job("notices", 5, send_due),
+    Job("reminders", 5, send_reminders),
     Job("erasing", 60, lambda study, _: finish_erasing(study)),
     Job("hosted folders", 10, lambda study, _: sweep(study), on_every_server=True),
     Job("certificate", 86_400, _renew_certificate),

@@ -18,6 +18,7 @@ from pacewire.store.people import UnknownParticipant
 from pacewire.study import Study
 from pacewire.web import health
 from pacewire.web.analysis_runs import AnalysisRunner
+from pacewire.web.guests import RateLimit
 from pacewire.web.routes import ROUTERS
 from pacewire.web.routes.api import needs_token
 from pacewire.web.visits import NotSignedIn, Visit, visit_of
@@ -52,6 +53,7 @@ def create_app(study: Study) -> FastAPI:
     app = FastAPI(docs_url=None, redoc_url=None, openapi_url=None, lifespan=lifespan)
     app.state.study, app.state.analyses = study, analyses
     app.state.google_addresses = None  # Google's own, unless a stand-in's are put here
+    app.state.guest_limit = RateLimit()
     for router in ROUTERS:
         app.include_router(router)
     app.include_router(health.router(study, needs_token))

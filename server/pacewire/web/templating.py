@@ -10,6 +10,7 @@ from pacewire import __version__
 from pacewire.alerts.causes import CAUSES
 from pacewire.cohort.validity import valid_day_words
 from pacewire.participants.call_log import OUTCOMES
+from pacewire.store.hosted import is_hosted
 from pacewire.web import wording
 from pacewire.web.assets import asset_url, plotly_style_ids
 
@@ -28,7 +29,7 @@ def templates() -> jinja2.Environment:
         lstrip_blocks=True,
         auto_reload=False,
     )
-    environment.filters |= wording.FILTERS | {"url": person_url}
+    environment.filters |= wording.FILTERS | {"url": person_url, "hosted": is_hosted}
     environment.globals |= {"asset": asset_url, "plotly_style_ids": plotly_style_ids, "version": __version__}
     environment.globals |= {"valid_day_words": valid_day_words, "OUTCOMES": OUTCOMES, "CAUSES": CAUSES}
     return environment

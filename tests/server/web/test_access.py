@@ -5,8 +5,11 @@ import re
 import pytest
 from fastapi.routing import iter_route_contexts
 
+from pacewire.access.invitations import invite
+from pacewire.access.private_pages import make_page
 from pacewire.participants.remote import change_settings
 from pacewire.web.app import create_app
+from pacewire.web.guests import RateLimit
 from tests.pages import Visitor, signed_in, words
 from tests.studies import Pi, exported
 
@@ -17,9 +20,22 @@ OPEN = {
     "GET /pacewire.css",
     "GET /icon.svg",
     "GET /healthz",
+    "GET /sign-in/code",
+    "POST /sign-in/code",
 }
+# Participants' pages. Each takes a key in place of a login.
+BY_KEY = {
+    "GET /join/{key}",
+    "POST /join/{key}",
+    "GET /google/return",
+    "GET /me/{key}",
+    "GET /stop/{key}",
+    "POST /stop/{key}",
+}
+OPEN |= BY_KEY
 # A route that is in neither list is for administrators alone, so a new one cannot be opened by oversight.
 FOR_READERS = """
+    GET /account/second-factor  POST /account/second-factor
     GET /  GET /cohort  GET /cohort/wear  GET /participants/{participant}
     GET /participants/{participant}/signature
     GET /analyses  GET /analyses/progress  POST /analyses  POST /analyses/report
@@ -28,6 +44,10 @@ FOR_READERS = """
     GET /settings  GET /settings/{section}  GET /account  POST /account  POST /sign-out  GET /assets/{name}
 """
 FOR_COORDINATORS = """
+    GET /invite  POST /invite  GET /participants/{participant}/link  POST /participants/{participant}/host
+    POST /participants/{participant}/invite  POST /participants/{participant}/invite/cancel
+    POST /participants/{participant}/private-page  POST /participants/{participant}/private-page/revoke
+    POST /participants/{participant}/address
     POST /alerts/{alert}/respond  POST /participants/{participant}/visits
     POST /participants/{participant}/log/{kind}/{number}
     GET /participants/{participant}/bundle  POST /participants/{participant}/bundle
@@ -47,6 +67,7 @@ FOR_COORDINATORS = """
 EXAMPLES = {
     "participant": "P01",
     "alert": 1,
+    "key": "nobodys",
     "number": 1,
     "section": "link",
     "kind": "surveys",
@@ -95,6 +116,25 @@ def test_the_open_routes_say_nothing_of_the_study(study, app):
     change_settings(study, {"name": "Knee trial", "credit": "Knee clinic"}, actor="tester")
     for route in [*OPEN, "GET /nowhere"]:
         assert not re.search("Knee|P01", ask(Visitor(app), route).text), route
+
+
+def test_a_participants_pages_open_by_their_own_key_alone_and_show_nobody_else(study, app):
+    client = {"web_client_id": "app", "web_client_secret": "hush", "base_url": "http://127.0.0.1:1"}
+    change_settings(study, {"google": client, "joining": {"private_page": True}}, actor="tester")
+    Pi(study, "Neighbour").status()
+    link = invite(study, ["P01"], actor="tester")[0].url
+    keys = {"/join/": link, "/me/": make_page(study, "P01", actor="tester"), "nowhere": "/wrong"}
+    staff, before = signed_in(study, app=app), exported(study, "audit")
+    for visitor in (Visitor(app), staff):
+        for route in BY_KEY:
+            for place, address in keys.items():
+                app.state.guest_limit = RateLimit()
+                response = ask(visitor, route.replace("{key}", address.rpartition("/")[2]))
+                assert (response.status_code < 400) == (place in route), (route, place)
+                assert not re.search("Neighbour|hush|Sign out", response.text), route
+                assert "default-src 'none'" in response.headers["content-security-policy"]
+                assert response.headers["referrer-policy"] == "no-referrer"
+    assert exported(study, "audit") == before
 
 
 @pytest.mark.parametrize("role", ["read-only", "coordinator", "administrator"])

@@ -7,16 +7,32 @@ from pacewire.web.routes import (
     enrolment,
     exports,
     files,
+    guests,
     lifecycle,
+    links,
     logs,
     participant,
     pis,
     releases,
+    second_factor,
     settings,
     sign_in,
     today,
     users,
 )
 
-_MODULES = (sign_in, files, today, cohort, participant, enrolment, lifecycle, pis, releases)
+_MODULES = (
+    sign_in,
+    second_factor,
+    guests,
+    links,
+    files,
+    today,
+    cohort,
+    participant,
+    enrolment,
+    lifecycle,
+    pis,
+    releases,
+)
 ROUTERS = [module.router for module in (*_MODULES, analyses, exports, settings, users, logs, api)]

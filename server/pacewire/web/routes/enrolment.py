@@ -8,9 +8,11 @@ from typing import Any
 from urllib.parse import quote
 
 from fastapi import APIRouter, Response
+from fastapi.responses import RedirectResponse
 
 from pacewire.participants import enrolment
 from pacewire.participants.groups import Groups
+from pacewire.store.hosted import is_hosted
 from pacewire.web.templating import person_url
 from pacewire.web.views.person import read_health, read_person
 from pacewire.web.visits import Coordinator, Visit
@@ -56,8 +58,11 @@ def enrol(visit: Coordinator) -> Response:
     visit.if_refused(enrol_page)
     enrolment.check_id(participant := visit.text("participant"))
     person = enrolment.checked_person(participant, person_facts(visit))
-    enrolment.enroll(visit.study, participant, person, actor=visit.actor)
-    return visit.done(f"{participant} is enrolled.", person_url(participant, "/set-up"))
+    hosted = visit.text("collector") == "hosted"
+    enrolment.enroll(visit.study, participant, person, actor=visit.actor, hosted=hosted)
+    return visit.done(
+        f"{participant} is enrolled.", person_url(participant, "/link" if hosted else "/set-up")
+    )
 
 
 @router.post("/enrol/table")
@@ -65,8 +70,9 @@ def enrol_table(visit: Coordinator) -> Response:
     visit.if_refused(enrol_page)
     table = visit.table()
     people = enrolment.read_people(table)
-    enrolment.enroll_many(visit.study, people, actor=visit.actor)
-    return visit.page("enrolled.html", people=people, remarks=table.remarks)
+    hosted = visit.text("collector") == "hosted"
+    enrolment.enroll_many(visit.study, people, actor=visit.actor, hosted=hosted)
+    return visit.page("enrolled.html", people=people, remarks=table.remarks, hosted=hosted)
 
 
 @router.post("/enrol/files")
@@ -82,6 +88,8 @@ def pi_files(visit: Coordinator) -> Response:
 @router.get("/participants/{participant}/set-up")
 def set_up_page(visit: Coordinator, participant: str) -> Response:
     person = read_person(visit.study, participant)
+    if is_hosted(person.pi):
+        return RedirectResponse(person_url(participant, "/link"), 303)
     health = read_health(visit.study, person)
     return visit.page("set_up.html", person=person, health=health, file_name=enrolment.file_name(participant))
 

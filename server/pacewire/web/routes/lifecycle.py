@@ -4,6 +4,7 @@ from fastapi import APIRouter, Response
 
 from pacewire.participants import enrolment, lifecycle
 from pacewire.participants.groups import read_groups, shown
+from pacewire.store.hosted import is_hosted
 from pacewire.web import wording
 from pacewire.web.routes.enrolment import person_facts, person_groups, zone_names
 from pacewire.web.templating import person_url
@@ -37,7 +38,7 @@ def change_details(visit: Coordinator, participant: str) -> Response:
 @router.post("/participants/{participant}/replace-pi")
 def replace_pi(visit: Coordinator, participant: str) -> Response:
     visit.if_refused(details_page, participant)
-    had_one = read_person(visit.study, participant).pi
+    had_one = (login := read_person(visit.study, participant).pi) and not is_hosted(login)
     if had_one and not visit.text("sure"):
         raise InputError("Nothing was changed.", "Tick the box to confirm that the old Pi is to be shut out.")
     enrolment.replace_pi(visit.study, participant, actor=visit.actor)

@@ -12,7 +12,11 @@ from pacewire.web.views.setting_forms import changes_in, own_fields, section_tit
 from pacewire.web.visits import Coordinator, Visit
 from pacewire_agent.errors import InputError
 
-_REQUESTS = {"recompute": remote.recompute, "send-minutes": remote.request_minutes}
+_REQUESTS = {
+    "recompute": remote.recompute,
+    "send-minutes": remote.request_minutes,
+    "read-again": remote.read_again,
+}
 
 router = APIRouter()
 
@@ -33,7 +37,7 @@ def change_own_settings(visit: Coordinator, participant: str, section: str) -> R
     fields = own_fields(visit.study.settings, section, read_person(visit.study, participant).own_settings)
     if changes := changes_in(visit.form, fields):
         remote.change_settings(visit.study, {section: changes}, participant, actor=visit.actor)
-    notice = "Saved. The Pi hears of it at its next contact." if changes else "Nothing was changed."
+    notice = "Saved. It takes effect at the next contact." if changes else "Nothing was changed."
     return visit.done(notice, person_url(participant, "/pi"))
 
 
@@ -41,7 +45,7 @@ def change_own_settings(visit: Coordinator, participant: str, section: str) -> R
 def ask_one_pi(visit: Coordinator, participant: str) -> Response:
     visit.if_refused(pi_page, participant)
     _ask(visit, participant)
-    return visit.done("The Pi will be asked at its next contact.", person_url(participant, "/pi"))
+    return visit.done("It will be asked for at the next contact.", person_url(participant, "/pi"))
 
 
 @router.get("/requests")
@@ -53,13 +57,13 @@ def requests_page(visit: Coordinator) -> Response:
 def ask_every_pi(visit: Coordinator) -> Response:
     visit.if_refused(requests_page)
     return visit.done(
-        f"{wording.counted(_ask(visit, None), 'Pi')} will be asked at the next contact.", "/requests"
+        f"{wording.counted(_ask(visit, None), 'agent')} will be asked at the next contact.", "/requests"
     )
 
 
 def _ask(visit: Visit, participant: str | None) -> int:
     if (ask := _REQUESTS.get(visit.text("action"))) is None:
-        raise InputError("Nothing was chosen to ask for.", "Choose one of the two.")
+        raise InputError("Nothing was chosen to ask for.", "Choose one of them.")
     return ask(visit.study, participant, visit.date("first"), visit.date("last"), actor=visit.actor)
 
 

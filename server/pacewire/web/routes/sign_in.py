@@ -1,6 +1,7 @@
 """Signing in and out, and a user's own password."""
 
 import re
+from urllib.parse import urlencode
 
 from fastapi import APIRouter, Response
 from fastapi.responses import RedirectResponse
@@ -31,16 +32,22 @@ def sign_in_page(visit: Anyone) -> Response:
 @router.post("/sign-in")
 def sign_in(visit: Anyone) -> Response:
     visit.if_refused(sign_in_page)
-    key = sessions.sign_in(
-        visit.study, visit.text("name"), visit.text("password", strip=False), visit.address
-    )
+    try:
+        key = sessions.sign_in(
+            visit.study, visit.text("name"), visit.text("password", strip=False), visit.address
+        )
+    except sessions.CodeNeeded as needed:
+        return _to_code_page(visit, needed)
     return _with_session(visit, key, RedirectResponse(own_address(visit.text("next")), 303))
 
 
 @router.get("/sign-in/link")
 def sign_in_by_link(visit: Anyone) -> Response:
     visit.if_refused(sign_in_page)
-    key = sessions.sign_in_by_link(visit.study, visit.asked("key"))
+    try:
+        key = sessions.sign_in_by_link(visit.study, visit.asked("key"))
+    except sessions.CodeNeeded as needed:
+        return _to_code_page(visit, needed)
     return _with_session(visit, key, RedirectResponse("/", 303))
 
 
@@ -65,10 +72,16 @@ def change_password(visit: Reader) -> Response:
         raise InputError("The two new passwords differ.", "Type them again.")
     sessions.check_password(visit.study, visit.actor, current, visit.address)
     accounts.set_password(visit.study, visit.actor, new, actor=visit.actor)
-    key = sessions.sign_in(visit.study, visit.actor, new, visit.address)
+    key = sessions.open_session(visit.study, visit.actor)
     return _with_session(
         visit, key, visit.done("Your password is changed. Other devices are signed out.", "/account")
     )
+
+
+def _to_code_page(visit: Visit, needed: sessions.CodeNeeded) -> Response:
+    response = RedirectResponse(f"/sign-in/code?{urlencode({'next': own_address(visit.text('next'))})}", 303)
+    visit.set_cookie(response, "ticket", needed.ticket, int(sessions.TICKET_LIFETIME.total_seconds()))
+    return response
 
 
 def _with_session(visit: Visit, key: str, response: Response) -> Response:
