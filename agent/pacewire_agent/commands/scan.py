@@ -1,5 +1,6 @@
 """`pacewire-agent scan`: find Bluetooth wearables and choose which to collect from."""
 
+import sys
 from pathlib import Path
 from typing import Literal
 
@@ -8,7 +9,7 @@ import click
 from pacewire_agent import console
 from pacewire_agent.commands.options import state_option
 from pacewire_agent.console import output
-from pacewire_agent.errors import InputError
+from pacewire_agent.errors import InputError, SourceUnavailable
 
 COLUMNS = ("address", "name", "signal_dbm", "delivers", "chosen")
 
@@ -16,6 +17,18 @@ COLUMNS = ("address", "name", "signal_dbm", "delivers", "chosen")
 @click.command()
 @click.option("--use", metavar="DEVICE", help="Collect from the device with this address or name.")
 @click.option("--forget", metavar="DEVICE", help="Stop collecting from it. Its minutes are kept.")
+@click.option(
+    "--drop-key/--keep-key",
+    default=None,
+    help="With --forget: whether to unpair too. It is done by default, but a Polar band pairs only once, "
+    "so for that you are asked.",
+)
+@click.option(
+    "--save-exchange",
+    type=click.Path(dir_okay=False, path_type=Path),
+    metavar="FILE",
+    help="Write what passed between the agent and its devices, without identifiers, for a bug report.",
+)
 @click.option("--pair", is_flag=True, help="With --use: pair even if the device does not ask for it.")
 @click.option(
     "--cadence",
@@ -41,6 +54,8 @@ def scan(
     everything: bool,
     state_dir: Path,
     style: str,
+    drop_key: bool | None,
+    save_exchange: Path | None,
 ) -> None:
     """List the Bluetooth wearables nearby and what each can deliver, or choose one.
 
@@ -48,10 +63,14 @@ def scan(
     """
     if use is None and (pair or cadence != "steps"):
         raise click.UsageError("--pair and --cadence go with --use.")
-    if use is not None and forget is not None:
-        raise click.UsageError("Give --use or --forget, not both.")
-    if forget is not None:
-        _forget(forget, state_dir)
+    if forget is None and drop_key is not None:
+        raise click.UsageError("--drop-key and --keep-key go with --forget.")
+    if sum(given is not None for given in (use, forget, save_exchange)) > 1:
+        raise click.UsageError("Give only one of --use, --forget and --save-exchange.")
+    if save_exchange is not None:
+        _save_exchange(save_exchange, state_dir)
+    elif forget is not None:
+        _forget(forget, drop_key, state_dir)
     elif use is not None:
         output.write_rows([_choose(use, pair, cadence, adapter, seconds, state_dir)], COLUMNS, style)
     else:
@@ -103,31 +122,41 @@ def _choose(
     seconds: float,
     state_dir: Path,
 ) -> dict[str, object]:
-    from msgspec.structs import replace
+    from pacewire_agent.sources.ble import choosing
 
-    from pacewire_agent.sources.ble import devices, discovery
-
-    chosen = devices.read_devices(state_dir)
     console.say(f"Looking for {wanted}...")
-    device = replace(discovery.examine(wanted, seconds, adapter, pair=pair), cadence_unit=cadence)
-    devices.write_devices(
-        state_dir, [*(other for other in chosen if other.address != device.address), device]
-    )
+    device = choosing.choose(wanted, state_dir, seconds=seconds, adapter=adapter, pair=pair, cadence=cadence)
     console.say(f"{'Paired with and chose' if device.paired else 'Chose'} {device.label}.")
+    if choosing.pairs_once(device):
+        console.say(f"It {choosing.PAIRS_ONCE}")
     return _row(device.address, device.name, None, device.profiles, True)
 
 
-def _forget(wanted: str, state_dir: Path) -> None:
-    from pacewire_agent.sources.ble import devices
+def _forget(wanted: str, drop_key: bool | None, state_dir: Path) -> None:
+    from pacewire_agent.sources.ble import choosing
 
-    chosen = devices.read_devices(state_dir)
-    matches = [device for device in chosen if device.is_called(wanted)]
-    if len(matches) != 1:
-        problem = f"{'More than one' if matches else 'No'} chosen device is called {wanted!r}."
-        fix = f"Give the address of one of: {', '.join(device.label for device in chosen)}."
-        raise InputError(problem, fix if chosen else "Check --state.")
-    devices.write_devices(state_dir, [device for device in chosen if device not in matches])
-    console.say(f"Forgot {matches[0].label}.")
+    device = choosing.find_chosen(wanted, state_dir, or_paired=bool(drop_key))
+    if choosing.pairs_once(device) and drop_key is not False:
+        console.say(f"{device.label} {choosing.PAIRS_ONCE}")
+        drop_key = drop_key or (sys.stdin.isatty() and click.confirm("Drop the key?", err=True))
+    try:
+        choosing.forget(device, state_dir, unpair=drop_key is not False)
+    except SourceUnavailable as failure:
+        console.say(f"Any key that it had is still there: {failure}")
+    kept = " Its key is kept; --drop-key would drop it." if drop_key is False else ""
+    console.say(f"Forgot {device.label}.{kept}")
+
+
+def _save_exchange(path: Path, state_dir: Path) -> None:
+    from pacewire_agent.protocol.settings import Settings
+    from pacewire_agent.sources.base import SourceContext
+    from pacewire_agent.sources.ble import open_sources
+
+    sources = open_sources(SourceContext(state_dir=state_dir, settings=Settings()))
+    if not (text := "".join(source.exchange() for source in sources)):
+        raise InputError("No exchange has been recorded yet.", "Let the agent run with the device near it.")
+    path.write_text(text)
+    console.say(f"Saved {path}. It names no device or person, but holds some of the wearer's minutes.")
 
 
 COMMANDS = [scan]

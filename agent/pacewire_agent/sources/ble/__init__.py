@@ -1,7 +1,8 @@
-"""Bluetooth wearables: heart-rate straps, foot pods and the PineTime.
+"""Bluetooth wearables. Those that store their minutes are in `history`; straps, foot pods and the PineTime
+are only heard live.
 
-`link` keeps a device connected and parses its packets by `profiles`. `source` stamps the samples with the
-uptime, holds them in the `spool` until `timekeeper` knows the time, and has the `ledger` make minutes.
+For those, `link` keeps a device connected and parses its packets by `profiles`. `source` stamps the samples
+with the uptime, holds them in the `spool` until `timekeeper` knows the time, and has `ledger` make minutes.
 """
 
 from typing import TYPE_CHECKING
@@ -24,6 +25,13 @@ def open_sources(context: "SourceContext") -> "list[Source]":
 
     if not (devices := read_devices(context.state_dir)):
         return []
+    from pacewire_agent.sources.ble.history.kinds import driver_for
+    from pacewire_agent.sources.ble.history.source import HistorySource
     from pacewire_agent.sources.ble.source import BluetoothSource
 
-    return [BluetoothSource(device, context.state_dir) for device in devices]
+    return [
+        HistorySource(device, driver, context.state_dir, context.settings)
+        if (driver := driver_for(device.profiles))
+        else BluetoothSource(device, context.state_dir, timezone=context.settings.person.timezone)
+        for device in devices
+    ]

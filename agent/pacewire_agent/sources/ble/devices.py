@@ -2,23 +2,26 @@
 
 from collections.abc import Iterable
 from pathlib import Path
-from typing import Annotated, Literal
+from typing import Literal
 
 import msgspec
 
 from pacewire_agent.errors import InputError
 from pacewire_agent.host.private_files import write_private
+from pacewire_agent.protocol.wearables import Address
 from pacewire_agent.sources.ble import DEVICES_FILE
 
 
 class Device(msgspec.Struct, frozen=True, kw_only=True):
-    address: Annotated[str, msgspec.Meta(pattern=r"^[0-9A-F][0-9A-F:-]{16,35}\Z")]  # a UUID on macOS
+    address: Address
     name: str
     profiles: tuple[str, ...]
     paired: bool = False
     # Makers disagree on what cadence counts. A stride is two steps.
     cadence_unit: Literal["steps", "strides"] = "steps"
     adapter: str | None = None
+    pairs_again: bool = False  # a lost key can be replaced with nobody there
+    passkey: int | None = None
 
     @property
     def source_name(self) -> str:

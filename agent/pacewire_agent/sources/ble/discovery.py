@@ -2,7 +2,7 @@
 
 import asyncio
 import functools
-from collections.abc import Iterable
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 from bleak import BleakClient, BleakScanner
@@ -12,10 +12,13 @@ from bleak.exc import BleakGATTProtocolErrorCode as Code
 
 from pacewire_agent.errors import InputError, SourceUnavailable
 from pacewire_agent.protocol.control import Cause
-from pacewire_agent.sources.ble import radio
+from pacewire_agent.sources.ble import bluez, radio
 from pacewire_agent.sources.ble.devices import Device
+from pacewire_agent.sources.ble.history.driver import Driver
+from pacewire_agent.sources.ble.history.kinds import driver_for, driver_named
 from pacewire_agent.sources.ble.profiles import Profile, all_profiles
 from pacewire_agent.sources.ble.samples import Kind
+from pacewire_agent.sources.ble.turns import turn
 
 _WANTS_PAIRING = (
     Code.INSUFFICIENT_AUTHENTICATION,
@@ -38,18 +41,25 @@ class Nearby:
     profiles: tuple[str, ...]  # going by what it advertises, which may be less than it has
 
 
-def delivers(profile_names: Iterable[str]) -> list[str]:
+def delivers(profile_names: Sequence[str]) -> list[str]:
+    if driver := driver_for(profile_names):
+        return list(driver.delivers)
     kinds = {profile.kind for name in profile_names if (profile := all_profiles().get(name))}
     return [text for kind, text in _DELIVERS.items() if kind in kinds]
 
 
-def is_wearable(profile_names: Iterable[str]) -> bool:
-    return any(all_profiles()[name].kind is not Kind.BATTERY for name in profile_names)
+def is_wearable(profile_names: Sequence[str]) -> bool:
+    return any(what != _DELIVERS[Kind.BATTERY] for what in delivers(profile_names))
 
 
 def scan(seconds: float, adapter: str | None) -> list[Nearby]:
     """Everything that advertises, the nearest first."""
-    return radio.run(functools.partial(_scan, seconds, adapter))
+
+    async def in_turn() -> list[Nearby]:
+        async with turn():
+            return await _scan(seconds, adapter)
+
+    return radio.run(in_turn)
 
 
 def examine(wanted: str, seconds: float, adapter: str | None, *, pair: bool) -> Device:
@@ -68,23 +78,62 @@ async def _scan(seconds: float, adapter: str | None) -> list[Nearby]:
             for profile in all_profiles().values()
             if profile.service in advert.service_uuids or name.startswith(profile.advertised_names)
         )
+        if driver := driver_named(name):
+            profiles = (driver.name,)
         nearby.append(Nearby(handle, name, advert.rssi, profiles))
     return sorted(nearby, key=lambda device: -device.signal_dbm)
 
 
 async def _examine(wanted: str, seconds: float, adapter: str | None, pair: bool) -> Device:
-    handle = await radio.already_connected(wanted) or _pick(wanted, await _scan(seconds, adapter))
-    async with radio.connected(handle, pair=pair) as client:
-        profiles = _offered(client)
-        name = handle.name if handle.name and handle.name.replace("-", ":") != handle.address else ""
-        if not is_wearable(profile.name for profile in profiles):
-            problem = f"{name or handle.address} offers no heart rate, cadence or steps that can be read."
-            raise InputError(problem, "Choose another device.")
-        if await _wants_pairing(client, profiles):
-            await _pair(client, profiles)
-            pair = True
-    names = tuple(profile.name for profile in profiles)
-    return Device(address=handle.address.upper(), name=name, profiles=names, paired=pair, adapter=adapter)
+    async with turn():
+        handle = await radio.already_connected(wanted) or _pick(wanted, await _scan(seconds, adapter))
+        known = await bluez.known(handle.address)
+        had_key = known is not None and known.bonded
+        try:
+            return await _inspect(handle, adapter, pair=pair, had_key=had_key)
+        except radio.WouldNotConnect as failure:
+            # With a key that the device has lost, no connection lasts.
+            if not had_key:
+                raise
+            if (driver := driver_named(handle.name)) and driver.pairs_once:
+                fix = "If it has been reset since it was paired, drop its key, and then choose it again."
+                raise SourceUnavailable(failure.problem, fix, Cause.KEY_LOST) from None
+        await radio.unpair(handle.address)
+        handle = await radio.find(handle.address, adapter, seconds)
+        return await _inspect(handle, adapter, pair=pair, had_key=False)
+
+
+async def _inspect(handle: BLEDevice, adapter: str | None, *, pair: bool, had_key: bool) -> Device:
+    name = handle.name if handle.name and handle.name.replace("-", ":") != handle.address else ""
+    async with radio.connected(handle, pair=False) as client:
+        if driver := _driver_offered(client, name):
+            names: tuple[str, ...] = (driver.name,)
+            if pair := not driver.lock:  # that kind is paired once it has its passkey
+                await radio.bond(handle.address)
+        else:
+            profiles = _offered(client)
+            names = tuple(profile.name for profile in profiles)
+            if not is_wearable(names):
+                problem = f"{name or handle.address} offers no heart rate, cadence or steps that can be read."
+                raise InputError(problem, "Choose another device.")
+            if pair := pair or await _wants_pairing(client, profiles):
+                await _pair(client, profiles)
+    return Device(
+        address=handle.address.upper(),
+        name=name,
+        profiles=names,
+        paired=pair or had_key,
+        adapter=adapter,
+        # An earlier key may have been made by hand, with a passkey that the device showed.
+        pairs_again=pair and not driver and not had_key,
+    )
+
+
+def _driver_offered(client: BleakClient, name: str) -> Driver | None:
+    """Some rings have the Bangle's characteristics in another service."""
+    if (driver := driver_named(name)) and (service := client.services.get_service(driver.service)):
+        return driver if service.get_characteristic(driver.characteristic) else None
+    return None
 
 
 def _pick(wanted: str, nearby: list[Nearby]) -> BLEDevice:
@@ -131,10 +180,6 @@ async def _wants_pairing(client: BleakClient, profiles: list[Profile]) -> bool:
 
 
 async def _pair(client: BleakClient, profiles: list[Profile]) -> None:
-    fix = f"If it shows a passkey, run `bluetoothctl`, type `pair {client.address}`, and then try again."
-    try:
-        await asyncio.wait_for(client.pair(), 60)
-    except (BleakDBusError, TimeoutError) as error:
-        raise SourceUnavailable(f"Pairing failed ({str(error) or 'timed out'}).", fix) from None
+    await radio.bond(client.address)
     if await _wants_pairing(client, profiles):
-        raise SourceUnavailable("The device still refuses to be read after pairing.", fix)
+        raise radio.WouldNotConnect("The device still refuses to be read after pairing.", "Reset it.")

@@ -2,24 +2,32 @@
 
 import asyncio
 import contextlib
+import datetime as dt
 import functools
 import logging
+import struct
 import threading
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 
 from bleak import BleakClient
-from bleak_retry_connector import close_stale_connections
 
+from pacewire_agent.calendars import find_zone
 from pacewire_agent.console.output import printable
 from pacewire_agent.errors import SourceUnavailable
+from pacewire_agent.host import clock
 from pacewire_agent.protocol.control import Cause
 from pacewire_agent.sources.ble import radio
+from pacewire_agent.sources.ble.approach import Approach
 from pacewire_agent.sources.ble.devices import Device
-from pacewire_agent.sources.ble.profiles import Profile
+from pacewire_agent.sources.ble.profiles import Profile, standard_uuid
 from pacewire_agent.sources.ble.samples import Kind
 
 log = logging.getLogger(__name__)
+
+CURRENT_TIME = standard_uuid(0x2A2B)
+# Often enough to follow a change to or from summer time before the next midnight.
+_TELL_TIME_SECONDS = 3600
 
 
 @dataclass(frozen=True)
@@ -45,10 +53,13 @@ class Link:
         profiles: Sequence[Profile],
         receive: Callable[[Profile, bytes], None],
         pace: Pace,
+        timezone: str | None = None,
     ) -> None:
         self.failure: SourceUnavailable | None = None  # why the last attempt brought no data
         self._device, self._profiles, self._receive, self._pace = device, profiles, receive, pace
-        self._heard = False
+        self._zone = find_zone(timezone) if timezone else None  # None is the Pi's own
+        self._approach = Approach(device)
+        self._heard = self._denied = False
         self._closing = threading.Event()
         self._interrupt: Callable[[], object] = lambda: None
         self._thread = threading.Thread(target=self._keep_trying, name=device.source_name, daemon=True)
@@ -73,8 +84,9 @@ class Link:
                 pass
             except SourceUnavailable as failure:
                 if not self._heard:
-                    self._note(failure)
+                    self._note(self._approach.explain(failure))
             if self._heard:
+                self._approach.answered()
                 pauses = self._pace.pauses()
             self._closing.wait(next(pauses))
 
@@ -90,12 +102,11 @@ class Link:
         self._interrupt = functools.partial(asyncio.get_running_loop().call_soon_threadsafe, task.cancel)
         if self._closing.is_set():
             return
-        if stale := await radio.already_connected(self._device.address):  # left by a process that died
-            await asyncio.wait_for(close_stale_connections(stale), radio.CALL_SECONDS)
-        found = await radio.find(self._device.address, self._device.adapter, self._pace.scan_seconds)
-        lost = asyncio.Event()
-        async with radio.connected(found, pair=self._device.paired, on_loss=lost.set) as client:
+        lost, self._denied = asyncio.Event(), False
+        async with self._approach.connected(self._pace.scan_seconds, lost.set) as client:
             await self._listen(client, lost)
+        if self._denied and not self._heard:
+            self._approach.refused()
         raise SourceUnavailable("It connects but sends nothing.", radio.WAKE_IT, Cause.OUT_OF_RANGE)
 
     async def _listen(self, client: BleakClient, lost: asyncio.Event) -> None:
@@ -113,6 +124,8 @@ class Link:
             self._receive(profile, bytes(packet))
 
         readers = [asyncio.create_task(self._read(client, profile, arrived)) for profile in self._profiles]
+        if any(profile.needs_local_time for profile in self._profiles):
+            readers.append(asyncio.create_task(self._tell_time(client)))
         try:
             while client.is_connected and (left := heard_at + self._pace.silence_seconds - loop.time()) > 0:
                 with contextlib.suppress(TimeoutError):
@@ -123,6 +136,21 @@ class Link:
             for reader in readers:
                 reader.cancel()
             await asyncio.wait(readers)
+
+    async def _tell_time(self, client: BleakClient) -> None:
+        while True:
+            told = False
+            if clock.is_set():
+                at = dt.datetime.fromtimestamp(clock.now(), self._zone)
+                # The standard Current Time: date, time, weekday, fractions of a second and a reason.
+                packet = struct.pack("<H8B", *at.timetuple()[:6], at.isoweekday(), 0, 0)
+                try:
+                    async with asyncio.timeout(radio.CALL_SECONDS):
+                        await client.write_gatt_char(CURRENT_TIME, packet, response=True)
+                    told = True
+                except Exception as error:
+                    log.debug("Setting the time failed: %r", error)
+            await asyncio.sleep(_TELL_TIME_SECONDS if told else self._pace.silence_seconds)
 
     async def _read(
         self, client: BleakClient, profile: Profile, arrived: Callable[[Profile, bytearray], None]
@@ -137,4 +165,5 @@ class Link:
                     arrived(profile, await client.read_gatt_char(profile.characteristic))
             except Exception as error:
                 log.debug("Reading %s failed: %r", profile.name, error)
+                self._denied = True
             await asyncio.sleep(profile.poll_seconds or self._pace.silence_seconds / 3)

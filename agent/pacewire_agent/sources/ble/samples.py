@@ -11,6 +11,7 @@ class Kind(IntEnum):
     CADENCE = 2  # steps a minute
     STEP_COUNT = 3  # a running total that the device may reset
     BATTERY = 4  # percent
+    HELD_RATE = 5  # beats a minute until the next sample; 0 when it has stopped measuring
 
 
 class Sample(NamedTuple):

@@ -1,5 +1,6 @@
 """One Bluetooth device as a source of minutes."""
 
+import functools
 import logging
 import math
 import threading
@@ -14,7 +15,8 @@ from pacewire_agent.minutes import Channel
 from pacewire_agent.protocol.control import Cause
 from pacewire_agent.sources.base import Batch, Check, Health, Source
 from pacewire_agent.sources.ble import WORKING_FOLDER, radio
-from pacewire_agent.sources.ble.condition import Activity, Notes
+from pacewire_agent.sources.ble.approach import whereabouts
+from pacewire_agent.sources.ble.condition import Activity, Notes, SavedExchange
 from pacewire_agent.sources.ble.devices import Device
 from pacewire_agent.sources.ble.ledger import Ledger
 from pacewire_agent.sources.ble.link import Link, Pace
@@ -30,12 +32,15 @@ _MOST_SAMPLES_IN_MEMORY = 100_000
 _SPOOL_AFTER_MS = 50_000
 _NOTES_SECONDS = 600
 _CHECK_SCAN_SECONDS = 8
+_EXCHANGE_PACKETS = 200
 
 
 class BluetoothSource(Source):
     poll_seconds = 20
 
-    def __init__(self, device: Device, state_dir: Path, pace: Pace | None = None) -> None:
+    def __init__(
+        self, device: Device, state_dir: Path, pace: Pace | None = None, timezone: str | None = None
+    ) -> None:
         profiles = [profile for name, profile in all_profiles().items() if name in device.profiles]
         self.name = device.source_name
         self.precedence = {
@@ -48,7 +53,10 @@ class BluetoothSource(Source):
             )
         }
         self._device = device
-        self._link = Link(device, profiles, self.receive, pace or Pace())
+        self._link = Link(device, profiles, self.receive, pace or Pace(), timezone)
+        self._holds_heart_rate = any(profile.holds_heart_rate for profile in profiles)
+        self._exchange = SavedExchange(state_dir / WORKING_FOLDER, device)
+        self._packets: deque[tuple[float, str, bytes]] = deque(maxlen=_EXCHANGE_PACKETS)
         self._timekeeper = Timekeeper()
         self._spool = Spool(state_dir / WORKING_FOLDER, self.name)
         self._spool_full = self._closed = False
@@ -74,6 +82,7 @@ class BluetoothSource(Source):
         with self._lock:
             uptime = clock.uptime()
             self._notes.packets += 1
+            self._packets.append((uptime, profile.name, packet))
             if profile.kind is not Kind.BATTERY:
                 self._activity.heard_at = uptime
             try:
@@ -85,12 +94,18 @@ class BluetoothSource(Source):
                 self._notes.battery_percent = value
                 return
             self._activity.sound_at = uptime
-            if value is not None:
-                self._activity.measured_at = uptime
-                strides = profile.kind is Kind.CADENCE and self._device.cadence_unit == "strides"
-                self._samples.append(
-                    Sample(int(uptime * 1000), profile.kind, 2 * value if strides else value)
-                )
+            self._take(uptime, profile.kind, value)
+
+    def _take(self, uptime: float, kind: Kind, value: int | None) -> None:
+        if value is not None and kind is Kind.STEP_COUNT:
+            self._activity.counted(uptime, value)
+        elif value is not None:
+            self._activity.measured(uptime)
+        if kind is Kind.HEART_RATE and self._holds_heart_rate:
+            kind, value = Kind.HELD_RATE, value or 0
+        if value is not None:
+            strides = kind is Kind.CADENCE and self._device.cadence_unit == "strides"
+            self._samples.append(Sample(int(uptime * 1000), kind, 2 * value if strides else value))
 
     def collect(self, cursor: bytes | None) -> Iterator[Batch]:
         ledger = Ledger.from_cursor(cursor)
@@ -111,6 +126,7 @@ class BluetoothSource(Source):
                 self._activity.heard_at and clock.uptime() > self._notes_saved_at + _NOTES_SECONDS
             ):
                 self._notes.save(self._notes_path)
+                self._keep_packets()
                 self._notes_saved_at = clock.uptime()
 
     def health(self) -> Health:
@@ -125,12 +141,18 @@ class BluetoothSource(Source):
             causes=causes,
             last_sync_minute=self._notes.last_heard_minute,
             battery_percent=self._notes.battery_percent,
+            wearables=(self._notes.report(self._device),),
         )
+
+    def exchange(self) -> str:
+        self._keep_packets()
+        return self._exchange.text()
 
     def check(self) -> list[Check]:
         label = self._device.label
         try:
-            checks = [Check("Bluetooth device", True, f"{label}: {radio.run(self._whereabouts)}")]
+            found = radio.run(functools.partial(whereabouts, self._device, _CHECK_SCAN_SECONDS))
+            checks = [Check("Bluetooth device", True, f"{label}: {found}")]
         except SourceUnavailable as failure:
             checks = [Check("Bluetooth device", False, f"{label}: {failure.problem}", failure.fix)]
         if not clock.is_set():
@@ -139,11 +161,10 @@ class BluetoothSource(Source):
             checks.append(Check("Bluetooth time", False, finding, fix))
         return checks + Notes.load(self._notes_path).checks(label)
 
-    async def _whereabouts(self) -> str:
-        if await radio.already_connected(self._device.address):
-            return "connected"
-        await radio.find(self._device.address, self._device.adapter, _CHECK_SCAN_SECONDS)
-        return "in range, not connected"
+    def _keep_packets(self) -> None:
+        with self._lock:
+            packets = list(self._packets)
+        self._exchange.keep("".join(f"{at:.1f} < {name} {packet.hex()}\n" for at, name, packet in packets))
 
     def _earlier_boots(self, ledger: Ledger) -> Iterator[Batch]:
         for boot_id in set(self._spool.boots()) - {clock.boot_id()}:

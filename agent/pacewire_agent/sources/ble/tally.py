@@ -18,6 +18,8 @@ _STILL_MINUTE_MS = 50_000
 _HELD_BACK_STEPS = 30
 # Every gap this long holds one of the device's midnights, whatever its zone.
 _SURELY_RESET_MS = 26 * 60 * MINUTE_MS
+# A watch can stop measuring without a word, and no real pulse stays on one number for longer.
+_LONGEST_HOLD_MS = 3 * MINUTE_MS
 
 
 class Pedometer(Struct, array_like=True):
@@ -27,11 +29,16 @@ class Pedometer(Struct, array_like=True):
     count: int | None = None
     count_at_ms: int = 0
     count_moved_at_ms: int = 0
+    held_bpm: int = 0
+    held_at_ms: int = 0
+    heard_at_ms: int = 0
 
     def shift(self, by_ms: int) -> None:
         """Follow a correction of the clock, which is no gap in the readings."""
         self.count_at_ms += by_ms
         self.count_moved_at_ms += by_ms
+        self.held_at_ms += by_ms
+        self.heard_at_ms += by_ms
         if self.cadence_at_ms is not None:
             self.cadence_at_ms += by_ms
 
@@ -48,8 +55,13 @@ def tally_minute(readings: Iterable[tuple[int, Kind, int]], pedometer: Pedometer
     """Sum up (time in ms, kind, value) readings, in order, and move `pedometer` on."""
     tally, rates = Tally(), []
     step_ms = heard_ms = 0  # steps x MINUTE_MS, so that cadence adds up exactly
+    held: list[tuple[int, int]] = []  # (bpm, ms)
     for at_ms, kind, value in readings:
-        if kind is Kind.HEART_RATE:
+        held.append(_held_until(pedometer, at_ms, at_ms - at_ms % MINUTE_MS))
+        pedometer.heard_at_ms = at_ms
+        if kind is Kind.HELD_RATE:
+            pedometer.held_bpm, pedometer.held_at_ms = value, at_ms
+        elif kind is Kind.HEART_RATE:
             rates.append(value)
         elif kind is Kind.CADENCE:
             span_ms = _unbroken_ms(pedometer.cadence_at_ms, at_ms, kind)
@@ -63,7 +75,12 @@ def tally_minute(readings: Iterable[tuple[int, Kind, int]], pedometer: Pedometer
             steps, span_ms = _read_counter(pedometer, at_ms, value, tally)
             step_ms += steps * MINUTE_MS
             heard_ms += span_ms
-    if rates:
+    if pedometer.held_bpm and held:
+        start_ms = pedometer.heard_at_ms - pedometer.heard_at_ms % MINUTE_MS
+        held.append(_held_until(pedometer, start_ms + MINUTE_MS, start_ms))
+    if held_ms := sum(ms for _, ms in held):
+        tally.heart_rate = _rounded(sum(bpm * ms for bpm, ms in held), held_ms)
+    elif rates:
         tally.heart_rate = _rounded(sum(rates), len(rates))
     steps = _rounded(step_ms, MINUTE_MS)
     if steps > _MOST_STEPS_A_MINUTE:
@@ -71,6 +88,14 @@ def tally_minute(readings: Iterable[tuple[int, Kind, int]], pedometer: Pedometer
     elif steps or (heard_ms >= _STILL_MINUTE_MS and not tally.unplaced_steps):
         tally.steps = steps
     return tally
+
+
+def _held_until(pedometer: Pedometer, at_ms: int, minute_start_ms: int) -> tuple[int, int]:
+    """The standing heart rate, and for how much of this minute it has stood since the last reading."""
+    if _unbroken_ms(pedometer.heard_at_ms, at_ms, Kind.STEP_COUNT) is None:
+        pedometer.held_bpm = 0  # out of range, it may have changed unheard
+    until_ms = min(at_ms, pedometer.held_at_ms + _LONGEST_HOLD_MS) if pedometer.held_bpm else 0
+    return pedometer.held_bpm, max(until_ms - max(pedometer.heard_at_ms, minute_start_ms), 0)
 
 
 def _read_counter(pedometer: Pedometer, at_ms: int, count: int, tally: Tally) -> tuple[int, int]:

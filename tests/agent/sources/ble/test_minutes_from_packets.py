@@ -345,3 +345,27 @@ def test_bleak_is_not_imported_until_a_device_is_chosen(tmp_path):
         "print(open_sources(context), 'bleak' in sys.modules)"
     )
     assert subprocess.check_output([sys.executable, "-c", code, tmp_path], text=True) == "[] False\n"
+
+
+def test_a_pinetime_in_a_drawer_is_not_worn(watch):
+    watch.count(3000, 500)
+    assert watch.causes == Cause(0)
+    watch.count(700, 500)
+    assert watch.causes == Cause.NOT_WORN
+    watch.count(10, 520)
+    assert watch.causes == Cause(0)
+
+
+def test_a_pinetimes_heart_rate_stands_until_it_changes(watch):
+    for bpm, seconds in [(60, 50), (120, 5), (122, 5), (80, 90), (0, 90), (70, 300)]:
+        watch.send("heart-rate", bytes([0, bpm]))
+        watch.count(seconds, 500)
+    assert watch.rates == {0: 70, 1: 80, 2: 80, 4: 70, 5: 70, 6: 70}
+
+
+def test_a_pinetimes_heart_rate_does_not_stand_through_an_absence(watch):
+    watch.send("heart-rate", bytes([0, 60]))
+    watch.count(20, 500)
+    watch.run(100)
+    watch.count(60, 500)
+    assert watch.rates == {0: 60}

@@ -1,14 +1,15 @@
-"""What the agent can read from a device. Each module here defines one `PROFILE` and is found by itself."""
+"""What the agent can read from a device. Each module in `_MODULES` defines one `PROFILE`."""
 
 import functools
 import importlib
-import pkgutil
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
 
 from pacewire_agent.errors import PacewireError
 from pacewire_agent.minutes import Channel
 from pacewire_agent.sources.ble.samples import Kind
+
+_MODULES = ("battery", "heart_rate", "pinetime", "running_cadence")
 
 
 class MalformedPacket(PacewireError):
@@ -31,6 +32,10 @@ class Profile:
     advertised_names: tuple[str, ...] = ()
     # Where a device's profiles differ on a channel, the highest number (the least trust) holds.
     precedence: Mapping[Channel, int] = field(default_factory=dict)
+    # The device sends a heart rate only when it changes, so each one stands until the next.
+    holds_heart_rate: bool = False
+    # Its counter is reset at its own midnight, so it must be told the local time.
+    needs_local_time: bool = False
 
 
 def standard_uuid(number: int) -> str:
@@ -40,7 +45,5 @@ def standard_uuid(number: int) -> str:
 
 @functools.cache
 def all_profiles() -> Mapping[str, Profile]:
-    modules = (
-        importlib.import_module(found.name) for found in pkgutil.iter_modules(__path__, f"{__name__}.")
-    )
+    modules = (importlib.import_module(f"{__name__}.{name}") for name in _MODULES)
     return {module.PROFILE.name: module.PROFILE for module in modules}

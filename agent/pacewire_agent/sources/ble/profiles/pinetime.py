@@ -22,4 +22,6 @@ PROFILE = Profile(
     advertised_names=("InfiniTime",),
     # The watch serves the standard heart-rate service too, but measures at the wrist.
     precedence={Channel.STEPS: 20, Channel.HEART_RATE: 30},
+    holds_heart_rate=True,
+    needs_local_time=True,
 )

@@ -1,0 +1,1 @@
+"""Polar Loop and 360: `protobuf` reads bytes, `files` their meaning, and `transfer` carries them."""
