@@ -23,6 +23,7 @@ from pacewire.commands import (
     lifecycle,
     patterns,
     patx,
+    periods,
     releases,
     remote,
     study,
@@ -40,6 +41,7 @@ TOPICS = {
     "publish-patterns publish-calibration release",
     "Data in and out": "import import-characteristics import-surveys import-contacts "
     "import-clinical dictionary",
+    "A trial": "periods compare-arms",
     "Trends": "trend alarms control-chart diagnostics patx patx-fillers patx-device error-rates",
     "Cohort analyses": "report patterns signatures choose-k associations outcomes ties",
     "Intensity and function": "calibrate profiles fit-function predict-function",
@@ -93,6 +95,7 @@ COMMAND_MODULES = (
     lifecycle,
     patterns,
     patx,
+    periods,
     releases,
     remote,
     study,

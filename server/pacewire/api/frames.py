@@ -7,6 +7,7 @@ import pandas as pd
 
 from pacewire.analyses.results import Result
 from pacewire.exports.column_types import ColumnType, usual_type
+from pacewire.exports.tables.periods import PERIOD_TYPES
 from pacewire_agent.console import say
 
 _EMPTY_TYPES = {
@@ -37,7 +38,10 @@ def as_frame(result: Result, remarks: Remarks | None = None) -> pd.DataFrame:
 def _column(name: str, values: list[Any]) -> pd.Series:
     present = [value for value in values if value is not None]
     if not present:
-        return pd.Series(values, dtype=_EMPTY_TYPES.get(usual_type(name) or ColumnType.TEXT, "object"))
+        return pd.Series(
+            values,
+            dtype=_EMPTY_TYPES.get(usual_type(name) or PERIOD_TYPES.get(name, ColumnType.TEXT), "object"),
+        )
     if isinstance(present[0], dt.date):
         # A column has one zone. Times on both sides of a clock change each keep their own offset.
         if len({value.utcoffset() for value in present if isinstance(value, dt.datetime)}) > 1:

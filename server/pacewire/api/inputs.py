@@ -103,6 +103,13 @@ def take_reading(options: dict[str, Any]) -> ReadOptions:
     return read_options({name: options.pop(name) for name in names if name in options})
 
 
+def as_date(day: dt.date | str | None) -> dt.date | None:
+    try:
+        return None if day is None else dt.date.fromisoformat(str(day)[:10])
+    except ValueError:
+        raise InputError(f"{day!r} is not a date.", "Write it as 2026-03-31.") from None
+
+
 def as_periods(spans: Iterable[Span], what: str) -> tuple[Period, ...]:
     try:
         return tuple(span if isinstance(span, Period) else _period(*span) for span in spans)

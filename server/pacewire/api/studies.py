@@ -1,17 +1,30 @@
 """A study's own tables."""
 
+import datetime as dt
+from collections.abc import Mapping
+
 import pandas as pd
 
 from pacewire.analyses.results import Result
 from pacewire.api.frames import as_frame
-from pacewire.api.inputs import PathLike, as_path
+from pacewire.api.inputs import PathLike, as_date, as_path
 from pacewire.exports import exported_rows, find_table
 from pacewire.exports.dictionary import DICTIONARY_COLUMNS, dictionary_rows
 from pacewire.study import Study
 from pacewire.study.audit import command_line_actor
 
 
-def study_table(study: PathLike, table: str = "days", *, participant: str | None = None) -> pd.DataFrame:
+def study_table(
+    study: PathLike,
+    table: str = "days",
+    *,
+    participant: str | None = None,
+    first: dt.date | str | None = None,
+    last: dt.date | str | None = None,
+    arm: str | None = None,
+    site: str | None = None,
+    fields: Mapping[str, str] | None = None,
+) -> pd.DataFrame:
     """Read one of a study's tables, as ``pacewire export`` does. The study's audit log records it.
 
     Parameters
@@ -22,6 +35,8 @@ def study_table(study: PathLike, table: str = "days", *, participant: str | None
         Such as ``"days"``, ``"bouts"``, ``"participants"`` or ``"alarms"``. `dictionary` lists them all.
     participant
         Only this person's rows.
+    first, last, arm, site, fields
+        As for `periods`.
 
     Returns
     -------
@@ -40,9 +55,9 @@ def study_table(study: PathLike, table: str = "days", *, participant: str | None
     export = find_table(table)
     with Study.open(as_path(study, "The study")) as opened:
         who = None if participant is None else str(participant)
-        return as_frame(
-            Result(exported_rows(opened, export, who, actor=command_line_actor()), export.columns)
-        )
+        chosen, actor = opened.only(arm=arm, site=site, fields=fields), command_line_actor()
+        rows = exported_rows(chosen, export, who, actor=actor, first=as_date(first), last=as_date(last))
+        return as_frame(Result(rows, export.columns))
 
 
 def dictionary(table: str | None = None) -> pd.DataFrame:

@@ -8,7 +8,7 @@ import click
 
 from pacewire.cohort import columns
 from pacewire.commands.cohort_options import adjust_option, fit_options, with_changes
-from pacewire.commands.options import study_argument
+from pacewire.commands.options import filter_options, study_argument
 from pacewire_agent.console import format_option, say
 from pacewire_agent.console.output import write_rows
 
@@ -91,10 +91,11 @@ def ties(folder: Path, style: str, **changes: Any) -> None:
     help="Where to write it.  [default: DIR/report.html]",
 )
 @click.option("--section", "names", metavar="NAME", multiple=True, help="Only this section. Can be repeated.")
-def report(folder: Path, out: Path | None, names: tuple[str, ...]) -> None:
+@filter_options
+def report(folder: Path, out: Path | None, names: tuple[str, ...], only: dict[str, Any]) -> None:
     """Write the study's analyses as one self-contained HTML file, and print its path.
 
-    A section that the data cannot support says why. The file names participants by their study IDs.
+    It opens with the study's progress, and lists what does not apply at its end. It names participants.
     """
     from pacewire.report.frame import build_report, section_names
     from pacewire.report.html import report_html
@@ -111,7 +112,7 @@ def report(folder: Path, out: Path | None, names: tuple[str, ...]) -> None:
             )
         if not out.parent.is_dir():
             raise InputError.at(out.parent, None, "there is no such folder.", "Check --out.")
-        made = build_report(study, say, names)
+        made = build_report(study.only(**only), say, names)
         write_private(out, report_html(made).encode())
         with study.store.writing() as db:
             record(db, command_line_actor(), "report")

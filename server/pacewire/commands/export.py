@@ -1,5 +1,6 @@
 """`export`."""
 
+import datetime as dt
 import os
 import sys
 from collections.abc import Iterator
@@ -9,7 +10,7 @@ from typing import Any
 
 import click
 
-from pacewire.commands.options import opened, study_argument
+from pacewire.commands.options import filter_options, opened, span_options, study_argument
 from pacewire_agent.console import say
 from pacewire_agent.console.output import FORMATS, write_rows
 
@@ -22,7 +23,7 @@ _FILE_FORMATS = ("parquet", "fhir", "fhir-ndjson", "redcap", "redcap-dictionary"
     "--table",
     "name",
     metavar="NAME",
-    help="days (the default), bouts, trends, alarms, alerts, minutes, participants, audit, or another that "
+    help="days (the default), expected-days, periods-by-visit, bouts, alerts, participants, or another that "
     "`pacewire dictionary` lists. FHIR and REDCap hold both days and bouts unless one is named.",
 )
 @click.option("--participant", metavar="ID", help="This person's rows alone.")
@@ -42,6 +43,8 @@ _FILE_FORMATS = ("parquet", "fhir", "fhir-ndjson", "redcap", "redcap-dictionary"
 )
 @click.option("--record-field", metavar="NAME", help="The REDCap project's first field, if not record_id.")
 @click.option("--event", metavar="NAME", help="The unique event name, in a longitudinal REDCap project.")
+@span_options
+@filter_options
 def export(
     folder: Path,
     name: str | None,
@@ -50,6 +53,9 @@ def export(
     out: Path | None,
     record_field: str | None,
     event: str | None,
+    first: dt.date | None,
+    last: dt.date | None,
+    only: dict[str, Any],
 ) -> None:
     """Write one of the study's tables. It is safe to do while the server runs."""
     from pacewire.exports import exported_rows, find_table
@@ -62,13 +68,15 @@ def export(
     if style == "parquet" and out is None and sys.stdout.isatty():
         raise click.UsageError("Parquet is not text. Name a file with --out.")
     table = find_table(name or "days")
-    with opened(folder) as (study, actor), _destination(out, binary=style in _FILE_FORMATS) as file:
+    with opened(folder) as (whole, actor), _destination(out, binary=style in _FILE_FORMATS) as file:
+        study = whole.only(**only)
+        asked: dict[str, Any] = {"actor": actor, "first": first, "last": last}
         if style in _FILE_FORMATS:
             field = record_field or "record_id"
-            made = download(study, style, name, participant, actor=actor, record_field=field, event=event)
+            made = download(study, style, name, participant, record_field=field, event=event, **asked)
             file.writelines(made.chunks)
         else:
-            write_rows(exported_rows(study, table, participant, actor=actor), table.columns, style, file)
+            write_rows(exported_rows(study, table, participant, **asked), table.columns, style, file)
         if name == "trends":
             from pacewire.trends.notes import method_warning
 

@@ -89,3 +89,10 @@ def group_options(command: Callable[..., Any]) -> Any:
 
     field = "One of the study's own fields, such as sex=female. Give it again for several."
     return _grouped(gathered, 'Their arm; "" clears it.', 'Their site; "" clears it.', field)
+
+
+def span_options(command: Command) -> Command:
+    last = click.option("--to", "last", type=IsoDate(), help="Leave out the days after this one.")
+    return click.option("--from", "first", type=IsoDate(), help="Leave out the days before this one.")(
+        last(command)
+    )

@@ -7,7 +7,7 @@ from pacewire_agent.protocol.day_rows import DAY_FIELDS
 
 # Those that are neither a channel nor a field of a day, which are typed where they are declared.
 _NAMES = {
-    ColumnType.TEXT: """arm outcome period site withdrawal_reason
+    ColumnType.TEXT: """arm outcome period site source withdrawal_reason
         action actor agent_version author category cause characteristic closed_because contact
         detail direction event handled_by kind marked measure method model name next_step note outcome
         participant pattern_class payload pi question reason settings state text timezone title unit urgency
@@ -45,4 +45,7 @@ def usual_type(column: str) -> ColumnType | None:
 
 
 def column_types(table: Export) -> dict[str, ColumnType]:
-    return {name: _EXCEPTIONS.get((table.name, name)) or _USUAL[name] for name in table.columns}
+    return {
+        name: table.types.get(name) or _EXCEPTIONS.get((table.name, name)) or _USUAL[name]
+        for name in table.columns
+    }

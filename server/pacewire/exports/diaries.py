@@ -35,9 +35,12 @@ class Diary:
     marks: dict[dt.date, str]
     markers: dict[dt.date, tuple[str, dt.datetime]] = field(default_factory=dict)  # who marked it, and when
     sources: dict[dt.date, str] = field(default_factory=dict)
+    earlier: Sequence[DayRecord] = ()  # those before the span that was asked for
 
 
-def read_diaries(study: Study, participant: str | None) -> Iterator[Diary]:
+def read_diaries(
+    study: Study, participant: str | None, first: dt.date | None = None, last: dt.date | None = None
+) -> Iterator[Diary]:
     """Of those who have days. No transaction stays open between people."""
     with study.store.reading() as db:
         people = [(row.id, row.study_id, row.start_date) for row in chosen_participants(db, participant)]
@@ -46,14 +49,15 @@ def read_diaries(study: Study, participant: str | None) -> Iterator[Diary]:
             rows = db.execute(_DAYS, {"person": person}).all()
             marked = db.execute(_MARKS, {"person": person}).all()
             markers = _markers(db, person, marked)
-        if rows:
+        if chosen := [row for row in rows if (first or row.date) <= row.date <= (last or row.date)]:
             yield Diary(
                 study_id,
                 min(start_date or dt.date.max, rows[0].date),
-                [decode_day(row.date, row.body) for row in rows],
+                [decode_day(row.date, row.body) for row in chosen],
                 {mark.date: mark.reason for mark in marked},
                 markers,
-                {row.date: row.source for row in rows},
+                {row.date: row.source for row in chosen},
+                [decode_day(row.date, row.body) for row in rows if row.date < chosen[0].date],
             )
 
 

@@ -1,14 +1,14 @@
 """Any export as a stream of bytes, with its entry in the audit log."""
 
+import datetime as dt
 import re
 from collections.abc import Iterator
 from dataclasses import dataclass
 
-from pacewire.exports import exported_rows, fhir, find_table, redcap
+from pacewire.exports import Export, Rows, exported_rows, fhir, find_table, note_export, redcap
 from pacewire.exports.chunks import text_chunks
-from pacewire.exports.diaries import read_diaries
-from pacewire.store.people import find_participant
-from pacewire.study import Study, audit
+from pacewire.exports.diaries import Diary, read_diaries
+from pacewire.study import Study
 from pacewire_agent.errors import InputError
 
 FILE_FORMATS = {
@@ -50,6 +50,8 @@ def download(
     actor: str,
     record_field: str = "record_id",
     event: str | None = None,
+    first: dt.date | None = None,
+    last: dt.date | None = None,
 ) -> Download:
     """Whatever is wrong with the request is raised here, before the first byte.
 
@@ -59,24 +61,21 @@ def download(
         raise InputError(f"{style!r} is not a format.", f"Choose from {', '.join(FILE_FORMATS)}.")
     if style in TABLE_FORMATS:
         stem = [table or "days"]
-        chunks = _table_chunks(study, style, stem[0], participant, actor)
+        export = find_table(stem[0])
+        rows = exported_rows(study, export, participant, actor=actor, first=first, last=last)
+        chunks = _table_chunks(export, rows, style)
     else:
         stem = [style.removesuffix("-ndjson"), table or ""]
         tables = _chosen(style, table)
-        chunks = _diary_chunks(study, style, tables, participant, record_field, event)
-        with study.store.writing() as db:
-            person = None if participant is None else find_participant(db, participant).id
-            audit.record(db, actor, "export", person, f"{' and '.join(tables)} as {style}")
+        diaries = read_diaries(study, participant, first, last)
+        chunks = _diary_chunks(study, style, tables, diaries, record_field, event)
+        note_export(study, f"{' and '.join(tables)} as {style}", participant, first, last, actor)
     suffix, media_type = _FILE_KINDS[style]
     name = re.sub(r"[^A-Za-z0-9_-]", "_", "-".join(filter(None, [*stem, participant])))
     return Download(f"{name}.{suffix}", media_type, chunks)
 
 
-def _table_chunks(
-    study: Study, style: str, name: str, participant: str | None, actor: str
-) -> Iterator[bytes]:
-    table = find_table(name)
-    rows = exported_rows(study, table, participant, actor=actor)
+def _table_chunks(table: Export, rows: Rows, style: str) -> Iterator[bytes]:
     if style != "parquet":
         return text_chunks(rows, table.columns, style)
     from pacewire.exports.parquet import parquet_chunks  # pyarrow takes 40 MB
@@ -96,13 +95,12 @@ def _diary_chunks(
     study: Study,
     style: str,
     tables: tuple[str, ...],
-    participant: str | None,
+    diaries: Iterator[Diary],
     record_field: str,
     event: str | None,
 ) -> Iterator[bytes]:
     if style == "redcap-dictionary":
         return redcap.dictionary_chunks(tables)
-    diaries = read_diaries(study, participant)
     if style == "redcap":
         return redcap.redcap_chunks(diaries, tables, record_field, event)
     return fhir.fhir_chunks(study, diaries, tables, bundle_per_line=style == "fhir-ndjson")

@@ -141,7 +141,11 @@ def _bouts(diary: Diary) -> Iterator[dict[str, Any]]:
     rows = (
         row for record in diary.records if record.finished for row in bout_rows(diary.participant, record)
     )
-    return (_form("bouts", number, row, _COMPLETE) for number, row in enumerate(rows, 1))
+    # A bout keeps its number in an export of fewer days, or it would overwrite another.
+    before = sum(
+        len(list(bout_rows(diary.participant, record))) for record in diary.earlier if record.finished
+    )
+    return (_form("bouts", number, row, _COMPLETE) for number, row in enumerate(rows, before + 1))
 
 
 def dictionary_chunks(tables: Collection[str]) -> Iterator[bytes]:

@@ -22,6 +22,8 @@ _THEIR_DAYS = (
 )
 _PEOPLE = sa.select(
     *(participants.c[name] for name in ("id", "timezone", "start_date", "end_date", "enrolled_at")),
+    participants.c.withdrawn_at,
+    participants.c.planned_end_date,
     sa.exists().where(devices.c.participant_id == participants.c.id).label("has_pi"),
     sa.select(sa.func.min(days.c.date)).where(*_THEIR_DAYS).scalar_subquery().label("first_date"),
     sa.select(sa.func.max(days.c.date)).where(*_THEIR_DAYS).scalar_subquery().label("last_date"),
@@ -60,10 +62,11 @@ def _schedule(
     # Someone with no start, no Pi and no days is waiting for their files, and owes nothing yet.
     issued = local_time(person.timezone, person.enrolled_at).date() if person.has_pi else days_on(today, 1)
     start = person.start_date or person.first_date or issued
-    if person.last_date and not (end or person.has_pi or person.start_date):
+    planned_end = person.planned_end_date if person.withdrawn_at else end
+    if person.last_date and not (planned_end or person.has_pi or person.start_date):
         # Known from files alone: nobody has said that more is to come.
         visits = Schedule(design, today, start, moved=moved).visits
-        end = max([person.last_date, *(visit.end for visit in visits)])
+        end = min(max([person.last_date, *(visit.end for visit in visits)]), end or dt.date.max)
     return Schedule(design, today, start, end, marked, moved)
 
 

@@ -9,6 +9,9 @@ from pacewire.cohort.progress import Progress
 
 __all__ = ["Block", "Figure", "Heading", "Notice", "Progress", "SettingsUsed", "Table", "Text"]
 
+# Okabe and Ito's palette, with the pale yellow last.
+COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#000000", "#F0E442")
+
 
 @dataclass(frozen=True)
 class Heading:
@@ -42,6 +45,7 @@ class Table:
 class Figure:
     caption: str
     svg: bytes
+    narrow_svg: bytes | None = None  # for a phone; None if `svg` is that narrow itself
 
 
 @dataclass(frozen=True)
@@ -59,6 +63,12 @@ class Section:
     blocks: Sequence[Block] = ()
     problem: str | None = None  # why there are no blocks
     failed: bool = False  # the problem is a fault of the program, not a limit of the data
+    reason: str = ""  # the problem without its remedy
+
+    @property
+    def left_out(self) -> bool:
+        """It does not apply to this study, or not yet."""
+        return self.problem is not None and not self.failed
 
 
 @dataclass(frozen=True, kw_only=True)

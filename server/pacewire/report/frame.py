@@ -40,7 +40,7 @@ def build_section(name: str, study: Study, progress: Progress = silent) -> Secti
         progress(f"{title}...")
         return Section(name, title, list(module.build(study, progress)))
     except PacewireError as error:
-        return Section(name, title, problem=str(error))
+        return Section(name, title, problem=str(error), reason=error.problem)
     except Exception as error:
         log.debug("The section %s failed.", name, exc_info=True)
         problem = f"This section failed through a fault in Pacewire ({type(error).__name__}: {error})."

@@ -55,7 +55,7 @@ def _prose(text: str) -> Markup:
 
 def _alignment(table: Table, key: str) -> str:
     cells = [cell_text(row[key]) for row in table.rows]
-    figures = all(len(cell) <= _LONGEST_FIGURE and not cell[:1].isalpha() for cell in cells)
+    figures = all(len(cell) <= _LONGEST_FIGURE and not cell.lstrip()[:1].isalpha() for cell in cells)
     return "number" if figures else "words"
 
 

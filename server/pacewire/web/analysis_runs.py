@@ -30,6 +30,7 @@ class Update(msgspec.Struct, omit_defaults=True):
     section: str = ""
     html: str = ""
     has_result: bool = False
+    left_out: str = ""  # why the section does not apply
     report: str = ""  # the last line: all of it as one file
 
 

@@ -32,7 +32,8 @@ def work(study: Study, tell: Callable[[Update], None]) -> None:
     for name in names:
         section = build_section(name, study, lambda words: tell(Update(progress=words)))
         report = replace(report, sections=[*report.sections, section])
-        tell(Update(section=name, html=str(section_html(section)), has_result=section.problem is None))
+        html, why = str(section_html(section)), section.reason * section.left_out
+        tell(Update(section=name, html=html, has_result=section.problem is None, left_out=why))
     tell(Update(report=report_html(report)))
 
 

@@ -15,6 +15,9 @@ PARAMETERS: dict[str, tuple[str, Schema]] = {
     "participant": ("This study ID's rows alone.", {"type": "string"}),
     "from": ("Only rows whose `{column}` is this day or later.", _DATE),
     "to": ("Only rows whose `{column}` is this day or earlier.", _DATE),
+    "arm": ("This arm's people alone. It is refused to a blinded token.", {"type": "string"}),
+    "site": ("This site's people alone.", {"type": "string"}),
+    "field": ("Those with a value in one of the study's own fields, as NAME=VALUE.", {"type": "string"}),
     "limit": ("The most rows to give. By default, all of them.", {"type": "integer", "minimum": 1}),
     "offset": ("Rows to pass over first.", {"type": "integer", "minimum": 0, "default": 0}),
 }
@@ -48,8 +51,7 @@ _ERRORS = {
 
 def date_column(table: Export) -> str | None:
     """What `from` and `to` apply to."""
-    dates = [name for name, kind in column_types(table).items() if kind is ColumnType.DATE]
-    return next((name for name in ("date", "end", "week", "since") if name in dates), None)
+    return table.date_column
 
 
 def openapi_document(tables: Iterable[Export]) -> Schema:

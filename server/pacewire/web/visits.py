@@ -63,7 +63,7 @@ class Visit:
 
     def date(self, name: str) -> dt.date | None:
         try:
-            return dt.date.fromisoformat(text) if (text := self.text(name)) else None
+            return dt.date.fromisoformat(text) if (text := self.text(name) or self.asked(name)) else None
         except ValueError:
             raise InputError(f"{text[:40]!r} is not a date.", "Write it as 2026-03-31.") from None
 
@@ -90,9 +90,7 @@ class Visit:
     @cached_property
     def chosen(self) -> Study:
         """The study, narrowed to the arm, site and field that the address or the form asks for."""
-        arm, site, field = (self.text(name) or self.asked(name) for name in FILTERS)
-        name, _, value = field.partition("=")
-        return self.study.only(arm=arm, site=site, fields={name: value} if field else None)
+        return filtered(self.study, *(self.text(name) or self.asked(name) for name in FILTERS))
 
     @cached_property
     def labels(self) -> Labels:
@@ -144,6 +142,14 @@ class Visit:
     def _cookie_name(self, purpose: str) -> str:
         """Browsers share cookies between a host's ports, and so between the studies on it."""
         return f"pacewire-{signature(self.study, 'cookies')[:8]}-{purpose}"
+
+
+def filtered(study: Study, arm: str, site: str, field: str) -> Study:
+    """`field` is NAME=VALUE. An empty one leaves nobody out."""
+    if not (arm + site + field).isprintable():
+        raise InputError("That is no arm, site or field.", "Choose one from the list.")
+    name, _, value = field.partition("=")
+    return study.only(arm=arm, site=site, fields={name: value} if field else None)
 
 
 def visit_of(request: Request) -> Visit:

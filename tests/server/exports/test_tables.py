@@ -16,7 +16,8 @@ from pacewire.exports.chunks import text_chunks
 from pacewire.exports.dictionary import dictionary_rows
 from pacewire.exports.downloads import download
 from pacewire.exports.parquet import parquet_chunks
-from pacewire.participants.lifecycle import add_note
+from pacewire.participants.groups import Groups
+from pacewire.participants.lifecycle import add_note, mark_days, update_person
 from pacewire.participants.remote import recompute
 from pacewire.store.function_tables import clinical_results
 from pacewire_agent.console.output import write_rows
@@ -25,6 +26,7 @@ from pacewire_agent.protocol.messages import Item, Kind, date_key, encode_contro
 from pacewire_agent.protocol.minute_codec import encode_minutes
 from pacewire_agent.protocol.records import Bout, BoutKind, DayClock, Segment
 from tests.studies import ACTOR, MONDAY, Pi, day, exported, fill, make_study
+from tests.trials import on, plan
 
 FULL = {
     "clock": DayClock(utc_offset_minutes=-300),
@@ -51,6 +53,9 @@ def full_study(tmp_path_factory):
         pi.send_bytes(b"not a message")
         fill(study, {"P2": [day(0, None, wear_minutes=0, valid=False), day(1, bouts=FULL["bouts"])]})
         add_note(study, "P1", "=called, twice\nü", actor=ACTOR)
+        mark_days(study, "P1", on(3), on(3), "ill", actor=ACTOR, note="Flu")
+        plan(study)
+        update_person(study, "P1", {}, actor=ACTOR, groups=Groups("App", "North"))
         recompute(study, "P1", MONDAY, actor=ACTOR)
         update(study)
         snooze(study, 1, 3, "later", actor=ACTOR)

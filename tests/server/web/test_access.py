@@ -38,6 +38,7 @@ FOR_READERS = """
     GET /account/second-factor  POST /account/second-factor
     GET /  GET /cohort  GET /cohort/wear  GET /participants/{participant}
     GET /participants/{participant}/signature
+    GET /progress  GET /periods
     GET /analyses  GET /analyses/progress  POST /analyses  POST /analyses/report
     GET /exports  POST /exports  GET /exports/dictionary  GET /exports/dictionary.csv
     GET /api/docs  GET /api/v1/openapi.json  GET /api/v1/study  GET /api/v1/{table}  GET /metrics

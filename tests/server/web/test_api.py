@@ -60,7 +60,7 @@ def test_a_long_table_is_one_json_document(study, program):
         ("days?from=soon", 400, "from"),
         ("days?limit=0", 400, "limit"),
         ("days?participent=007", 400, "no parameter 'participent'"),
-        ("notes?from=2024-01-01", 400, "no parameter 'from'"),
+        ("participants?from=2024-01-01", 400, "no parameter 'from'"),
     ],
 )
 def test_a_bad_request_is_explained_in_json(program, address, status, said):

@@ -103,10 +103,7 @@ def test_the_cohort_is_searched_ordered_and_paged(study, admin):
     assert listed_ids(admin, "?page=99") == second and listed_ids(admin, "?page=x") == first
     assert listed_ids(admin, "?search=p2") == [f"P2{digit}" for digit in range(10)]
     assert listed_ids(admin, "?search=_") == ["a_b"] and listed_ids(admin, "?search=%25%00'") == []
-    # P03 withdrew today, and so owes every day since their first.
-    assert (
-        listed_ids(admin, "?order=adherence")[:2] == listed_ids(admin, "?group=adherence") == ["P03", "P07"]
-    )
+    assert listed_ids(admin, "?order=adherence")[:1] == listed_ids(admin, "?group=adherence") == ["P07"]
     assert listed_ids(admin, "?order=heard")[0] == "new"
     assert listed_ids(admin, "?group=withdrawn") == ["P03"] and listed_ids(admin, "?group=no-days") == ["new"]
     assert "Wear rule met" in (page := admin.look("/cohort?search=P07")) and "kB" not in page

@@ -5,6 +5,8 @@
 
 # In the order of the report. They go by name, so that one whose library will not load fails alone.
 SECTIONS = (
+    "progress",
+    "arms",
     "overview",
     "whole_day",
     "patterns",

@@ -8,6 +8,7 @@ import numpy as np
 import sqlalchemy as sa
 from matplotlib.ticker import MaxNLocator, StrMethodFormatter
 
+from pacewire.cohort.validity import valid_day_words
 from pacewire.exports import find_table
 from pacewire.report.blocks import Block, Figure, Notice, Progress, SettingsUsed, Table, Text
 from pacewire.report.figures import COLOURS, GREY, drawing, rendered
@@ -37,7 +38,7 @@ def build(study: Study, progress: Progress) -> list[Block]:
         Text(
             f"Participants with data: {people:,}. They have given {count:,} days from {first} to {last}, of "
             f"which {len(valid):,} ({len(valid) / count:.0%}) are valid and not marked ill or holiday. Only "
-            "those enter a test or a model."
+            f"those enter a test or a model. {valid_day_words(study.settings.measures)}"
         )
     ]
     steps_by_date: defaultdict[dt.date, list[int]] = defaultdict(list)

@@ -18,6 +18,7 @@ from pacewire.web.routes import (
     settings,
     sign_in,
     today,
+    trial,
     users,
 )
 
@@ -35,4 +36,4 @@ _MODULES = (
     pis,
     releases,
 )
-ROUTERS = [module.router for module in (*_MODULES, analyses, exports, settings, users, logs, api)]
+ROUTERS = [module.router for module in (*_MODULES, trial, analyses, exports, settings, users, logs, api)]

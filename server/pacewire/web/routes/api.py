@@ -16,7 +16,7 @@ from pacewire.study import Study
 from pacewire.web.openapi import PARAMETERS, PREFIX, date_column, openapi_document
 from pacewire.web.routes.exports import offered_tables
 from pacewire.web.views.cohort import cohort_totals
-from pacewire.web.visits import Reader, visit_of
+from pacewire.web.visits import Reader, filtered, visit_of
 from pacewire_agent.console.output import plain
 
 _ROWS_PER_CHUNK = 500
@@ -75,6 +75,9 @@ def table_rows(
     actor: Actor,
     table: str,
     participant: str | None = None,
+    arm: str = "",
+    site: str = "",
+    field: str = "",
     first: Annotated[dt.date | None, Query(alias="from")] = None,
     last: Annotated[dt.date | None, Query(alias="to")] = None,
     limit: Annotated[int | None, Query(ge=1, le=10**9)] = None,
@@ -86,9 +89,8 @@ def table_rows(
     known = [name for name in PARAMETERS if column or name not in ("from", "to")]
     if unknown := [name for name in request.query_params if name not in known]:
         raise HTTPException(400, f"{table} has no parameter {unknown[0]!r}. It has {', '.join(known)}.")
-    rows = iter(exported_rows(request.state.study, export, participant, actor=actor))
-    if column and (first or last):
-        rows = (row for row in rows if (first or dt.date.min) <= row[column] <= (last or dt.date.max))
+    chosen = filtered(request.state.study, arm, site, field)
+    rows = iter(exported_rows(chosen, export, participant, actor=actor, first=first, last=last))
     chunks = _json_chunks(export, islice(rows, offset, None), offset, limit)
     # The first chunk is made now, while an error can still have its own status.
     return StreamingResponse(chain([next(chunks)], chunks), media_type="application/json")

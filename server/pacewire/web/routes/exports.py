@@ -15,7 +15,10 @@ from pacewire_agent.console.output import write_rows
 
 # They tell of the users, and hold bytes that nobody has checked.
 ADMINISTRATORS_TABLES = ("audit", "rejected")
-_FIRST_TABLES = ("days", "bouts", "trends", "alarms", "alerts", "participants", "minutes")
+_FIRST_TABLES = (
+    *("days", "expected-days", "periods-by-visit", "periods-by-month", "participants", "bouts"),
+    *("periods", "periods-by-week", "trends", "alarms", "alerts", "calls", "minutes"),
+)
 
 router = APIRouter()
 
@@ -45,7 +48,8 @@ def export(visit: Reader) -> Response:
     }
     if "table" in given and find_table(given["table"]) not in _tables(visit):
         raise HTTPException(403, "Only an administrator can export that table.")
-    file = download(visit.study, visit.text("format"), actor=visit.actor, **given)
+    first, last = visit.date("from"), visit.date("to")
+    file = download(visit.chosen, visit.text("format"), actor=visit.actor, first=first, last=last, **given)
     return StreamingResponse(file.chunks, headers=attachment(file.filename), media_type=file.media_type)
 
 
