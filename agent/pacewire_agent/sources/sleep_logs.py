@@ -4,7 +4,7 @@ from collections.abc import Iterable
 
 import numpy as np
 
-from pacewire_agent.minutes import MISSING, Series, SleepState
+from pacewire_agent.minutes import MISSING, Series, SleepState, Values
 
 # No one's sleep lasts longer, so such a log has a wrong time in it.
 LONGEST_LOG_SECONDS = 24 * 3600
@@ -22,15 +22,19 @@ def log_series(
     """
     if not 0 <= end_second - start_second <= LONGEST_LOG_SECONDS:
         raise ValueError("A sleep log ends after it starts, and within a day.")
-    minutes = (end_second - start_second) // 60
-    seconds = np.full(60 * minutes, SleepState.ASLEEP, np.int32)
+    seconds = np.full(end_second - start_second, SleepState.ASLEEP, np.int32)
     for since, until, state in wakings:
         seconds[max(since - start_second, 0) : max(until - start_second, 0)] = state
-    by_minute = seconds.reshape(minutes, 60)
-    slept = (by_minute == SleepState.ASLEEP).sum(axis=1)
+    return by_minute(start_second, seconds, asleep_minutes)
+
+
+def by_minute(start_second: int, seconds: Values, asleep_minutes: int | None = None) -> Series:
+    """The same, from the state in each second."""
+    minutes = seconds[: len(seconds) // 60 * 60].reshape(-1, 60)
+    slept = (minutes == SleepState.ASLEEP).sum(axis=1)
     if asleep_minutes is None:
         asleep_minutes = (int(slept.sum()) + 30) // 60
-    restless = by_minute.max(axis=1) == SleepState.RESTLESS
+    restless = minutes.max(axis=1) == SleepState.RESTLESS
     states = np.where(restless, SleepState.RESTLESS, SleepState.AWAKE).astype(np.int32)
     states[np.argsort(-slept, kind="stable")[: max(asleep_minutes, 0)]] = SleepState.ASLEEP
     return Series(start_second // 60, states)

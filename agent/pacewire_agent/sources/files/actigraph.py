@@ -11,6 +11,7 @@ import numpy as np
 
 from pacewire_agent.errors import InputError
 from pacewire_agent.minutes import Channel
+from pacewire_agent.protocol.settings import Placement
 from pacewire_agent.sources.files.faults import Faults
 from pacewire_agent.sources.files.intake import Ingredient, Intake, Measure, NotMinutes, Numbers, Origin, Who
 from pacewire_agent.sources.files.layouts import Layout, check_roles, recognise
@@ -44,6 +45,12 @@ _AGD_COLUMNS: dict[str, Measure] = {
 # The columns after the first in an export with no names, and the bit of the mode number that turns each on.
 _MODE_BITS = ((Ingredient.AXIS_2, 4), (Ingredient.AXIS_3, 8), (Channel.STEPS, 1), (Channel.HEART_RATE, 2))
 _NOT_COUNTS = re.compile(r"lux|light|incl|magnitude|^vm$|date|time|epoch|sleep|awake", re.IGNORECASE)
+_PLACEMENTS: dict[str, Placement] = {
+    "waist": "hip",
+    "hip": "hip",
+    "wrist": "wrist",
+    **dict.fromkeys(("ankle", "thigh", "upper arm", "chest"), "other"),
+}
 _HEADER_LINES = 10
 _EXPORT_AGAIN = "Export it from ActiLife again."
 
@@ -64,7 +71,7 @@ def _without_silence(values: dict[Measure, Numbers]) -> dict[Measure, Numbers]:
 
 
 def read_agd(place: Place, stream: Stream, intake: Intake) -> None:
-    """Of the settings, which also describe the wearer, only the epoch is read."""
+    """Of the settings, which also describe the wearer, only the epoch and the limb are read."""
     with seekable_copy(stream) as copy:
         address = f"{Path(copy.name).as_uri()}?mode=ro&immutable=1"
         with closing(sqlite3.connect(address, uri=True)) as db:
@@ -84,6 +91,8 @@ def _read_epochs(db: sqlite3.Connection, place: Place, intake: Intake) -> None:
     ).fetchone()
     origin = Origin(place=place, epoch_seconds=_check_epoch((stated and parse_number(str(stated[0]))) or 60))
     who, columns = Who(file_owner(place), actigraph=True), [c for c in _AGD_COLUMNS if c in present]
+    limb = db.execute("SELECT settingValue FROM settings WHERE lower(settingName) = 'limb'").fetchone()
+    intake.wearers[who].placement = _PLACEMENTS.get(str(limb and limb[0]).strip().lower())
     second = f"coalesce((CAST(dataTimestamp AS INTEGER) - {TICKS_AT_EPOCH}) / 10000000, 0)"
     cursor = db.execute(f"SELECT {second}, {', '.join(columns)} FROM data")
     while rows := cursor.fetchmany(20_000):

@@ -26,6 +26,8 @@ from pacewire_agent.sources.files.intake import (
 from pacewire_agent.sources.files.owners import grouped
 from pacewire_agent.sources.files.reduction import Reducer
 from pacewire_agent.sources.files.report import Report
+from pacewire_agent.sources.files.sleep import EPOCH_SECONDS as SLEEP_MEASURES
+from pacewire_agent.sources.files.sleep import sleep_series
 from pacewire_agent.tables import limits
 
 _GIVE_ZONE = "Give the wearer's zone with --timezone, such as --timezone Europe/Berlin."
@@ -88,17 +90,21 @@ class _Assembly:
             self._intake.losses[self._participant] = reducer.lost_steps
         if Ingredient.CALORIES in self._wearer.pieces and Channel.METS in channels:
             _cut_padding(channels)
+        # A sleep log can reach beyond the other channels, and does not show that they were synced.
+        last = max((series.end_minute for series in channels.values()), default=0)
+        if sleep := sleep_series(self._wearer, self._intake, calendar):
+            channels[Channel.SLEEP], last = sleep, last or sleep.end_minute
         if not channels:
             return None
         # Files with a row for every minute end at the last sync. An export leaves out the empty minutes.
         padded = reducer.ends.get(Channel.STEPS) or reducer.ends.get(Channel.COUNTS)
-        last = max(series.end_minute for series in channels.values())
         recording = Recording(
             participant=self._participant,
             channels=channels,
             synced_through=padded if padded and not self._wearer.from_takeout else last,
             calendar=calendar,
             resting_hr=self._wearer.resting_hr,
+            placement=self._wearer.placement or "auto",
         )
         if recording.received_through - recording.synced_through > DAY:
             since = calendar.date_of(recording.synced_through)
@@ -117,7 +123,7 @@ class _Assembly:
             calories = minutes(Ingredient.CALORIES)
             yield self._whole(Channel.METS, derive_mets_x10(calories, self._low, calendar))
         for channel in Channel:
-            if channel in pieces and channel not in _OF_AXES:
+            if channel in pieces and channel not in (*_OF_AXES, *SLEEP_MEASURES):
                 yield self._whole(channel, minutes(channel))
         if pieces.keys() & _OF_AXES:
             yield self._whole(Channel.COUNTS, counts := minutes(Channel.COUNTS))
@@ -157,7 +163,9 @@ class _Assembly:
         return calendar
 
     def _stamps(self, first_second: int, end_second: int) -> Iterator[Seconds]:
-        for pieces in self._wearer.pieces.values():
+        # A log counts on through a clock change, whatever the other rows do.
+        held = self._wearer.pieces
+        for pieces in (held[measure] for measure in held.keys() - SLEEP_MEASURES):
             for own in grouped(pieces, lambda piece: piece.origin).values():
                 yield self._intake.samples(own, first_second, end_second)[0]
 

@@ -4,7 +4,7 @@ import re
 from collections.abc import Iterator
 from itertools import chain
 
-from pacewire_agent.sources.files import actigraph, replies, takeout
+from pacewire_agent.sources.files import actigraph, replies, sleep, takeout
 from pacewire_agent.sources.files.intake import Ingredient, Intake, NotMinutes, Who
 from pacewire_agent.sources.files.layouts import (
     KNOWN_NAMES,
@@ -71,6 +71,9 @@ def _read(place: Place, stream: Stream, intake: Intake) -> Iterator[str]:
         yield "ActiGraph"
     elif looks_like_json(head) and '"resourceType"' in head:
         raise NotMinutes("FHIR resources, which `pacewire trend` reads")
+    elif looks_like_json(head) and sleep.is_log_json(head):
+        sleep.read_log_json(place, stream, takeout.export_wearer(place, intake)[0], intake)
+        yield "Fitbit sleep"
     elif looks_like_json(head) and replies.is_reply(head):
         replies.read_replies(place, stream, head, intake)
         yield "API reply"
@@ -90,6 +93,7 @@ def _is_relevant(place: Place, head: str, intake: Intake) -> bool:
         "activity_minute",
         "activity_hour",
         "fitbit_data",
+        "log_id",
         *RESTING_NAMES,
         *chain(*MEASURE_NAMES.values()),
     ]
@@ -131,6 +135,13 @@ def _read_grid(place: Place, grid: Grid, intake: Intake) -> str:
     names, *rows = (cells for _, cells in grid.head[header:])
     if not rows:
         raise NotMinutes("no rows")
+    if logs := sleep.table_layout(names, place):
+        owner = file_owner(place, grid.sheet)
+        read_long_table(
+            TableFile(place=place, grid=grid, first_row=header + 1, layout=logs, owner=owner, sparse=True),
+            intake,
+        )
+        return "Fitabase"
     layout = recognise(names, rows, content_words(place), mapping)
     intake.note_columns(names)
     if layout.participant is None and (device := rapids_id(names, place)):

@@ -13,6 +13,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from pacewire_agent.protocol.channels import MINUTE_CHANNELS, Channel, MinuteChannel
+from pacewire_agent.protocol.settings import Placement
 from pacewire_agent.sources.files.members import Place
 from pacewire_agent.sources.files.naming import Clue
 from pacewire_agent.sources.files.report import Report
@@ -38,6 +39,7 @@ class Ingredient(StrEnum):
     AXIS_2 = "axis 2"
     AXIS_3 = "axis 3"
     CALORIES = "calories"
+    SLEEP_STAGE = "sleep stage"
 
 
 Measure = Channel | Ingredient
@@ -46,6 +48,7 @@ READABLE: dict[Measure, MinuteChannel] = {
     **{channel: MINUTE_CHANNELS[channel] for channel in Channel},
     Ingredient.AXIS_2: replace(_AXIS, title="axis 2", headings=("axis2", "activity_horizontal")),
     Ingredient.AXIS_3: replace(_AXIS, title="axis 3", headings=("axis3", "3rd_axis")),
+    Ingredient.SLEEP_STAGE: replace(MINUTE_CHANNELS[Channel.SLEEP], title="sleep stages"),
     Ingredient.CALORIES: MinuteChannel(
         title="calories", unit="kcal", meaning="Energy used.", possible=(0, 100), adds_up=True
     ),
@@ -109,6 +112,7 @@ class Wearer:
     resting_hr: dict[dt.date, int] = field(default_factory=dict)
     timezone: str | None = None
     birth_date: dt.date | None = None  # gives the age, and goes no further
+    placement: Placement | None = None
     from_takeout: bool = False
     # The first and last UTC second in each of Takeout's one-day files.
     day_files: dict[dt.date, tuple[int, int]] = field(default_factory=dict)

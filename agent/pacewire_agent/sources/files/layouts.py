@@ -5,7 +5,7 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 
 from pacewire_agent.errors import InputError
-from pacewire_agent.minutes import Channel
+from pacewire_agent.minutes import Channel, SleepState
 from pacewire_agent.sources.files.intake import READABLE, Ingredient, Measure, NotMinutes
 from pacewire_agent.tables.dates import parse_date, parse_time, split_moment
 from pacewire_agent.tables.names import (
@@ -21,6 +21,11 @@ from pacewire_agent.tables.names import (
 )
 from pacewire_agent.tables.numerals import parse_number
 
+SLEEP_WORDS = {
+    **dict.fromkeys(("asleep", "light", "deep", "rem"), SleepState.ASLEEP),
+    "restless": SleepState.RESTLESS,
+    **dict.fromkeys(("wake", "awake"), SleepState.AWAKE),
+}
 LEVEL_WORDS = {
     "sedentary": 0.0, "light": 1.0, "lightlyactive": 1.0, "moderate": 2.0, "moderatelyactive": 2.0,
     "fairlyactive": 2.0, "vigorous": 3.0, "veryactive": 3.0, "activityleveltypeunspecified": float("nan"),
@@ -76,6 +81,8 @@ class Layout:
     @property
     def from_fitabase(self) -> bool:
         time = fold(self.names[self.time[0]]) if len(self.time) == 1 else ""
+        if self.values.keys() & {Channel.SLEEP, Ingredient.SLEEP_STAGE}:
+            return True
         return time in ("activityminute", "activityhour") or (time == "time" and _only_value(self))
 
     def unread(self) -> dict[int, str]:

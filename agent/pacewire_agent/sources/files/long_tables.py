@@ -3,7 +3,7 @@
 import datetime as dt
 import re
 from collections import Counter, defaultdict
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from contextlib import ExitStack
 from dataclasses import dataclass
 
@@ -15,6 +15,7 @@ from pacewire_agent.minutes import Channel
 from pacewire_agent.sources.files.faults import Faults
 from pacewire_agent.sources.files.intake import (
     READABLE,
+    Ingredient,
     Intake,
     Measure,
     NotMinutes,
@@ -23,7 +24,7 @@ from pacewire_agent.sources.files.intake import (
     Rank,
     Who,
 )
-from pacewire_agent.sources.files.layouts import LEVEL_WORDS, Layout, measure_of_type
+from pacewire_agent.sources.files.layouts import LEVEL_WORDS, SLEEP_WORDS, Layout, measure_of_type
 from pacewire_agent.sources.files.members import Place
 from pacewire_agent.sources.files.naming import Clue, check_ids, content_words, participant_id
 from pacewire_agent.sources.files.report import Report
@@ -41,6 +42,11 @@ from pacewire_agent.tables.slices import distinct, end_to_end
 _LOG_NAMES = ("duration", "end", "end_time", "end_date", "stop_time", "activity_name", "log_type")
 # "Time (UTC+2)" is a wall clock.
 _SAYS_UTC = re.compile(r"(?i:(?<![a-z])(utc|gmt)(?![a-z]| ?[+-] ?\d))|(?<=[a-z])(UTC|Utc|GMT)$")
+_WORDS: dict[Measure, Mapping[str, float]] = {
+    Channel.INTENSITY: LEVEL_WORDS,
+    Channel.SLEEP: SLEEP_WORDS,
+    Ingredient.SLEEP_STAGE: SLEEP_WORDS,
+}
 _LONGEST_MINUTE_SECONDS = 90
 # Beside other measures, an `activity` that stays under this is a code.
 _LEAST_COUNTS = 100
@@ -68,9 +74,7 @@ class ValueColumns:
         style = NumberStyle(file.grid.name, file.grid.decimal or intake.options.decimal, file.grid.delimiter)
         self._layout, self._faults = file.layout, faults
         self._parsers = {
-            measure: NumberColumn(
-                style, whole=declared.whole, words=LEVEL_WORDS if measure is Channel.INTENSITY else None
-            )
+            measure: NumberColumn(style, whole=declared.whole, words=_WORDS.get(measure))
             for measure, declared in READABLE.items()
         }
         self.other_types: Counter[str] = Counter()  # rows, by the measure that they name

@@ -69,7 +69,9 @@ def is_unused(place: Place) -> bool:
     """An export has hundreds of other files, and some have a column of steps that must not be added in."""
     kind, date = _kind_and_date(place)
     in_export = takeout_root(place) is not None or "physicalactivitygoogledata" in map(fold, place.folders)
-    return (in_export and kind not in (*_KINDS, "profile")) or (kind == "livepace" and date is not None)
+    return (in_export and kind not in (*_KINDS, "profile", "sleep")) or (
+        kind == "livepace" and date is not None
+    )
 
 
 def is_export_json(head: str) -> bool:
