@@ -37,7 +37,9 @@ def nights(*paths, **options):
 
 def minute_file(path, start, states):
     times = map(fitabase_time, moments(len(states), start))
-    return write(path, [["date", "value", "logId"], *([t, s, 77] for t, s in zip(times, states, strict=True))])
+    return write(
+        path, [["date", "value", "logId"], *([t, s, 77] for t, s in zip(times, states, strict=True))]
+    )
 
 
 def export_log(start, minutes, **more):
@@ -83,11 +85,15 @@ def test_a_log_cut_by_its_files_first_date_does_not_replace_the_whole_one(tmp_pa
 
 
 def test_an_exports_sleep_is_local_beside_its_steps_in_utc(tmp_path):
-    steps = [{"dateTime": f"03/{day}/24 {hour}:00:00", "value": "50"} for day, hour in (("04", 11), ("13", 20))]
+    steps = [
+        {"dateTime": f"03/{day}/24 {hour}:00:00", "value": "50"} for day, hour in (("04", 11), ("13", 20))
+    ]
     (tmp_path / "steps-2024-03-04.json").write_text(json.dumps(steps))
     export_file(tmp_path / "sleep-2024-03-04.json", export_log(EVENING, 480))
     recording = read_one(tmp_path, timezone="Australia/Sydney")
-    assert recording.channels[Channel.SLEEP].first_minute - recording.channels[Channel.STEPS].first_minute == 60
+    assert (
+        recording.channels[Channel.SLEEP].first_minute - recording.channels[Channel.STEPS].first_minute == 60
+    )
 
 
 def test_a_log_with_impossible_times_is_skipped_and_a_broken_file_is_named(tmp_path):
@@ -131,7 +137,10 @@ def test_the_exports_logs_give_fitbits_own_dates_times_and_totals():
     assert len(logs) == 125 and {date for date, row in rows.items() if row["sleep_source"]} == set(by_date)
     for date, own in by_date.items():
         (main,), row = [log for log in own if log["mainSleep"]], rows[date]
-        assert (row["sleep_minutes"], f"{row['sleep_start']:%FT%R}") == (main["minutesAsleep"], main["startTime"][:16])
+        assert (row["sleep_minutes"], f"{row['sleep_start']:%FT%R}") == (
+            main["minutesAsleep"],
+            main["startTime"][:16],
+        )
         assert f"{row['sleep_end']:%FT%R}" == main["endTime"][:16] or main["startTime"][17:19] == "30"
         assert row["in_bed_minutes"] == sum(log["timeInBed"] for log in own)
         assert row["nap_minutes"] == sum(log["minutesAsleep"] for log in own if log is not main)
@@ -156,7 +165,9 @@ def test_a_wrist_file_gets_wrist_cut_points_and_its_night_from_counts():
 
 def test_an_ankle_file_gets_no_levels():
     recording = read_one(shared("data/actigraph-sleepr/GT3XPlus-RawData-Day01.agd"))
-    assert {(row["level_minutes"], row["level_source"]) for row in rows_of(recording).values()} == {(None, None)}
+    assert {(row["level_minutes"], row["level_source"]) for row in rows_of(recording).values()} == {
+        (None, None)
+    }
     assert "no levels from counts" in remarks(recording)
 
 
