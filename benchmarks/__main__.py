@@ -22,6 +22,7 @@ TOPICS = (
     "files",
     "patterns",
     "server",
+    "hosting",
     "pages",
     "alerts",
     "exports",

@@ -5,6 +5,7 @@ import sys
 
 import pytest
 
+from pacewire.store.hosted import is_hosted
 from pacewire.study import Study
 from tests.studies import exported
 from tests.support import shared
@@ -24,6 +25,8 @@ def test_a_small_simulated_demo_is_labelled_and_its_folder_is_never_overwritten(
         ("sim-02", 21, 3),
     ]
     assert "Simulated data" in done.stderr and "42 days of 2 people arrived" in done.stderr
+    with Study.open(tmp_path / "demo") as study:
+        assert [is_hosted(row["pi"]) for row in exported(study, "participants")] == [False, True]
     assert "a study here already" in demo(tmp_path / "demo").stderr
 
 

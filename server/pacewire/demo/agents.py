@@ -1,6 +1,7 @@
-"""Running one real agent process for each person, a few at a time."""
+"""Running one real agent for each person, a few at a time."""
 
 import os
+import shutil
 import subprocess
 import sys
 from collections.abc import Iterator, Sequence
@@ -8,9 +9,10 @@ from concurrent.futures import ThreadPoolExecutor, as_completed
 from dataclasses import dataclass
 from pathlib import Path
 
+from pacewire.study import Study
 from pacewire_agent.errors import PacewireError
 from pacewire_agent.minutes import Recording
-from pacewire_agent.sources.replay import SAVED_SUFFIX, save_recording
+from pacewire_agent.sources.replay import SAVED_SUFFIX, ReplaySource, load_recording, save_recording
 
 # Each agent's worker takes about 200 MB.
 _MOST_AT_ONCE = 6
@@ -47,6 +49,23 @@ class DemoPi:
                 f"The agent of {self.participant} failed: {last_words.removeprefix('Error: ')}"
             )
         self._recording_path.unlink()
+
+
+@dataclass(frozen=True)
+class DemoHosted(DemoPi):
+    """Somebody with no Pi. Their recording stands in for Google, and waits in the folder until it is read."""
+
+    study: Study
+
+    def run(self) -> None:
+        from pacewire.hosting.rounds import run_round
+
+        if (
+            run_round(self.study, self.participant, [ReplaySource(load_recording(self._recording_path))])
+            is not None
+        ):
+            raise PacewireError(f"The hosted agent of {self.participant} failed.")
+        shutil.rmtree(self.folder)
 
 
 def run_all(pis: Sequence[DemoPi]) -> Iterator[None]:

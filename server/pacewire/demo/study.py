@@ -3,12 +3,12 @@
 import datetime as dt
 import socket
 import tempfile
-from collections.abc import Iterable
+from collections.abc import Container, Iterable
 from contextlib import ExitStack
 from dataclasses import dataclass, field
 from pathlib import Path
 
-from pacewire.demo.agents import DemoPi
+from pacewire.demo.agents import DemoHosted, DemoPi
 from pacewire.demo.people import DemoPerson, minutes_as_json_bytes, recorded_person, simulated_people
 from pacewire.demo.planted import plant
 from pacewire.participants.enrolment import enroll, enrolment_text
@@ -22,6 +22,8 @@ from pacewire_agent.sources.simulated import cohort
 
 ACTOR = "demo"
 _CALIBRATION = "flex-2014"
+# Of the simulated people, the second has no Pi, and from there every fourth.
+_HOSTED = range(2, 1_000_000, 4)
 
 
 @dataclass
@@ -51,7 +53,7 @@ def enroll_simulated(study: Study, people: int, days: int, segments: bool | None
     )
     publish_model(study, "calibration", load_calibration(_CALIBRATION), actor=ACTOR)
     wearers = cohort(people, days)
-    enrolled = _enroll_people(study, simulated_people(wearers, days, dt.date.today()))
+    enrolled = _enroll_people(study, simulated_people(wearers, days, dt.date.today()), _HOSTED)
     plant(study, wearers)
     first = enrolled.pis[0]
     change_settings(study, {"measures": _segmenting(segments is not False)}, first.participant, actor=ACTOR)
@@ -70,13 +72,16 @@ def _segmenting(wanted: bool) -> dict[str, str]:
     return {"segments": "auto" if wanted else "off"}
 
 
-def _enroll_people(study: Study, people: Iterable[DemoPerson]) -> Enrolled:
+def _enroll_people(study: Study, people: Iterable[DemoPerson], hosted: Container[int] = ()) -> Enrolled:
     """One at a time, so that only one person's minutes are in memory."""
     enrolled = Enrolled()
     for number, member in enumerate(people, 1):
-        pi = DemoPi(member.participant, study.folder / "pis" / str(number))
+        place = member.participant, study.folder / "pis" / str(number)
+        pi = DemoHosted(*place, study) if number in hosted else DemoPi(*place)
         pi.hand_over(member.recording)
-        enroll(study, member.participant, member.person, actor=ACTOR, out=pi.config_path)
+        enroll(
+            study, member.participant, member.person, actor=ACTOR, out=pi.config_path, hosted=number in hosted
+        )
         enrolled.pis.append(pi)
         enrolled.stories[member.participant] = member.story
         enrolled.minutes_bytes += minutes_as_json_bytes(member.recording)

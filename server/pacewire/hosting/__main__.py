@@ -11,12 +11,10 @@ from pacewire_agent.console import start_logging
 from pacewire_agent.host import heap
 
 _IDLE_SECONDS = 120
-_NICENESS = 5
 
 
 def main(folder: str, started_at: str) -> None:
     signal.signal(signal.SIGINT, signal.SIG_IGN)  # Ctrl+C is for the server, which then ends this
-    os.nice(_NICENESS)
     heap.share_one_arena()
     start_logging()
     stop = threading.Event()
