@@ -15,7 +15,7 @@ from benchmarks import nhanes
 from benchmarks.harness import Row
 from pacewire.analyses.clinical import Result, save_results
 from pacewire.analyses.function import fit_study
-from pacewire.cohort.function.gamma import Estimate
+from pacewire.cohort.function.gamma import Comparison, Estimate
 from pacewire.cohort.function.training import Plan
 from pacewire.ingest.days import ImportedPerson, import_days
 from pacewire.study import Study, create_study
@@ -65,19 +65,13 @@ def _results(folder: Path) -> list[Row]:
     people = f"{sum(default.training_class_sizes)} to train, {default.held_out_people} held out"
     rows = [Row("People", people), Row("Bin width chosen", f"{default.model.width:g} counts")]
     for name, attribute in (("predicted class", "class_gamma"), ("latent score", "latent_gamma")):
-        found = [getattr(fit, attribute) for fit in fits]
-        one = found[-1]
-        rows.append(
-            Row(f"Gamma of the {name}", *map(_interval, (one.with_profile, one.without_profile, one.gain)))
-        )
-        values = np.array(
-            [(each.with_profile.value, each.without_profile.value, each.gain.value) for each in found]
-        )
-        means = [
-            f"{mean:.2f} (SD {sd:.2f})"
-            for mean, sd in zip(values.mean(0), values.std(0, ddof=1), strict=True)
-        ]
-        rows.append(Row(f"The same over {SPLITS} splits; {(values[:, 2] > 0).sum()} gained", *means))
+        for model in Comparison.__struct_fields__:
+            found = [getattr(getattr(fit, attribute), model) for fit in fits]
+            values = np.array([each.value for each in found])
+            over_splits = (
+                f"{values.mean():.2f} (SD {values.std(ddof=1):.2f}), above 0 in {(values > 0).sum()}"
+            )
+            rows.append(Row(f"The {name}: {model.replace('_', ' ')}", _interval(found[-1]), over_splits))
     return rows
 
 
@@ -86,6 +80,6 @@ def _interval(estimate: Estimate) -> str:
 
 
 if __name__ == "__main__":
-    print("What | With the profile | Without it | Gain")
+    print(f"Gamma | With the default seed | Over {SPLITS} seeds")
     for row in _results(Path(sys.argv[1])) if sys.argv[1:] else measure():
         print(" | ".join(filter(None, (row.what, row.measured, row.baseline, row.ratio))))

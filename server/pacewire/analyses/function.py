@@ -21,6 +21,8 @@ from pacewire_agent.errors import AnalysisError, InputError
 from pacewire_agent.tables.names import fold, listed
 
 WITHIN_DAYS = 28
+# The usual least for a habitual level from an accelerometer.
+MIN_DAYS = 4
 
 
 def fit_study(
@@ -29,7 +31,7 @@ def fit_study(
     *,
     actor: str,
     within_days: int = WITHIN_DAYS,
-    min_days: int = 1,
+    min_days: int = MIN_DAYS,
     held_out_by: str | None = None,
     progress: Progress = silent,
 ) -> FunctionFit:
@@ -51,7 +53,7 @@ def fit_study(
         if all(person in values[name] for name in covariates)
     ]
     if lacking := len(results) - len(activities):
-        progress(f"Left out {lacking} people with too few valid, segmented days.")
+        progress(f"Left out {lacking} people with under {min_days} valid, segmented days.")
     if lacking := len(activities) - len(subjects):
         progress(f"Left out {lacking} people who lack a covariate.")
 

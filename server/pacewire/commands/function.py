@@ -109,7 +109,7 @@ def import_clinical(
     help="Use the days this close to a result that has a date.",
 )
 @click.option(
-    "--min-days", type=click.IntRange(min=1), default=1, show_default=True, help="Valid days a person needs."
+    "--min-days", type=click.IntRange(min=1), default=4, show_default=True, help="Valid days a person needs."
 )
 @click.option("--unit", type=click.Choice(["counts", "steps"]), help="Use only the days segmented on this.")
 @click.option(
@@ -134,7 +134,8 @@ def fit_function(
 ) -> None:
     """Fit an ordinal model of a clinical result on the function profile, and test it on held-out people.
 
-    Prints Goodman-Kruskal gamma with and without the profile. The model is kept in the study and its report.
+    Prints Goodman-Kruskal gamma with the profile, without it, and with total activity in its place. The
+    model is kept in the study and its report.
     """
     import msgspec
 

@@ -68,6 +68,7 @@ def test_a_cohort_has_the_long_memory_of_real_days():
     for wearer in cohort(60):
         random = np.random.default_rng(wearer.seed)
         logs = wandering_level(random, 1000, wearer.wander_sd) + random.normal(0, wearer.noise_sd, 1000)
+        logs[np.arange(1000) % 7 >= 5] += np.log(wearer.weekend_factor)
         found.append([np.corrcoef(logs[lag:], logs[:-lag])[0, 1] for lag in (7, 28, 56)])
     assert np.median(found, axis=0) == pytest.approx([0.28, 0.22, 0.12], abs=0.05)
 

@@ -60,8 +60,30 @@ def test_gamma_counts_pairs_and_does_not_exist_when_all_are_tied():
     assert gamma(observed, np.ones(40)) is None
     same = compare(observed, predicted, predicted, seed=0)
     assert same.with_profile.low < same.with_profile.value < same.with_profile.high
-    assert (same.gain.low, same.gain.high) == (0, 0)
+    assert -0.5 < same.gain.low < same.gain.value == 0 < same.gain.high < 0.5
     assert compare(observed, predicted, np.ones(40), seed=0).gain.value is None
+
+
+def test_a_few_people_who_all_agree_leave_room_for_doubt():
+    classes = [0, 0, 1, 1, 1, 1, 2, 2]
+    found = compare(classes, classes, classes, seed=0).with_profile
+    assert found.value == found.high == 1 and found.low < 0.5
+
+
+@pytest.mark.parametrize(("people", "link"), [(8, 0), (8, 0.8), (30, 0.8)])
+def test_the_intervals_cover(people, link):
+    random = np.random.default_rng(people)
+
+    def drawn(people):
+        truth, error, other = random.normal(size=(3, people))
+        return [np.digitize(each, [-0.67, 0.67]) for each in (truth, link * truth + 0.6 * error, other)]
+
+    true = gamma(*drawn(1500)[:2]) if link else 0
+    found = [compare(*drawn(people), seed) for seed in range(100)]
+    for estimates in ([each.with_profile for each in found], [each.gain for each in found]):
+        assert (
+            np.mean([each.low <= true <= each.high for each in estimates if each.value is not None]) >= 0.93
+        )
 
 
 def test_classes_are_quartiles_or_the_outcomes_own_grades():
@@ -133,6 +155,8 @@ def fitted():
 def test_a_planted_link_shows_in_held_out_people_and_in_new_ones(fitted):
     assert (sum(fitted.training_class_sizes), fitted.held_out_people) == (120, 30)
     assert fitted.latent_gamma.gain.low > 0
+    # These people differ in how much they walk, so their total says as much.
+    assert fitted.latent_gamma.with_total_activity.low > 0 > fitted.latent_gamma.gain_over_total_activity.low
     subjects, seconds = walkers(60, seed=1)
     predictions = predict(fitted.model, subjects)
     assert gamma(list(seconds.values()), [found.class_number for found in predictions]) > 0.8

@@ -127,12 +127,20 @@ def clinic(study, tmp_path):
         "Age",
         "--covariate",
         "sex",
+        *("--min-days", 1),
     )
+
+
+def test_a_person_needs_four_valid_days_by_default(clinic):
+    assert "Left out 55 people with under 4 valid" in run(*clinic[:-2], status=1).stderr
 
 
 def test_a_function_model_goes_from_a_table_to_predictions_and_the_report(clinic, study, tmp_path):
     gammas = rows(*clinic, *QUICK, "--report", tmp_path / "walk.html")
-    assert [row["model"] for row in gammas] == ["with profile", "without profile", "gain"] * 2
+    assert [row["model"] for row in gammas] == ["with profile", "without profile", "gain"] * 2 + [
+        "with total activity",
+        "gain over total activity",
+    ] * 2
     assert gammas[0]["people"] == 11 and gammas[0]["gamma"] > 0.5
     page = (tmp_path / "walk.html").read_text()
     assert "Walk &lt;400 m&gt;" in page and "<400" not in page

@@ -49,6 +49,10 @@ class Activity:
     unit: Unit
     segments: tuple[Segment, ...]
 
+    @property
+    def daily_total(self) -> float:
+        return sum(segment.minutes * segment.mean for segment in self.segments) / self.days
+
     def profile(self, width: float | None = None) -> Profile:
         width = default_bin_width(self.unit) if width is None else width
         if not MIN_WIDTH <= width <= MAX_WIDTH:

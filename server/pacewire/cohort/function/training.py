@@ -22,7 +22,7 @@ from pacewire.cohort.function.model import (
     model_columns,
     profile_columns,
 )
-from pacewire.cohort.function.ordinal import Classes, OrdinalFit, fit_ordinal
+from pacewire.cohort.function.ordinal import Classes, Columns, OrdinalFit, fit_ordinal
 from pacewire.cohort.function.outcome_classes import check_order, learn_classes
 from pacewire.cohort.function.profiles import CANDIDATE_WIDTHS, PatternClass, Profile, Unit
 from pacewire.cohort.function.terms import Value
@@ -85,21 +85,19 @@ class FunctionFit(Struct, frozen=True, kw_only=True):
         return sum(map(sum, self.confusion))
 
     def gamma_rows(self) -> list[dict[str, Any]]:
-        """Held-out gamma with its 95% interval: with the profile, without it, and the gain."""
-        return [
-            {
-                "outcome": self.model.outcome,
-                "gamma_of": name,
-                "model": model.replace("_", " "),
-                "gamma": found.value,
-            }
-            | {"low": found.low, "high": found.high, "people": self.held_out_people}
-            for name, comparison in (
-                ("predicted class", self.class_gamma),
-                ("latent score", self.latent_gamma),
-            )
+        """Held-out gamma with its 95% interval: with the profile, without it, and the gain.
+
+        The same against total activity follows.
+        """
+        comparisons = {"predicted class": self.class_gamma, "latent score": self.latent_gamma}
+        rows = [
+            {"outcome": self.model.outcome, "gamma_of": name, "model": model.replace("_", " ")}
+            | {"gamma": found.value, "low": found.low, "high": found.high, "people": self.held_out_people}
+            for name, comparison in comparisons.items()
             for model, found in structs.asdict(comparison).items()
+            if found
         ]
+        return sorted(rows, key=lambda row: "total" in str(row["model"]))
 
 
 @dataclass(frozen=True)
@@ -107,6 +105,7 @@ class _Trained:
     model: FunctionModel
     fit: OrdinalFit
     without_profile: OrdinalFit
+    with_total: OrdinalFit
     classes: Classes
     tuning: tuple[WidthScore, ...]
 
@@ -142,6 +141,8 @@ def fit_function(
         )
     columns = model_columns(model, testing)
     latent, plain_latent = model.ordinal.latent(columns, len(testing)), plain.latent(columns, len(testing))
+    total = trained.with_total.model
+    total_latent = total.latent(_total_columns(testing, plan), len(testing))
     predicted = model.ordinal.classes(latent)
     confusion = np.zeros((len(model.classes.names),) * 2, int)
     np.add.at(confusion, (observed, predicted), 1)
@@ -150,8 +151,10 @@ def fit_function(
         model=model,
         training_class_sizes=tuple(np.bincount(trained.classes).tolist()),
         confusion=tuple(map(tuple, confusion.tolist())),
-        class_gamma=compare(observed, predicted, plain.classes(plain_latent), plan.seed),
-        latent_gamma=compare(observed, latent, plain_latent, plan.seed),
+        class_gamma=compare(
+            observed, predicted, plain.classes(plain_latent), plan.seed, total.classes(total_latent)
+        ),
+        latent_gamma=compare(observed, latent, plain_latent, plan.seed, total_latent),
         tuning=trained.tuning,
         curves=_curves(trained.fit),
     )
@@ -205,7 +208,14 @@ def _train(subjects: list[Subject], results: list[Value], plan: Plan, progress: 
         ordinal=fit.model,
     )
     without_profile = fit_ordinal(covariate_columns(subjects, plan.covariates), classes)
-    return _Trained(model, fit, without_profile, classes, tuple(tuning))
+    with_total = fit_ordinal(_total_columns(subjects, plan), classes)
+    return _Trained(model, fit, without_profile, with_total, classes, tuple(tuning))
+
+
+def _total_columns(subjects: Sequence[Subject], plan: Plan) -> Columns:
+    """The rival that a profile must beat to be worth having: one number, the mean daily steps or counts."""
+    totals = [subject.activity.daily_total for subject in subjects]
+    return {**covariate_columns(subjects, plan.covariates), f"{PROFILE_PREFIX}total": totals}
 
 
 def _fit(

@@ -65,6 +65,10 @@ def fit_blocks(study: Study, fit: FunctionFit) -> list[Block]:
         blocks.append(
             Notice("The held-out people do not show that the profile improves the predicted class.")
         )
+    elif (gain := fit.class_gamma.gain_over_total_activity) and gain.low is not None and gain.low <= 0:
+        blocks.append(
+            Notice("The held-out people do not show that the profile does better than total activity.")
+        )
     blocks.append(_confusion_table(fit))
     if fit.curves:
         blocks.append(curves_figure(fit))
@@ -83,9 +87,20 @@ def _gamma_table(fit: FunctionFit) -> Table:
     for row in fit.gamma_rows():
         text = None if row["gamma"] is None else "{gamma:.2f} ({low:.2f} to {high:.2f})".format_map(row)
         rows.setdefault(row["gamma_of"], {"of": row["gamma_of"].capitalize()})[row["model"]] = text
+    columns = {
+        "of": "Of",
+        "with profile": "With the profile",
+        "without profile": "Without it",
+        "gain": "Gain",
+    }
+    if fit.class_gamma.with_total_activity:
+        columns |= {
+            "with total activity": "With total activity",
+            "gain over total activity": "Gain over that",
+        }
     return Table(
         "Goodman-Kruskal gamma on the held-out people, with 95% intervals",
-        {"of": "Of", "with profile": "With the profile", "without profile": "Without it", "gain": "Gain"},
+        columns,
         list(rows.values()),
         "The paper reports the predicted class. That leaves out tied pairs, so it runs higher than the "
         "latent score's. Intervals resample the held-out people. A dash means all predictions were alike.",
