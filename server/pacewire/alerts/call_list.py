@@ -14,6 +14,7 @@ from pacewire.store.link_tables import google_links
 from pacewire.store.people import Row, find_participant
 from pacewire.store.schema import utc_now
 from pacewire.store.tables import participants
+from pacewire.store.trend_tables import summaries
 from pacewire.store.trial_tables import calls
 from pacewire.study import Study, audit
 from pacewire_agent.errors import Advice, InputError
@@ -29,6 +30,14 @@ _AUDITED_AS = {
     "reopened": "reopen-alert",
     None: "log-call",
 }
+_PRIORITY = sa.case(
+    (
+        alerts.c.cause.in_(("activity-declining", "resting-hr-rising")),
+        sa.select(summaries.c.alarm_priority)
+        .where(summaries.c.participant_id == alerts.c.participant_id)
+        .scalar_subquery(),
+    )
+)
 
 ALERT_COLUMNS = {
     "id": "The alert's number. Each episode has its own.",
@@ -97,10 +106,15 @@ def read_alerts(
     offset: int = 0,
     now: dt.datetime | None = None,
 ) -> list[dict[str, Any]]:
-    """Rows of `ALERT_COLUMNS`: the most urgent first, then the oldest; closed ones last, newest first."""
+    """Rows of `ALERT_COLUMNS`: the most urgent first; closed ones last, newest first.
+
+    Declines go by their present size and recency, and the alerts of any other cause by age.
+    """
     now = now or utc_now()
     order = [alerts.c.closed_at.desc().nulls_first()] if "closed" in states else []
-    query = alerts_query(now).order_by(*order, alerts.c.rank, alerts.c.since, alerts.c.id)
+    query = alerts_query(now).order_by(
+        *order, alerts.c.rank, _PRIORITY.desc().nulls_last(), alerts.c.since, alerts.c.id
+    )
     if cause is not None:
         if cause not in CAUSES:
             raise InputError(f"{cause!r} is not a cause.", f"Choose from {', '.join(CAUSES)}.")

@@ -123,8 +123,9 @@ def _print_findings(study: "Study", enrolled: "Enrolled", style: str) -> None:
     )
     _tell(
         style,
-        "\n`windows` counts the 14, 21 and 28-day trend tests on daily steps. Up to 1 in 20 is called by"
-        "\nchance, and few see a slow change. An alarm is a lasting drop from the person's own baseline.\n",
+        "\n`windows` counts the 14, 21 and 28-day trend tests on daily steps. They describe short spells,"
+        "\nand few see a slow change. An alarm is a drop from the person's own baseline. Steady people"
+        "\nwander as real ones do, so some raise one too.\n",
     )
     for line in bytes_in_words(findings, enrolled.minutes_bytes):
         _tell(style, line)

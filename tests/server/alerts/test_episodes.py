@@ -118,6 +118,21 @@ def test_a_decline_is_one_episode_however_revisions_move_its_alarm(study):
     assert states(study) == [("activity-declining", "open"), ("activity-declining", "closed")]
 
 
+def test_declines_are_listed_by_present_size_and_close_when_they_become_the_baseline(study):
+    pis = {name: Pi(study, name) for name in ("eased", "large", "old")}
+    pis["eased"].send_days(walks([9000] * 70 + [3000] * 20 + [6500] * 30))
+    pis["large"].send_days(walks([9000] * 95 + [4500] * 25))
+    pis["old"].send_days(walks([9000] * 45 + [4500] * 75))
+    update(study)
+    large, old, eased = listed = read_alerts(study, cause="activity-declining")
+    assert [alert["participant"] for alert in listed] == ["large", "old", "eased"]
+    assert f"and {day(119).date}: about 6," in eased["detail"] and "(likely -" in large["detail"]
+    pis["old"].send_days(walks([4500] * 20, first=120))
+    update(study)
+    assert find_alert(study, old["id"])["state"] == "closed"
+    assert exported(study, "alarms", "old")[0]["outcome"] == "new baseline"
+
+
 def test_wearing_it_less_is_not_a_decline(study):
     short = [day(n, 900, wear_minutes=200, valid=False) for n in range(70, 90)]
     Pi(study, "P1").send_days([*walks([9000] * 70), *short, *unworn(*range(90, 110))])

@@ -92,6 +92,21 @@ def test_the_timeline_has_the_exported_windows_and_alarms(study, admin):
     assert listed_ids(admin, "?group=alarm") == ["A"]
 
 
+def test_the_cohort_leads_with_change_against_the_baseline(study, admin):
+    levels = {
+        "A": [8000] * 130,
+        "B": [8000] * 100 + [5600] * 30,
+        "C": [8000] * 100 + [4000] * 30,
+        "D": [9] * 5,
+    }
+    fill(study, {name: [day(n, steps) for n, steps in enumerate(days)] for name, days in levels.items()})
+    assert len(exported(study, "alarms")) == 2
+    assert listed_ids(admin, "") == ["C", "B", "A", "D"] and listed_ids(admin, "?order=id") == list("ABCD")
+    page = words(admin.get("/cohort"))
+    assert all(text in page for text in ("Down 50%", "4,000, usually 8,000", "About usual", "Too few days"))
+    assert "4,000, usually 8,000 (-50%, likely -53% to -47%)" in words(admin.get("/participants/C"))
+
+
 def test_the_cohort_is_searched_ordered_and_paged(study, admin):
     people = {f"P{number:02}": [day(index) for index in range(7)] for number in range(30)}
     fill(study, people | {"P07": [day(0), day(6)], "a_b": [day(0)]})

@@ -34,7 +34,7 @@ _PARTICIPANTS = {
     "periods": "Whole periods of the wear rule between their dates, up to yesterday.",
     "adherent_periods": "Those with enough valid days. Excused days lower the need in step.",
     "direction": "The direction of the latest trend window.",
-    "alarm_date": "The date of the latest alarm that has not recovered.",
+    "alarm_date": "The date of the latest alarm that is still open.",
     "pi": "The login of the Pi they have now.",
     "heard_at": "When a message last came from it.",
     "agent_version": "The version of Pacewire on it.",

@@ -3,6 +3,7 @@
 import datetime as dt
 from collections import Counter, defaultdict
 from collections.abc import Mapping, Sequence
+from typing import Any
 
 import numpy as np
 import sqlalchemy as sa
@@ -73,7 +74,7 @@ def _windows(study: Study) -> Block:
         for (measure, length), tally in sorted(counts.items())
     ]
     columns = {"measure": "Measure", "days": "Window (days)", "windows": "Windows"} | _DIRECTIONS
-    note = "Each window is tested alone, so some are called a trend by chance."
+    note = "Each window is tested alone, so some are called a trend by chance, and few short trends last."
     return Table("Windowed trend tests", columns, rows, f"{note} One with too few valid days is untested.")
 
 
@@ -84,9 +85,14 @@ def _alarms(study: Study) -> Block:
             "No decline alarm has been raised. The alarm needs some weeks of a person's own days first."
         )
     columns = {"participant": "Participant", "measure": "Measure", "date": "Raised", "onset": "Onset"}
-    columns |= {"change": "Change", "recovered": "Recovered"}
-    rows = [{**row, "change": signed_percent(row["change_percent"])} for row in found]
+    columns |= {"change": "Change (95% interval)", "recovered": "Closed", "outcome": "Outcome"}
+    rows = [{**row, "change": _change(row)} for row in found]
     return Table(f"Decline alarms: {len(rows):,}", columns, rows, folded=len(rows) > _MOST_UNFOLDED_ALARMS)
+
+
+def _change(alarm: Mapping[str, Any]) -> str | None:
+    change, low, high = (signed_percent(alarm[f"change_{part}"]) for part in ("percent", "low", "high"))
+    return None if alarm["change_percent"] is None else f"{change} ({low} to {high})"
 
 
 def _figure(steps_by_date: Mapping[dt.date, Sequence[int]]) -> Figure:

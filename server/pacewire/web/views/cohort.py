@@ -51,7 +51,9 @@ GROUPS: dict[str, tuple[str, sa.ColumnElement[bool]]] = {
     "withdrawn": ("Withdrawn", participants.c.withdrawn_at.is_not(None)),
 }
 ORDERS = {
-    "": "Study ID",
+    "": "Alarms first",
+    "id": "Study ID",
+    "change": "Largest fall",
     "adherence": "Lowest adherence",
     "heard": "Longest silent",
     "steps": "Fewest steps",
@@ -114,6 +116,8 @@ def list_cohort(
     """`aligned` gives everybody the same dates. Otherwise each person's end with their own last day."""
     chosen = [GROUPS.get(group, GROUPS[""])[1], participants.c.study_id.icontains(search, autoescape=True)]
     keys = {
+        "": summaries.c.alarm_priority.desc().nulls_last(),
+        "change": summaries.c.change_percent.nulls_last(),
         "adherence": (adherence.c.valid_days / sa.func.nullif(adherence.c.expected_days, 0)).nulls_last(),
         "heard": sa.func.coalesce(devices.c.heard_at, devices.c.enrolled_at).nulls_last(),
         "steps": adherence.c.recent_steps.nulls_last(),
