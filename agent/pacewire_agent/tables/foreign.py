@@ -67,5 +67,5 @@ def refuse_foreign(stream: Stream, name: str) -> None:
     for known in _FORMATS:
         # Actiwatch's .awd is text, but has no signature.
         by_name = known.extensions and re.search(rf"(?i)\.({known.extensions})(/|$)", name)
-        if re.search(known.signature, head[:1500]) or (by_name and not re.search(r"[,;\t]", text)):
+        if re.search(known.signature, head[:1000]) or (by_name and not re.search(r"[,;\t]", text)):
             raise ForeignFormat.at(name, None, f"it is {known.what}.", known.fix)

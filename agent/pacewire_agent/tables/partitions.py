@@ -19,13 +19,13 @@ _NAMES_PEOPLE = re.compile(
 _NAMES_SITES = re.compile(r"(study )?(site|cent(re|er)|clinic|cohort)( (id|code|name|no|number))?")
 # These change along one person's rows. The first also differ between two copies of a row.
 _BOOKKEEPING = re.compile(
-    r"\b(time\w*|date\w*|offset|zone|tz|utc|log|row|file\w*|sync\w*|upload\w*|batch|export\w*|version"
+    r"\b(time\w*|date\w*|offset|zone|tz|utc|log|row|sync\w*|upload\w*|batch|export\w*|version"
     r"|firmware|(week)?day|week|month|year|hours?|minutes?|epoch|segments?)\b"
 )
 _CIRCUMSTANCES = re.compile(
     r"\b(visit|phase|period|wave|session|condition|season|activity|type|state|status|stage|label|level|source"
     r"|device|model|unit|sleep\w*|wear|posture|position|location|mood|notes?|comments?|flag|quality|goal"
-    r"|weather|event|reason|mark\w*|rule)\b"
+    r"|weather|event|reason|mark\w*|rule|weight|height|age|bmi|battery|temp\w*|score|resting|dose)\b"
 )
 _LIKE_AN_ID = re.compile(r"[A-Za-z]{1,12}[-_]?\d[\w-]*|[0-9a-f-]{20,}|\d+[-_]\d{3,}")
 _MOST_VALUES = 100_000
@@ -77,6 +77,9 @@ class Partitions:
             if _NAMES_SITES.fullmatch(words_of(column.name)):
                 column.pairs.update(zip(who.tolist(), map(texts.__getitem__, which.tolist()), strict=True))
 
+    def forget(self, index: int | None) -> None:
+        self._columns = {n: column for n, column in self._columns.items() if n != index}
+
     def check(self, name: str, people: int) -> None:
         """No cell is quoted, as it may be somebody's name."""
         for column in self._columns.values():
@@ -97,11 +100,11 @@ class Partitions:
     def _divides(self, column: _Column) -> bool:
         values = {value.strip() for value in column.values if not means_no_value(value)}
         words = words_of(column.name)
-        if len(values) < 2 or (len(values) * 2 > self._rows and not column.told_apart):
+        named = _NAMES_PEOPLE.search(words) is not None
+        if len(values) < 2 or (len(values) > self._rows * (0.9 if named else 0.5) and not column.told_apart):
             return False
         numbers = all(parse_number(value) is not None for value in values)
         in_runs = column.runs == len(column.values) == len(values)
-        named = _NAMES_PEOPLE.search(words) is not None
         if column.told_apart * 4 >= self._rows and not self._repeats_expected:
             return named or in_runs or not numbers or len(values) * 10 <= self._rows
         if all(OCCASIONS.fullmatch(value) for value in values):
@@ -110,12 +113,9 @@ class Partitions:
             return False
         if named or all(_LIKE_AN_ID.fullmatch(value) for value in values):
             return True
-        if numbers:  # 1001 and 1002, but not a goal of 8000 and then 9000, or a weight
-            long_runs = in_runs and len(values) * 3 <= self._rows
-            return (
-                long_runs
-                and all(re.fullmatch(r"\d{4,}|0\d+|[1-9]0\d", v) for v in values)
-                and (not all(value.endswith("0") for value in values))
-            )
-        flags = all(parse_boolean(value) is not None for value in values)
-        return in_runs and not (flags or "device" in words)
+        if all(parse_boolean(value) is not None for value in values) or "device" in words:
+            return False
+        # 1001 and 1002, but not a goal of 8000 and then 9000, or a measurement that is seldom repeated
+        return in_runs and not (
+            numbers and (len(values) * 3 > self._rows or all(v[-2:] == "00" for v in values))
+        )

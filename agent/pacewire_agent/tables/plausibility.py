@@ -15,7 +15,7 @@ from pacewire_agent.tables.names import listed
 NO_READING_CODES = (32_767, 65_535, 99_999, 999_999, 2**31 - 1, 2**32 - 1)
 MOST_LOST_SHARE = 0.02
 # Real steps fall about as often as they rise. A counter falls only when it is reset.
-_RISES_PER_FALL, _LEAST_RISES = 5, 4
+_RISES_PER_FALL, _LEAST_RISES = 5, 3
 _LEAST_CODES = 3  # fewer are glitches, whatever their share
 
 

@@ -305,8 +305,14 @@ def _all_rows(grid: Grid, header: int, width: int) -> Iterator[Row]:
         if count > limits.MAX_TABLE_CELLS:
             problem = f"it has more than {limits.MAX_TABLE_CELLS:,} cells."
             raise InputError.at(grid.name, None, problem, "Keep only the columns you need, or split it.")
-        tidied = [list(map(tidy, column)) for column in block.columns]
+        tidied = [_tidied(column) for column in block.columns]
         yield from zip(block.lines, map(list, zip(*tidied, strict=True)), strict=True)
+
+
+def _tidied(cells: Sequence[str]) -> list[str]:
+    cells = list(cells)
+    plain = (text := "".join(cells)).isascii() and "\0" not in text
+    return list(map(str.strip if plain else tidy, cells))
 
 
 def _is_total_row(cells: Sequence[str]) -> bool:

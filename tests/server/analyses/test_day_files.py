@@ -53,6 +53,12 @@ def test_wear_in_a_column_or_a_file(tmp_path, name, worn, off):
     assert "P1_wear.csv: was not read" in said(daily(files[0]))
 
 
+def test_a_file_of_valid_days(tmp_path):
+    table(tmp_path / "P1/steps.csv", steps=STEPS)
+    table(tmp_path / "P1/valid_days.csv", valid=WORN)
+    assert present(daily(tmp_path)) == {"P1": 17}
+
+
 def test_wear_stays_with_its_person(tmp_path):
     for who in ("P1", "P2", "P3"):
         table(tmp_path / who / "steps.csv", steps=STEPS)

@@ -113,8 +113,11 @@ class ValueColumns:
             self._faults.add(
                 f"no readable number for {READABLE[measure].title}", bad_rows, block.lines, culprit
             )
+        numbers[bad] = np.nan
+        if list(at) == [0]:
+            return numbers
         found = np.full((len(numbers), max(at) + 1), np.nan)
-        found[:, list(at)] = np.where(bad, np.nan, numbers)
+        found[:, list(at)] = numbers
         return found
 
 
@@ -247,7 +250,7 @@ class _Reading:
         # Of what adds up: the sums in all rows, and in the rows of several minutes.
         self._sums: defaultdict[Measure | None, Numbers] = defaultdict(lambda: np.zeros(2))
         watched = {n: name for n, name in layout.unread().items() if n != self._spans.column}
-        if layout.device is not None and "device" in fold(layout.names[layout.device]):
+        if layout.device is not None:
             watched[layout.device] = layout.names[layout.device]
         one_person = intake.options.one_person or file.stated_epoch_seconds or file.sparse
         self._partitions = Partitions({} if one_person else watched, repeats_expected=bool(layout.typed))
@@ -282,8 +285,9 @@ class _Reading:
         self._faults.settle(self._total, intake.report)
         _check_twins(file.layout, name)
         check_ids(list(self._people.texts), name)
-        if not any(map(is_phone, self._devices.texts)):
-            self._partitions.check(name, len(self._people.texts))
+        if any(map(is_phone, self._devices.texts)):
+            self._partitions.forget(file.layout.device)
+        self._partitions.check(name, len(self._people.texts))
         wearers = [Who(file.owner, cell, file.actigraph) for cell in self._people.texts or [""]]
         dates = _dates(file, self._moments, any(s.crosses_midnight for s in self._stages.values()), intake)
         # RADAR-base says only in the folder's name that a phone counted the steps.

@@ -82,8 +82,8 @@ class Clue(NamedTuple):
 
     def labels(self, parts: Sequence[str], measures: Collection[str], years: range) -> list[str]:
         """What is left of each part, from the outermost, where anything is."""
-        labels = []
-        for part in parts:
+        labels: list[str] = []
+        for part in _without_date_folders(parts):
             label = bare(part, years)
             if {*measures} == {"heart rate"}:
                 label = bare(re.sub(rf"(?i)^(hr|bpm){_GAP}+", "", label), years)
@@ -102,6 +102,15 @@ class Clue(NamedTuple):
                 if found := re.search(rf"(?:^|/){wanted}$", text):
                     return participant or _valid("-".join(found.groups()))
         return ""
+
+
+def _without_date_folders(parts: Sequence[str]) -> Sequence[str]:
+    """Below an ID, 2024/03/14 is a date. Elsewhere 03 can be a person."""
+    path = "/".join(parts)
+    found = re.search(rf"/20\d\d/{_MONTH}(/{_DAY})?(?=/|$)", path)
+    if not found or not any(map(is_plain_id, path[: found.start()].split("/")[-2:])):
+        return parts
+    return (path[: found.start()] + path[found.end() :]).split("/")
 
 
 def _valid(label: str) -> str:
@@ -228,6 +237,7 @@ def code(label: str) -> str:
 
 def shared_id(labels: Sequence[str]) -> str:
     """P01, from ecg_P01 and P01_walk."""
+    labels = [re.sub(rf"(?i)^(?:{_CONTENT}|hr|bpm)+(?=\d)", "", label) for label in labels]
     core, *others = {_core(label) for label in labels}
     coded = any(code(label) for label in labels if label != core)
     return core if not others and not coded and is_plain_id(core) else ""
@@ -267,6 +277,7 @@ def reply_owner(place: Place) -> Clue:
     return _clue(place, [*place.folders, ""], _folder_label(place))
 
 
+@functools.lru_cache(1)  # Each reader asks about the same file.
 def takeout_root(place: Place) -> int | None:
     """Which of the folders is the top of a Fitbit export."""
     folders = [fold(folder) for folder in place.folders]

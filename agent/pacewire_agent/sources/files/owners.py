@@ -104,7 +104,7 @@ def _apply_stated(shares: Sequence[Share], options: ReadOptions) -> list[Share]:
     """Returns the shares of one-person files of which the options say nothing."""
     for share in shares:
         share.participant = share.cell
-    unstated, used = [], set()
+    unstated, used = [], set[str]()
     names = {share.clue.name for share in shares}
     patterns = [key for key in options.owners if key not in names]
     for share in _sole(shares):
@@ -224,8 +224,8 @@ def _split(shares: Sequence[Share], guessed: set[Share]) -> Iterator[Doubt]:
     """IDs with something in common. Those that differ only with the channel are joined."""
     kin: defaultdict[Hashable, list[Share]] = defaultdict(list)
     for share in shares:
-        for key in naming.kinship(share.participant):
-            kin[key].append(share)
+        for mark in naming.kinship(share.participant):
+            kin[mark].append(share)
         if share in guessed and likeness(share.participant) < Likeness.ID:
             for label in (label for label in share.above if likeness(label) >= Likeness.WORD):
                 kin["/", label].append(share)

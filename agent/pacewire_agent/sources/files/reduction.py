@@ -17,7 +17,7 @@ from pacewire_agent.sources.files.clocks import to_utc
 from pacewire_agent.sources.files.intake import READABLE, Intake, Measure, Numbers, Piece, Rank, Seconds
 from pacewire_agent.sources.files.owners import grouped
 from pacewire_agent.sources.files.report import Report
-from pacewire_agent.sources.files.staging import FASTEST_CADENCE
+from pacewire_agent.sources.files.staging import FASTEST_CADENCE, LEAST_GAPS
 from pacewire_agent.tables.dates import DAY_SECONDS
 from pacewire_agent.tables.names import listed
 from pacewire_agent.tables.plausibility import NO_READING_CODES, Course, Loss
@@ -29,6 +29,7 @@ _MOST_CONFLICTS, _MOST_CONFLICT_SHARE = 60, 0.25
 # Devices that keep a value in one byte write this for no reading. No heart beats so fast.
 _FULL_BYTE = 255
 _STEADY_RISES = 20
+_SUMMED = (Channel.STEPS, Channel.COUNTS)
 
 
 def _count(flags: NDArray[np.bool_]) -> int:
@@ -70,6 +71,8 @@ class Reducer:
             np.fmax(merged, values, out=merged, where=~settled)
         if measure is Channel.STEPS:
             self.lost_steps.keep(merged)
+        if measure in _SUMMED and pieces:
+            _refuse_longer_periods(merged, READABLE[measure].title, pieces[0].origin.place.name)
         return merged
 
     def _without_phones(self, pieces: list[Piece]) -> list[Piece]:
@@ -90,8 +93,9 @@ class Reducer:
         for start in range(first - first % DAY_SECONDS - DAY_SECONDS // 2, last + 1, _WINDOW_SECONDS):
             parts = [self._utc_samples(own, start) for own in files.values()]
             for (place, _), (seconds, values) in zip(files, parts, strict=True):
-                if len(seconds) and measure in (Channel.STEPS, Channel.COUNTS):
-                    courses[place.name].add(values[np.argsort(seconds, kind="stable")])
+                if len(seconds) and measure in _SUMMED:
+                    in_order = (seconds[1:] >= seconds[:-1]).all()
+                    courses[place.name].add(values if in_order else values[np.argsort(seconds)])
             seconds, values = (np.concatenate(arrays) for arrays in zip(*parts, strict=True))
             if len(seconds):
                 self.ends[measure] = max(int(seconds.max()) // 60 + 1, self.ends.get(measure, 0))
@@ -156,13 +160,27 @@ class Reducer:
             counts[first:end] += np.bincount(minutes - first)
 
 
+def _refuse_longer_periods(minutes: Numbers, title: str, name: str) -> None:
+    """One person's rows, or one column, can be coarser than the rest of a table."""
+    gaps = np.diff(np.flatnonzero(~np.isnan(minutes)))
+    if len(gaps) >= LEAST_GAPS and _count(gaps == 1) * 10 < len(gaps):
+        usual = int(np.median(gaps))
+        if _count(gaps == usual) > 0.8 * len(gaps):
+            problem = (
+                f"somebody's {title} come only every {usual} minutes, so each row spans several minutes."
+            )
+            raise InputError.at(name, None, problem, "Export them by the minute, or leave them out.")
+
+
 def _is_code(measure: Measure, values: Numbers) -> NDArray[np.bool_] | bool:
     """Which of the possible values stand for no reading."""
     if measure is Channel.HEART_RATE:
-        return np.equal(values, _FULL_BYTE)
-    if measure is Channel.STEPS:  # A real 255 has others near it.
+        return np.asarray((values == _FULL_BYTE) | (values == _FULL_BYTE - 1))
+    if measure in (Channel.STEPS, Channel.METS):  # A real 255 has others near it.
         full = values == _FULL_BYTE
-        return full if _count(full) > 2 * max(_count(values > 200) - _count(full), 1) else False
+        return (
+            full if full.any() and _count(full) > 2 * max(_count(values > 200) - _count(full), 1) else False
+        )
     return np.isin(values, NO_READING_CODES) if READABLE[measure].adds_up else False
 
 

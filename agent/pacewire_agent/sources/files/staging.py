@@ -33,7 +33,7 @@ from pacewire_agent.tables.plausibility import MOST_LOST_SHARE
 
 Indices = NDArray[np.int64]
 Labels = NDArray[np.int32]
-_LEAST_GAPS = 10  # that can show a rhythm
+LEAST_GAPS = 10  # that can show a rhythm
 # Whole words, since "Google Fitbit Air" is no "Google Fit".
 _PHONE = re.compile(
     r"\b((i|smart)?phone|health ?(connect|kit)|mobile ?track|(fitbit|health) app|google fit|android"
@@ -75,7 +75,10 @@ class Stage:
         self._offsets |= {int(offsets.min()), int(offsets.max())} - {NO_OFFSET}
         if self._first_second is None:
             self._first_second = int(seconds[0])
-        self._step_seconds = math.gcd(self._step_seconds, int(np.gcd.reduce(seconds - self._first_second)))
+        if self._step_seconds > 1:
+            self._step_seconds = math.gcd(
+                self._step_seconds, int(np.gcd.reduce(seconds - self._first_second))
+            )
         if (mets := rows.values.get(Channel.METS)) is not None:
             self._mets_seen += int((mets > 0).sum())
             self._mets_like_tenths += int(((mets >= 10) & (mets == np.floor(mets))).sum())
@@ -83,9 +86,10 @@ class Stage:
             self.largest[measure] = np.fmax.reduce(values, None, initial=self.largest.get(measure, -1))
         if self.largest.get(Channel.STEPS, 0) > FASTEST_CADENCE:
             self._too_fast += int((rows.values[Channel.STEPS] > FASTEST_CADENCE).sum())
-        jumps = np.abs(np.diff(seconds))[np.diff(dates) != 0]
-        self.crosses_midnight |= bool((jumps >= DAY_SECONDS - _NEAR_MIDNIGHT_SECONDS).any())
-        gaps = np.diff(np.sort(rows.moments))
+        if not self.crosses_midnight:
+            jumps = np.abs(np.diff(seconds))[np.diff(dates) != 0]
+            self.crosses_midnight = bool((jumps >= DAY_SECONDS - _NEAR_MIDNIGHT_SECONDS).any())
+        gaps = np.diff(np.sort(rows.moments, kind="stable"))  # which is quick on rows that are in order
         counts = np.bincount((gaps[gaps > 0].astype(np.int64).clip(60, DAY_SECONDS) + 30) // 60)
         self._gaps.update({int(minutes): int(counts[minutes]) for minutes in np.flatnonzero(counts)})
         self.times += int(counts.sum()) + 1
@@ -112,7 +116,7 @@ class Stage:
             return min(step, 60)
         # A late stamp or a short last row must not make minutes of longer periods.
         for minutes, count in self._gaps.most_common(1):
-            if minutes > 1 and count >= max(_LEAST_GAPS, self._gaps.total() / 2) and self.is_scattered:
+            if minutes > 1 and count >= max(LEAST_GAPS, self._gaps.total() / 2) and self.is_scattered:
                 step = minutes * 60
         if (
             step <= 60

@@ -129,14 +129,15 @@ def _samples(place: Place, stream: Stream, encoding: str | None) -> list[_Sample
 
 
 def _values(samples: list[_Sample], name: str) -> tuple[Numbers, list[str]]:
-    """Heart rates are numbers, and the other values are text."""
+    """Heart rates are numbers, and the other values are text. The texts are given if one is no number."""
     raw = [
         (value.bpm or value.value) if isinstance(value := sample.value, _Reading) else value
         for sample in samples
     ]
-    spelled = {value: str(value) for value in set(raw)}
-    texts = list(map(spelled.__getitem__, raw))
-    return NumberColumn(NumberStyle(name, ".")).read(texts, range(len(texts))), texts
+    positions = {value: position for position, value in enumerate(set(raw))}
+    texts, which = list(map(str, positions)), np.fromiter(map(positions.__getitem__, raw), np.intp, len(raw))
+    numbers = NumberColumn(NumberStyle(name, ".")).read(texts, range(len(texts)))[which]
+    return numbers, [texts[n] for n in which] if np.isinf(numbers).any() else []
 
 
 def read_export_json(place: Place, stream: Stream, head: str, intake: Intake) -> None:

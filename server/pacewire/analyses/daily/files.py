@@ -5,8 +5,8 @@ from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
 
-from pacewire.analyses.daily.names import ALIASES, NoSuchValue, by_type, wear_columns
-from pacewire.analyses.daily.rows import Rows, is_finer_than_days, read_rows, read_wear
+from pacewire.analyses.daily.names import ALIASES, NoSuchValue, by_type
+from pacewire.analyses.daily.rows import Rows, is_finer_than_days, read_rows, read_wear, tells_wear
 from pacewire_agent.errors import InputError
 from pacewire_agent.sources.files import Report, read_fhir_days
 from pacewire_agent.sources.files.owners import Share, settle_owners
@@ -66,7 +66,7 @@ class DayFiles:
                     raise
                 return read_rows(table, path, default)
         except NoSuchValue:
-            if not beside or not wear_columns(table):
+            if not beside or not tells_wear(table):
                 raise
             return read_wear(table, path)
 

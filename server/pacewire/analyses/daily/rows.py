@@ -45,6 +45,10 @@ def is_finer_than_days(table: Table) -> bool:
     """Several times of day to a date, or a log of activities."""
     if not (date := table.find("date", *DATE_NAMES)):
         return False
+    if not table.find("time", "start_time", "log_type") and not any(
+        ":" in (cell or "") for cell in table.text(date)
+    ):
+        return False
     named = [
         table.find("participant", *PARTICIPANT_NAMES, "device_id"),
         date,
@@ -53,6 +57,10 @@ def is_finer_than_days(table: Table) -> bool:
     stamps = set(zip(*(table.text(name) if name else [""] * len(table) for name in named), strict=True))
     days = {(person, split_moment(cell or "")[0]) for person, cell, _ in stamps}
     return len(stamps) > 1.5 * len(days) or table.find("activity_name", "log_type") is not None
+
+
+def tells_wear(table: Table) -> bool:
+    return bool(wear_columns(table) or table.find(*_VALID_NAMES))
 
 
 def read_wear(table: Table, path: Path) -> Rows:
@@ -82,9 +90,12 @@ def _read(table: Table, path: Path, value_among: Callable[[set[str | None]], Val
             f"Did not read the columns {listed(unread, 6)}; --value or --column gives one a role."
         )
     absent = np.full(len(table), np.nan)
+    steps = value.numbers if value.measure == "steps" and value.name == steps_column else None
+    if steps is None:
+        steps = table.numbers(steps_column, whole=True) if steps_column else absent
     cells = [
         value.numbers,
-        table.numbers(steps_column, whole=True) if steps_column else absent,
+        steps,
         worn_minutes(table, wear[0]) if wear else absent,
         _flag(table, *_VALID_NAMES),
         _marked(table),
@@ -121,7 +132,7 @@ def _places(
 ) -> dict[str, list[tuple[dt.date, int]]]:
     # Fitabase writes the month first, and a short file may hold no date that shows it.
     fitabase = fold(date_column) in ("activitydate", "activityday", "sleepday") or bool(
-        table.find("percentage_wear_time")
+        table.find("total_minutes_wear_time")
     )
     dates = table.dates(date_column, usual_order="mdy" if fitabase else None)
     people = table.text(person_column) if person_column else [""] * len(table)

@@ -65,6 +65,14 @@ def test_rows_that_say_how_long_they_last(tmp_path, name, spell):
     assert values(read_one(table([1] * 5))) == [50] * 5
 
 
+def test_one_person_or_one_column_with_longer_periods(tmp_path):
+    people = [["A", m, 5, 70] for m in moments(300)] + [["B", m, 200, 70] for m in moments(20, seconds=900)]
+    blanks = [["A", m, "" if n % 15 else 200, 70] for n, m in enumerate(moments(300))]
+    for rows in (people, blanks):
+        with pytest.raises(InputError, match="only every 15 minutes"):
+            read(write(tmp_path / "t.csv", [["id", "time", "steps", "hr"], *rows]))
+
+
 def test_uneven_rows_with_few_steps_get_a_warning(tmp_path):
     rows = [[START + dt.timedelta(minutes=3 * n * n), 40] for n in range(9)] + [["2024-01-13 09:01", 1]]
     assert "read as one minute" in read(write(tmp_path / "P1.csv", [["time", "steps"], *rows]))[1].warnings[0]

@@ -101,6 +101,9 @@ def lay_out(folder, names):
         ("site1/1001.csv site1/1002.csv site2/2001.csv", "1001 1002 2001"),
         ("steps/1001.csv heart/1001.csv steps/1002.csv", "1001 1002"),
         ("ecg_P01.csv P01_walk.csv", "P01"),
+        ("Steps1001.csv Heart1001.csv", "1001"),
+        ("P01/2024/01/steps.csv P01/2024/02/steps.csv", "P01"),
+        ("2024/01/steps.csv 2024/02/steps.csv", "01 02"),
         ("steps_1001/data.csv hr_1001/data.csv", "1001"),
         ("STEP-01/steps.csv STEP-02/steps.csv", "STEP-01 STEP-02"),
         ("20010314.csv 20010315.csv", "20010314 20010315"),
@@ -185,7 +188,8 @@ def with_column(tmp_path, name, cells):
         ("Proband", "12"),
         ("kuka", ["Ann", "Bo"]),
         ("x", ["A7", "B2"] * 50),
-        ("nro", [1001, 1002]),
+        ("nro", [1, 2]),
+        ("file_name", ["P01.csv", "P02.csv"]),
         ("device", ["D1", "D2"]),
     ],
 )
@@ -213,6 +217,22 @@ def test_an_unread_column_that_divides_the_rows(tmp_path, name, cells):
 )
 def test_columns_that_change_along_one_persons_rows(tmp_path, name, cells):
     assert len(values(read(with_column(tmp_path, name, cells))[0]["t"])) == 4000
+
+
+def test_a_phone_does_not_excuse_a_column_of_people(tmp_path):
+    rows = [["AB"[n // 6], moment, 1, "iPhone"] for n, moment in enumerate(moments(12))]
+    with pytest.raises(InputError, match="the column who divides"):
+        read(write(tmp_path / "t.csv", [["who", "time", "steps", "source"], *rows]))
+
+
+def test_sources_that_count_at_the_same_time(tmp_path):
+    def table(*sources):
+        rows = [[moment, n + 1, source] for n, source in enumerate(sources) for moment in moments(4)]
+        return write(tmp_path / "t.csv", [["time", "steps", "source"], *rows])
+
+    assert values(read(table("Charge 6", "iPhone"))[0]["t"]) == [1] * 4
+    with pytest.raises(InputError, match="the column source divides"):
+        read(table("A1", "B2"))
 
 
 def test_one_id_at_two_sites(tmp_path):
