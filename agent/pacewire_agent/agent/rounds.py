@@ -14,6 +14,7 @@ from pacewire_agent.agent.causes import now_minute, own_causes
 from pacewire_agent.agent.collector import Collector
 from pacewire_agent.errors import PacewireError
 from pacewire_agent.host import clock, signs
+from pacewire_agent.host.place import place_mark
 from pacewire_agent.protocol.control import Cause, Instructions, Status
 from pacewire_agent.protocol.enrolment import Enrolment
 from pacewire_agent.protocol.settings import Settings
@@ -25,6 +26,7 @@ from pacewire_agent.store.database import DATABASE_NAME, STORE_ID, StoreDamaged,
 from pacewire_agent.store.facts import LAST_COMMAND, LINK_LOG, SETTINGS
 from pacewire_agent.store.folder import StateFolder
 from pacewire_agent.store.salvage import DAMAGED_FOLDER, open_sound_store, set_aside
+from pacewire_agent.store.timeline import in_zone_of
 from pacewire_agent.store.upkeep import RESERVE_NAME, expire_minutes, keep_reserve, spend_reserve
 from pacewire_agent.updates.fetching import Downloads
 from pacewire_agent.updates.installation import Installation
@@ -104,7 +106,7 @@ class Agent:
         if not self.folder.wiped:
             context = SourceContext(
                 state_dir=self.folder.path,
-                settings=self.settings,
+                settings=in_zone_of(self.settings, now_minute()),
                 google=self._enrolment.google,
                 keeper=self._keeper,
             )
@@ -186,6 +188,7 @@ class Agent:
         self.store = store
         self._deferred.clear()
         with self._minding_store():
+            store.outbox.note_place(place_mark(self.folder.path))
             instructions.take_enrolment(store, self._enrolment)
             self.settings = store.db.get(SETTINGS)
 

@@ -10,6 +10,7 @@ from typing import Annotated
 
 from msgspec import Meta, Struct
 
+from pacewire_agent.protocol.addresses import Addresses, Route
 from pacewire_agent.protocol.settings import Settings
 from pacewire_agent.protocol.updates import ReleaseOffer, UpdateReport
 from pacewire_agent.protocol.wearables import MOST_WEARABLES, Answer, Chosen, Request
@@ -81,6 +82,7 @@ class Status(Struct, frozen=True, array_like=True, kw_only=True):
     wearables: Annotated[tuple[Chosen, ...], Meta(max_length=MOST_WEARABLES)] = ()
     answers: Annotated[tuple[Answer, ...], Meta(max_length=20)] = ()  # to requests about them
     update: UpdateReport | None = None  # while a release is on offer
+    route: Route | None = None
 
 
 def account_mark(account: str) -> bytes:
@@ -127,3 +129,4 @@ class Instructions(Struct, frozen=True, array_like=True, kw_only=True):
     sealed_client: bytes | None = None  # `Status.refused_client` as the study has it now, in a sealed box
     account_shared: bool = False  # another participant is linked to the same Google account
     release: ReleaseOffer | None = None
+    addresses: Addresses | None = None  # present when `Status.route` names others

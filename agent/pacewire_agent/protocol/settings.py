@@ -100,3 +100,5 @@ class Settings(Struct, frozen=True, kw_only=True, omit_defaults=True):
     # Model files as JSON objects, each with a whole-number "version". The measures check their contents.
     calibration: dict[str, Any] | None = None
     patterns: dict[str, Any] | None = None
+    # Travel and moves: each later zone after its first date, in order. `person.timezone` holds before them.
+    zone_changes: tuple[tuple[dt.date, str], ...] = ()

@@ -177,10 +177,11 @@ class MinuteStore:
         return None
 
     def _calendar(self, timeline: Timeline, first_minute: int, end_minute: int) -> Calendar:
-        zone = self._db.get(SETTINGS).person.timezone
+        settings = self._db.get(SETTINGS)
+        zone = settings.person.timezone
         if zone is None and not timeline.changes:
             zone = tzlocal.get_localzone_name()
-        return timeline.calendar(zone, first_minute, end_minute)
+        return timeline.calendar(zone, first_minute, end_minute, settings.zone_changes)
 
     def _read(self, start: int, end: int) -> dict[Channel, dict[str, Values]]:
         """Each channel's sources, in order of precedence."""

@@ -27,6 +27,7 @@ ITEM_KINDS = (Kind.EVENTS, Kind.DAYS, Kind.MINUTES)
 
 # For each kind, how much more (items, sum of revisions) the server held than we knew of at the last contact.
 _SURPLUS = Fact[dict[int, tuple[int, int]]]("surplus", dict[int, tuple[int, int]], {})
+_PLACE = Fact[bytes]("place", bytes, b"")
 # Items up to this date were saved from a damaged database, and may have lost the minutes they were made from.
 SALVAGED_THROUGH = Fact[dt.date]("salvaged_through", dt.date, dt.date.min)
 
@@ -128,6 +129,14 @@ class Outbox:
         if surplus != known:
             self._db.set(_SURPLUS, surplus)
 
+    def note_place(self, place: bytes) -> None:
+        """A copy on another Pi takes an ID of its own, so that the two never overwrite each other's days."""
+        if (made_at := self._db.get(_PLACE)) != place:
+            with self._db.transaction():
+                if made_at:
+                    self._become_another_store()
+                self._db.set(_PLACE, place)
+
     def offer_declined_again(self) -> None:
         self._db.run("UPDATE outbox SET waiting = 1 WHERE stored_revision = 0")
 
@@ -144,7 +153,7 @@ class Outbox:
         self._db.run(sql, [Kind.MINUTES, date_key(date)])
 
     def _become_another_store(self) -> None:
-        """This database was put back from an older copy, and has used revision numbers a second time.
+        """This database is a copy, or was put back from one, so its revision numbers are used twice.
 
         As the same store it would overwrite the days that it has missed. As another, the server keeps both.
         """

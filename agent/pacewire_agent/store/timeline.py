@@ -1,11 +1,20 @@
 """The wearer's clock, pieced together from what the sources say and the enrolled zone."""
 
+import datetime as dt
+import sys
+from functools import partial
+from itertools import pairwise
+
 from msgspec import Struct, structs
 
-from pacewire_agent.calendars import Calendar, OffsetChange, find_zone, zone_changes
+from pacewire_agent.calendars import Calendar, OffsetChange, find_zone, utc_datetime, utc_minute, zone_changes
+from pacewire_agent.protocol.settings import Settings
 from pacewire_agent.sources.base import Batch
 
 _MARGIN_MINUTES = 3 * 1440
+
+# Each later zone after its first date, in order.
+Moves = tuple[tuple[dt.date, str], ...]
 
 
 class Timeline(Struct, frozen=True, kw_only=True):
@@ -16,17 +25,19 @@ class Timeline(Struct, frozen=True, kw_only=True):
     zoned: bool = True
     zone: str | None = None  # the source's; the enrolled one serves until there is one
 
-    def calendar(self, fallback_zone: str | None, first_minute: int, end_minute: int) -> Calendar:
+    def calendar(
+        self, fallback_zone: str | None, first_minute: int, end_minute: int, moves: Moves = ()
+    ) -> Calendar:
+        """`moves` follow `fallback_zone`."""
         zone = (self.zone or fallback_zone) if self.zoned else None
+        offsets = partial(_offsets, zone or "UTC", moves if zone and not self.zone else ())
         if not self.changes:
-            return Calendar.of_zone(zone or "UTC", first_minute, end_minute)
+            return Calendar(offsets(first_minute - _MARGIN_MINUTES, end_minute + _MARGIN_MINUTES), zoned=True)
         changes = self.changes
         if zone:
             (start, first_offset), last_offset = changes[0], changes[-1][1]
-            earlier = zone_changes(zone, min(first_minute, start) - _MARGIN_MINUTES, start)
-            later = zone_changes(
-                zone, self.known_through, max(end_minute, self.known_through) + _MARGIN_MINUTES
-            )
+            earlier = offsets(min(first_minute, start) - _MARGIN_MINUTES, start)
+            later = offsets(self.known_through, max(end_minute, self.known_through) + _MARGIN_MINUTES)
             if earlier[-1][1] == first_offset:
                 changes = earlier + changes
             if later[0][1] == last_offset:
@@ -60,6 +71,34 @@ class Timeline(Struct, frozen=True, kw_only=True):
         lived = [c for c in self.calendar(None, first_minute, end_minute).changes if c[0] < end_minute]
         changes = _real_changes((*lived, *zone_changes(zone, end_minute, end_minute)))
         return Timeline(changes=changes, known_through=end_minute, zone=zone)
+
+
+def in_zone_of(settings: Settings, minute: int) -> Settings:
+    """With that minute's zone as the person's, which is what a watch is set by."""
+    if not (settings.zone_changes and (first := settings.person.timezone)):
+        return settings
+    zone = next(name for since, name in reversed(_stays(first, settings.zone_changes)) if since <= minute)
+    return structs.replace(settings, person=structs.replace(settings.person, timezone=zone))
+
+
+def _stays(zone: str, moves: Moves) -> list[tuple[int, str]]:
+    """Each zone after the UTC minute at which it begins: as its date does, so that no earlier day changes."""
+    stays = [(-sys.maxsize, zone)]
+    for date, name in moves:
+        midnight = dt.datetime.combine(date, dt.time(), find_zone(stays[-1][1]))
+        minute = utc_minute(midnight)
+        # Set back at midnight itself, the clock would lengthen the day before.
+        set_back = utc_datetime(minute).astimezone(find_zone(name)).date() < date
+        stays.append((max(minute + set_back, stays[-1][0] + 1), name))
+    return stays
+
+
+def _offsets(zone: str, moves: Moves, first_minute: int, end_minute: int) -> tuple[OffsetChange, ...]:
+    stays, changes = _stays(zone, moves), list[OffsetChange]()
+    for (since, name), (until, _) in pairwise([*stays, (sys.maxsize, "")]):
+        if since <= end_minute and until > first_minute:
+            changes += zone_changes(name, max(since, first_minute), min(until - 1, end_minute))
+    return _real_changes(tuple(changes))
 
 
 def first_difference(one: Calendar, other: Calendar, first_minute: int) -> int | None:

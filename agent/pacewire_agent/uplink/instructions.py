@@ -18,6 +18,7 @@ from pacewire_agent.store.checkpoints import EVERYTHING
 from pacewire_agent.store.facts import LAST_COMMAND, LINK_LOG, LOGIN, REQUESTED_SPANS, SETTINGS
 from pacewire_agent.store.folder import StateFolder
 from pacewire_agent.store.raw_minutes import queue_held_minutes
+from pacewire_agent.store.timeline import first_difference
 
 log = logging.getLogger(__name__)
 
@@ -54,12 +55,15 @@ def take_settings(store: AgentStore, settings: Settings, *, for_every_day: bool 
     if settings == old:
         return
     with store.db.transaction():
+        before = store.minutes.extent()
         store.db.set(SETTINGS, settings)
         if settings.person != old.person:
             store.outbox.offer_declined_again()
         if extent := store.minutes.extent():
             whole = for_every_day or settings.person != old.person
             store.checkpoints.note_change("settings", EVERYTHING if whole else extent.received_through)
+            if before and (moved := first_difference(before.calendar, extent.calendar, extent.first_minute)):
+                store.checkpoints.note_change("settings", moved)
         if settings.link.send_minutes and not old.link.send_minutes:
             queue_held_minutes(store)
 

@@ -91,6 +91,20 @@ def backups_in(folder: Path, study: str) -> dict[Path, Manifest]:
     return dict(sorted(found.items(), key=lambda pair: pair[1].made_at))
 
 
+def encrypted_suffix(study: str) -> str:
+    """An encrypted backup's manifest cannot be read, so its name says whose it is."""
+    return f"-{study[:8]}.zip.age"
+
+
+def encrypted_backups_in(folder: Path, study: str) -> dict[Path, dt.datetime]:
+    """That study's, each with when it was made."""
+    found = {}
+    for path in folder.glob(f"*{encrypted_suffix(study)}"):
+        if named := re.search(r"-(\d{8}T\d{6}Z)(?:-(\d+))?-\w+\.zip\.age$", path.name):
+            found[path] = dt.datetime.fromisoformat(named[1]) + dt.timedelta(microseconds=int(named[2] or 0))
+    return found
+
+
 def move_into_place(source: Path, target: Path) -> None:
     """In one step, and on the disk when it returns."""
     with source.open("r+b") as file:

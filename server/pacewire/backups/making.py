@@ -2,14 +2,17 @@
 
 import datetime as dt
 import itertools
-import tempfile
+from collections.abc import Sequence
 from contextlib import suppress
 from pathlib import Path
 
 from pacewire import __version__
+from pacewire.backups import encryption
 from pacewire.backups.archive import (
     Manifest,
     backups_in,
+    encrypted_backups_in,
+    encrypted_suffix,
     key_files,
     move_into_place,
     read_manifest,
@@ -19,28 +22,52 @@ from pacewire.backups.archive import (
 from pacewire.backups.copying import snapshot, sqlite_store
 from pacewire.store.facts import write_fact
 from pacewire.study import DATABASE_FILE, SETTINGS_FILE, Study, audit, journal
+from pacewire.study.scratch import scratch_folder, sweep
 from pacewire_agent.errors import InputError, StoreError
 
 LAST_BACKUP_FACT = "last-backup"
 _PREFIX = "pacewire"
 
 
-def back_up(study: Study, out: Path, *, keep: int | None = None, actor: str) -> Path:
-    """Write the file `out`, or a new one in that folder, where only the newest `keep` then stay."""
+def back_up(
+    study: Study, out: Path, *, keep: int | None = None, actor: str, encrypt_to: Sequence[str] = ()
+) -> Path:
+    """Write the file `out`, or a new one in that folder, where only the newest `keep` then stay.
+
+    It is encrypted to the public keys in `encrypt_to`, or else to the study's `backup_keys`, if it has any.
+    """
+    readers = encryption.recipients(encrypt_to or study.settings.backup_keys)
     mark = study_mark(study.secret)
     manifest = Manifest(study=mark, made_at=dt.datetime.now(dt.UTC), pacewire=__version__)
     if keep is not None and not out.is_dir():
         raise InputError.at(out, None, "--keep needs a folder, and this is none.", "Make it first.")
-    path = dated_path(out, _PREFIX, ".zip") if out.is_dir() else out
+    path = dated_path(out, _PREFIX, encrypted_suffix(mark) if readers else ".zip") if out.is_dir() else out
     if not path.parent.is_dir():
         raise InputError.at(path.parent, None, "there is no such folder.", "Make it first.")
+    if path.exists() and encryption.is_encrypted(path) and not _is_backup_of(path, mark):
+        raise InputError.at(
+            path, None, "it is encrypted, so whose it is cannot be told.", "Choose another name."
+        )
     if path.exists() and not _is_backup_of(path, mark):
         raise InputError.at(path, None, "this is some other file.", "Choose another name.")
-    with tempfile.TemporaryDirectory(prefix=".pacewire-", dir=path.parent) as scratch:
-        write_archive(whole := Path(scratch) / "whole", manifest, _gather(study, Path(scratch)))
-        move_into_place(whole, path)
+    sweep(study.folder)
+    with scratch_folder(path.parent, study.folder) as beside:
+        if readers:  # nothing plain is written where the backups go
+            with scratch_folder(study.folder, study.folder) as scratch:
+                write_archive(scratch / "whole", manifest, _gather(study, scratch))
+                encryption.encrypt(scratch / "whole", beside / "whole", readers)
+        else:
+            write_archive(beside / "whole", manifest, _gather(study, beside))
+        move_into_place(beside / "whole", path)
     if keep is not None:
-        earlier = [old for old in backups_in(out, mark) if old != path and old.name.startswith(f"{_PREFIX}-")]
+        made = {old: its.made_at for old, its in backups_in(out, mark).items()} | encrypted_backups_in(
+            out, mark
+        )
+        earlier = [
+            old
+            for old in sorted(made, key=made.__getitem__)
+            if old != path and old.name.startswith(f"{_PREFIX}-")
+        ]
         for old in earlier[::-1][keep - 1 :]:
             old.unlink()
     with suppress(StoreError), study.store.writing() as db:  # a full disk is a good time for a backup
@@ -69,6 +96,6 @@ def _gather(study: Study, scratch: Path) -> dict[str, Path]:
 
 def _is_backup_of(path: Path, mark: str) -> bool:
     try:
-        return read_manifest(path).study == mark
+        return path.name.endswith(encrypted_suffix(mark)) or read_manifest(path).study == mark
     except InputError:
         return False

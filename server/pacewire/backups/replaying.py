@@ -6,8 +6,11 @@ from typing import Any
 
 import sqlalchemy as sa
 
+from pacewire.participants.erasing import remove_person
+from pacewire.participants.refills import ask_for_refill
 from pacewire.store.people import current_device, mark_changed
-from pacewire.store.tables import audit, commands, devices, erasures, leases, participants, users
+from pacewire.store.schema import utc_now
+from pacewire.store.tables import commands, devices, erasures, leases, participants, users
 from pacewire.store.web_tables import api_tokens, sessions
 from pacewire.study import journal
 from pacewire.study.credentials import broker_password, hash_broker_password, id_digest
@@ -41,6 +44,7 @@ def replay(db: sa.Connection, secret: bytes, since: Since) -> Counter[str]:
     ids = {id_digest(secret, participant): number for participant, number in rows}
     shown = journal.shown_by(db, secret)
     later = since.entries - shown
+    _keep_zones(db, ids, since)
     for entry in later:
         if isinstance(entry, Erased):
             done["erased"] += _erase(db, secret, entry, ids.pop(entry.person, None))
@@ -94,6 +98,7 @@ def apply(db: sa.Connection, secret: bytes, entry: Issued | Withdrawn, participa
         planned = participants.c.end_date
         db.execute(change.where(participants.c.withdrawn_at.is_(None)).values(planned_end_date=planned))
         db.execute(change.values(withdrawn_at=entry.at, end_date=entry.last_date))
+        ask_for_refill(db, participant_id, utc_now())
         mark_changed(db, [participant_id])
         return
     if earlier := current_device(db, participant_id):
@@ -104,11 +109,19 @@ def apply(db: sa.Connection, secret: bytes, entry: Issued | Withdrawn, participa
 
 def _erase(db: sa.Connection, secret: bytes, entry: Erased, participant_id: int | None) -> bool:
     tombstone = {"id_digest": entry.person, "erased_at": entry.at, "actor": entry.actor}
+    tombstone |= {"pis": entry.pis, "stores": entry.stores}
     db.execute(sa.insert(erasures), tombstone | (_credential(secret, entry.login) if entry.login else {}))
     if participant_id is not None:
-        db.execute(sa.update(audit).filter_by(participant_id=participant_id).values(detail=""))
-        db.execute(sa.delete(participants).filter_by(id=participant_id))
+        remove_person(db, participant_id)
     return participant_id is not None
+
+
+def _keep_zones(db: sa.Connection, ids: dict[str, int], since: Since) -> None:
+    """With a change of zone forgotten, the Pi would rewrite the days since."""
+    for person in ids.keys() & since.people.keys():
+        if zones := since.people[person]["zones"]:
+            change = sa.update(participants).filter_by(id=ids[person])
+            db.execute(change.values(zones=zones, timezone=since.people[person]["timezone"]))
 
 
 def _revoke(db: sa.Connection, entry: Revoked) -> bool:
@@ -123,7 +136,9 @@ def _credential(secret: bytes, login: str) -> dict[str, Any]:
 
 
 def _add_person(db: sa.Connection, row: dict[str, Any]) -> int:
-    values = {name: value for name, value in row.items() if name not in ("id", "changes", "analysed")}
+    values = {
+        name: value for name, value in row.items() if name not in ("id", "changes", "analysed", "two_pis_at")
+    }
     return int(db.execute(sa.insert(participants).returning(participants.c.id), values).scalar_one())
 
 

@@ -1,7 +1,6 @@
 """Putting a backup back. It is unpacked, checked and brought up to date before anything is replaced."""
 
 import shutil
-import tempfile
 import time
 from collections import Counter
 from contextlib import closing, suppress
@@ -9,9 +8,11 @@ from pathlib import Path
 
 import sqlalchemy as sa
 
+from pacewire.backups import encryption
 from pacewire.backups.archive import (
     Manifest,
     backups_in,
+    encrypted_backups_in,
     key_files,
     move_into_place,
     read_journal_text,
@@ -38,12 +39,12 @@ from pacewire.study import (
 from pacewire.study.certificates import Certificates
 from pacewire.study.credentials import broker_password, password_matches
 from pacewire.study.folder_lock import folder_lock
+from pacewire.study.scratch import scratch_folder
 from pacewire.study.settings import StudySettings, chosen_values, settings_text
 from pacewire_agent.errors import InputError, StoreError
 from pacewire_agent.host.private_files import write_private
 from pacewire_agent.tables import convert_settings, read_settings
 
-_SCRATCH_PREFIX = ".restoring-"
 _LEAVING_SECONDS = 3
 _DONE = {
     "erased": "Erased again: {} participant(s).",
@@ -55,28 +56,43 @@ _DONE = {
 
 
 def restore(
-    folder: Path, path: Path, *, replace: bool = False, database: str | None = None, actor: str
+    folder: Path,
+    path: Path,
+    *,
+    replace: bool = False,
+    database: str | None = None,
+    actor: str,
+    identity: Path | None = None,
 ) -> list[str]:
     """Into a new folder, or with `replace` over the same study. Returns what the person should know.
 
-    A restore that was cut short can be run again.
+    An encrypted backup needs `identity`, the file of its secret key. A restore that was cut short can be
+    run again.
     """
-    manifest, existed = read_manifest(path), folder.exists()
+    existed = folder.exists()
     folder.mkdir(mode=0o700, parents=True, exist_ok=True)
     try:
-        with folder_lock(folder, alone=True):
-            for leftover in folder.glob(f"{_SCRATCH_PREFIX}*"):
-                shutil.rmtree(leftover)
-            with tempfile.TemporaryDirectory(prefix=_SCRATCH_PREFIX, dir=folder) as scratch:
-                unpack(path, Path(scratch))
-                return _Restore(folder, Path(scratch), path, manifest, actor).run(replace, database)
+        with folder_lock(folder, alone=True), scratch_folder(folder, folder) as scratch:
+            manifest = read_manifest(plain := _plain(path, scratch, identity))
+            unpack(plain, scratch)
+            return _Restore(folder, scratch, path, manifest, actor, identity).run(replace, database)
     finally:
         if not existed and not any(folder.iterdir()):
             folder.rmdir()
 
 
+def _plain(path: Path, scratch: Path, identity: Path | None) -> Path:
+    if not encryption.is_encrypted(path):
+        return path
+    encryption.decrypt(path, plain := scratch / path.name, identity)
+    return plain
+
+
 class _Restore:
-    def __init__(self, folder: Path, staged: Path, path: Path, manifest: Manifest, actor: str) -> None:
+    def __init__(
+        self, folder: Path, staged: Path, path: Path, manifest: Manifest, actor: str, identity: Path | None
+    ) -> None:
+        self.identity = identity
         self.folder, self.staged, self.path, self.manifest, self.actor = folder, staged, path, manifest, actor
         self.secret = read_secret(staged)
         self.remarks = [f"Restored the backup of {manifest.made_at:%Y-%m-%d %H:%M} UTC."]
@@ -111,7 +127,11 @@ class _Restore:
     def _check_folder(self, replace: bool) -> None:
         names = {path.name for path in self.folder.iterdir()} - {self.staged.name, "lost+found"}
         # The backups themselves, and a journal that was rescued, may lie there.
-        if not {name for name in names if not name.endswith(".zip")} - {journal.JOURNAL_FILE}:
+        if not {
+            name
+            for name in names
+            if not name.endswith((".zip", ".age")) and not name.startswith(".pacewire-")
+        } - {journal.JOURNAL_FILE}:
             return
         if not names & {SETTINGS_FILE, KEYS_FOLDER, DATABASE_FILE}:
             raise InputError.at(self.folder, None, "this is not a study's folder.", "Choose a new one.")
@@ -182,6 +202,9 @@ class _Restore:
         own, unread = journal.read(self.folder)
         beside = backups_in(self.path.parent, self.manifest.study)
         newer = [path for path, manifest in beside.items() if manifest.made_at > self.manifest.made_at]
+        sealed = encrypted_backups_in(self.path.parent, self.manifest.study)
+        if sealed and (last := max(sealed, key=sealed.__getitem__)) != self.path:
+            newer.append(last)  # its journal holds those of the ones before it
         if not own and not since.users:
             self.remarks.append(
                 "Nothing is known of the time after the newest backup. Repeat any erasure, withdrawal, "
@@ -191,8 +214,12 @@ class _Restore:
             self.remarks.append(f"{unread} line(s) of the journal are damaged. Check the latest erasures.")
         since.entries |= own | journal.read(self.staged)[0]
         for path in newer:
-            with suppress(InputError):
-                since.entries |= journal.decode(read_journal_text(path))[0]
+            try:
+                since.entries |= journal.decode(read_journal_text(_plain(path, self.staged, self.identity)))[
+                    0
+                ]
+            except InputError as error:
+                self.remarks.append(f"Later erasures were not looked for in {error.problem}")
 
     def _describe(self, done: Counter[str], since: Since) -> None:
         self.remarks += [text.format(done[name]) for name, text in _DONE.items() if done[name]]

@@ -20,15 +20,21 @@ from pacewire_agent.console import say
 @click.option(
     "--keep", type=click.IntRange(1), metavar="N", help="Then delete all but that folder's newest N."
 )
-def backup(folder: Path, out: Path, keep: int | None) -> None:
+@click.option(
+    "--encrypt-to",
+    metavar="KEY",
+    multiple=True,
+    help="Encrypt it to this age or SSH public key. By default, to the study's `backup_keys`.",
+)
+def backup(folder: Path, out: Path, keep: int | None, encrypt_to: tuple[str, ...]) -> None:
     """Write the whole study to one file, and print its path. The server may be running.
 
-    The file holds the study's keys and everybody's data, and is not encrypted.
+    The file holds the study's keys and everybody's data. With no public key it is not encrypted.
     """
     from pacewire.backups import back_up
 
     with opened(folder) as (study, actor):
-        click.echo(back_up(study, out, keep=keep, actor=actor))
+        click.echo(back_up(study, out, keep=keep, actor=actor, encrypt_to=encrypt_to))
 
 
 @click.command()
@@ -44,7 +50,12 @@ def backup(folder: Path, out: Path, keep: int | None) -> None:
     show_envvar=True,
     help="Restore into this database: a postgresql:// URL, or sqlite:///study.db.",
 )
-def restore(folder: Path, path: Path, replace: bool, database: str | None) -> None:
+@click.option(
+    "--identity",
+    type=click.Path(exists=True, dir_okay=False, path_type=Path),
+    help="For an encrypted backup, the file of its secret key.",
+)
+def restore(folder: Path, path: Path, replace: bool, database: str | None, identity: Path | None) -> None:
     """Put a backup back, in a new folder or in place of its study. Stop the server first.
 
     Later erasures, withdrawals and changes of Pi are made again, so far as they are known. The Pis then
@@ -54,7 +65,7 @@ def restore(folder: Path, path: Path, replace: bool, database: str | None) -> No
     from pacewire.study.audit import command_line_actor
 
     for remark in backups.restore(
-        folder, path, replace=replace, database=database, actor=command_line_actor()
+        folder, path, replace=replace, database=database, actor=command_line_actor(), identity=identity
     ):
         say(remark)
 

@@ -87,6 +87,7 @@ def release(study: Study, due: Due, holder: str, began_at: float, not_before: fl
 
 
 _NEWEST_REQUEST = sa.select(sa.func.max(commands.c.id)).where(commands.c.device_id == devices.c.id)
+_IS_ASKED = sa.exists().where(commands.c.device_id == devices.c.id, commands.c.done_at.is_(None))
 _HOSTED = (
     sa.select(
         participants.c.id,
@@ -96,12 +97,14 @@ _HOSTED = (
         participants.c.own_settings,
         google_links.c.token,
         _NEWEST_REQUEST.scalar_subquery(),
+        participants.c.zones,
         *(participants.c[name] for name in Person.__struct_fields__),
     )
     .select_from(
         participants.join(devices).join(google_links, google_links.c.participant_id == participants.c.id)
     )
     .outerjoin(hosted_rounds, hosted_rounds.c.participant_id == participants.c.id)
-    .where(IS_HOSTED, devices.c.revoked_at.is_(None), participants.c.withdrawn_at.is_(None))
+    .where(IS_HOSTED, devices.c.revoked_at.is_(None))
+    .where(participants.c.withdrawn_at.is_(None) | (participants.c.refill_through.is_not(None) & _IS_ASKED))
     .where(google_links.c.token.is_not(None))
 )

@@ -14,6 +14,7 @@ from pacewire.store import tables
 from pacewire.store.days import day_columns
 from pacewire.store.people import Query, Row, mark_changed, within_dates
 from pacewire.store.schema import upsert
+from pacewire.store.sources import Verdict, mark_doubtful_days
 from pacewire_agent.errors import MessageError
 from pacewire_agent.protocol.control import BehindEvent, Outcome, Receipt, ReceiptLine
 from pacewire_agent.protocol.day_codec import decode_day
@@ -24,6 +25,7 @@ from pacewire_agent.protocol.precedence import covers_less
 # No zone is more than a day ahead of UTC, and a clock may be a little off.
 MAX_DAYS_AHEAD = 2
 _REASONS_KEPT_PER_MESSAGE = 10
+ITEM_KINDS = (Kind.DAYS, Kind.MINUTES, Kind.EVENTS)
 
 
 @dataclass(frozen=True)
@@ -34,6 +36,19 @@ class Sender:
     device: Row
     store: Row
     now: dt.datetime
+
+    @property
+    def is_stray(self) -> bool:
+        """A second Pi with this one's file, found to be somebody else's or nobody's."""
+        return self.store.verdict in (Verdict.OTHER, Verdict.NOBODY)
+
+    def is_wanted(self, date: dt.date) -> bool:
+        person = self.person
+        if person.withdrawn_at and date > (person.refill_through or dt.date.min):
+            return False
+        if self.is_stray and date < (self.store.given_from or date):
+            return False
+        return within_dates(person, date)
 
 
 class Held(NamedTuple):
@@ -73,9 +88,13 @@ class Ledger:
         self._held: dict[_Key, dict[int, Held]] = defaultdict(dict)  # by store rank
         # The dates to write, each with the plain columns of the body last read for it.
         self._changed: dict[_Key, dict[bytes, dict[str, Any]]] = {}
+        # The people who have, or may have, a second Pi.
+        self._doubtful: set[int] = set()
 
     def enter(self, sender: Sender, items: list[Item]) -> Receipt:
         self._look_up(sender.person.id, [date for item in items if (date := _date_or_none(item.key))])
+        if sender.person.two_pis_at or sender.is_stray:
+            self._doubtful.add(sender.person.id)
         lines, deferred = [], 0
         for item in items:
             try:
@@ -87,24 +106,53 @@ class Ledger:
                     set_aside(self._db, sender.device.login, f"{place}: {error}", encode_items([item]))
         return Receipt(self._kind, tuple(lines))
 
+    def hand_over(self, rank: int, giver: int, receiver: int, first: dt.date) -> None:
+        """Move one store's items from `first` on, and decide afresh which item stands on those dates."""
+        self._doubtful |= {giver, receiver}
+        for person in (giver, receiver):
+            self._look_up(person, [dt.date.min, dt.date.max])
+        for (person, date), rivals in list(self._held.items()):
+            if person == giver and date >= first and rank in rivals:
+                self._held[receiver, date][rank] = rivals.pop(rank)
+                self._changed |= {(giver, date): {}, (receiver, date): {}}
+
     def save(self) -> None:
-        rows, losers, contested = [], [], []
+        rows, losers, contested, vacant = [], [], [], []
+        barred = self._barred()
         for (person, date), columns in self._changed.items():
             rivals, key = self._held[person, date].values(), {"participant_id": person, "date": date}
-            winner = standing(self._kind, date, rivals)
-            plain = columns.get(winner.body) or self._read_columns(date, winner.body)
-            rows.append(key | winner._asdict() | plain)
-            if len(rivals) > 1:
+            eligible = [rival for rival in rivals if date < barred.get(rival.store_rank, dt.date.max)]
+            if winner := standing(self._kind, date, eligible) if eligible else None:
+                plain = columns.get(winner.body) or self._read_columns(date, winner.body)
+                rows.append(key | winner._asdict() | plain)
+            else:
+                vacant.append({"person": person, "day": date})
+            if len(rivals) > 1 or person in self._doubtful:
                 contested.append({"person": person, "day": date, "of_kind": self._kind.value})
                 key["kind"] = self._kind.value
                 losers += [key | rival._asdict() for rival in rivals if rival is not winner]
         upsert(self._db, self._table, rows)
+        if vacant:
+            own = {"participant_id": sa.bindparam("person"), "date": sa.bindparam("day")}
+            self._db.execute(sa.delete(self._table).filter_by(**own), vacant)
         if contested:
             self._db.execute(_FORGET_OUTRANKED, contested)
+        if losers:
             self._db.execute(sa.insert(tables.outranked), losers)
-        if rows and self._kind == Kind.DAYS:
-            mark_changed(self._db, {person for person, _ in self._changed})
+        if self._kind == Kind.DAYS and (people := {person for person, _ in self._changed}):
+            mark_changed(self._db, people)
+            for person in people & self._doubtful:
+                mark_doubtful_days(self._db, person)
         self._changed = {}
+
+    def _barred(self) -> dict[int, dt.date]:
+        """The stores whose items are nobody's, each with the date from which none of them stands."""
+        people = self._doubtful.union(key[0] for key in self._changed if len(self._held[key]) > 1)
+        if not people or not self._changed:
+            return {}
+        query = sa.select(tables.stores).filter_by(verdict=Verdict.NOBODY.value)
+        found = self._db.execute(query.where(tables.stores.c.participant_id.in_(people)))
+        return {store.rank: store.given_from or dt.date.min for store in found}
 
     def _look_up(self, person: int, dates: list[dt.date]) -> None:
         if dates:
@@ -117,7 +165,7 @@ class Ledger:
         person, rank, date = sender.person, sender.store.rank, key_date(item.key)
         rivals = self._held[key := (person.id, date)]
         held = rivals.get(rank)
-        if person.withdrawn_at or not within_dates(person, date):
+        if not sender.is_wanted(date):
             if held and not held.declined:
                 rivals[rank] = held._replace(declined=True)
                 self._changed.setdefault(key, {})

@@ -7,13 +7,15 @@ from dataclasses import dataclass
 import msgspec
 import sqlalchemy as sa
 
-from pacewire.ingest.items import Ledger, Sender
+from pacewire.ingest.items import ITEM_KINDS, Ledger, Sender
 from pacewire.ingest.rejects import set_aside
-from pacewire.ingest.status import answer_status, seal_key_of
+from pacewire.ingest.sources import note_clash
+from pacewire.ingest.status import answer_status, answer_stray, seal_key_of
 from pacewire.participants.google_accounts import account_digest, follow_status, is_needed_by_another
 from pacewire.releases.offers import piece_for
 from pacewire.store.people import Row
 from pacewire.store.schema import utc_now
+from pacewire.store.sources import Verdict
 from pacewire.store.tables import devices, erasures, participants, stores
 from pacewire.study import Study
 from pacewire_agent.errors import MessageError, StoreError
@@ -30,6 +32,7 @@ from pacewire_agent.protocol.messages import (
 from pacewire_agent.protocol.updates import Piece, PieceRequest
 
 _ANSWER_KINDS: dict[type, Kind] = {Receipt: Kind.RECEIPT, Instructions: Kind.INSTRUCTIONS, Piece: Kind.PIECE}
+_MOST_TOLD = 100
 
 log = logging.getLogger(__name__)
 
@@ -90,7 +93,7 @@ class _Batch:
         self._devices: dict[str, Row] = {}
         self._stores: dict[tuple[int, int], Row] = {}
         self._read_senders(among["logins"])
-        self._ledgers = {kind: Ledger(db, kind) for kind in (Kind.DAYS, Kind.MINUTES, Kind.EVENTS)}
+        self._ledgers = {kind: Ledger(db, kind) for kind in ITEM_KINDS}
         self._unsaved: set[str] = set()
         self._reported: set[str] = set()
 
@@ -104,6 +107,9 @@ class _Batch:
             return _encoded(message, _answer_erased(self._db, self._study.secret, arrival.login, message))
         if device.revoked_at:
             raise MessageError("The message is from a Pi that has been replaced.")
+        store = self._stores.get((device.id, message.store_id))
+        if store and store.verdict == Verdict.OTHER and store.given_to is None:
+            return _encoded(message, _turn_away(message))
         if message.kind == Kind.STATUS:
             return _encoded(message, self._instructions(arrival.login, message))
         if message.kind == Kind.FETCH:
@@ -126,12 +132,19 @@ class _Batch:
 
     def _instructions(self, login: str, message: Message) -> Instructions:
         status = decode_control(message.body, Status)
+        if status.wiped and self._has_erased_stray(login):
+            return Instructions()
         if login in self._unsaved:
             self.save()
         if login in self._reported:
             self._read_senders([login])
         self._reported.add(login)
         sender = self._sender(login, message.store_id)
+        later = [store for store in self._stores_of(login) if store.rank > sender.store.rank]
+        if note_clash(self._db, sender, later):
+            self._people |= {row.id: row for row in self._db.execute(_LOCK_PEOPLE, {"logins": [login]})}
+        if sender.is_stray:
+            return answer_stray(self._db, self._settings, sender, status)
         shared, client = follow_status(
             self._db, self._study, sender.device, seal_key_of(sender, status), status
         )
@@ -144,9 +157,15 @@ class _Batch:
             new = {"device_id": device.id, "store_id": store_id, "participant_id": device.participant_id}
             added = self._db.execute(_ADD_STORE, new | {"first_seen_at": self._now})
             self._stores[device.id, store_id] = added.one()
-        return Sender(
-            self._people[device.participant_id], device, self._stores[device.id, store_id], self._now
-        )
+        store = self._stores[device.id, store_id]
+        return Sender(self._people[store.given_to or device.participant_id], device, store, self._now)
+
+    def _stores_of(self, login: str) -> list[Row]:
+        device = self._devices[login].id
+        return [store for (owner, _), store in self._stores.items() if owner == device]
+
+    def _has_erased_stray(self, login: str) -> bool:
+        return any(store.verdict == Verdict.OTHER and not store.given_to for store in self._stores_of(login))
 
     def _read_senders(self, logins: list[str]) -> None:
         among = {"logins": logins}
@@ -158,20 +177,33 @@ def _answer_erased(db: sa.Connection, secret: bytes, login: str, message: Messag
     erasure = db.execute(sa.select(erasures).where(erasures.c.login == login)).first()
     if erasure is None:
         raise MessageError("The message is from a Pi that is not enrolled.")
-    if message.kind == Kind.FETCH:
-        return Piece(decode_control(message.body, PieceRequest), b"")
     if message.kind != Kind.STATUS:
-        items = decode_items(message.body)
-        return Receipt(message.kind, tuple(ReceiptLine(i.key, i.revision, Outcome.DECLINED) for i in items))
-    status = decode_control(message.body, Status)
+        return _turn_away(message)
+    status, told = decode_control(message.body, Status), erasure.told or []
+    this_one = sa.update(erasures).where(erasures.c.id == erasure.id)
     if not status.wiped:
+        if message.store_id not in told:  # also a Pi that nobody knew of, after the first has wiped itself
+            db.execute(this_one.values(told=[*told, message.store_id][-_MOST_TOLD:], wiped_at=None))
         shared = status.account is not None and is_needed_by_another(
             db, account_digest(secret, status.account)
         )
-        return Instructions(commands=(Command(status.last_command + 1, "wipe"),), account_shared=shared)
-    if erasure.wiped_at is None:
-        db.execute(sa.update(erasures).where(erasures.c.id == erasure.id).values(wiped_at=utc_now()))
+        return msgspec.structs.replace(_turn_away(message), account_shared=shared)
+    # A wiped Pi no longer knows its store, so Pis are counted as they are told.
+    if erasure.wiped_at is None and max(len(told), 1) >= erasure.pis:
+        db.execute(this_one.values(wiped_at=utc_now()))
     return Instructions()
+
+
+def _turn_away(message: Message) -> msgspec.Struct:
+    """What the Pi of an erased person hears."""
+    if message.kind == Kind.FETCH:
+        return Piece(decode_control(message.body, PieceRequest), b"")
+    if message.kind == Kind.STATUS:
+        return Instructions(
+            commands=(Command(decode_control(message.body, Status).last_command + 1, "wipe"),)
+        )
+    items = decode_items(message.body)
+    return Receipt(message.kind, tuple(ReceiptLine(i.key, i.revision, Outcome.DECLINED) for i in items))
 
 
 def _encoded(asked: Message, answer: msgspec.Struct) -> bytes:
@@ -179,10 +211,12 @@ def _encoded(asked: Message, answer: msgspec.Struct) -> bytes:
 
 
 _AMONG_LOGINS = devices.c.login.in_(sa.bindparam("logins", expanding=True))
+_OWNERS = sa.select(devices.c.participant_id).where(_AMONG_LOGINS)
+_RECEIVERS = sa.select(stores.c.given_to).join(devices).where(_AMONG_LOGINS)
 # Workers take their locks in one order, so they cannot wait for each other in a circle.
 _LOCK_PEOPLE = (
     sa.select(participants)
-    .where(participants.c.id.in_(sa.select(devices.c.participant_id).where(_AMONG_LOGINS)))
+    .where(participants.c.id.in_(_OWNERS.union(_RECEIVERS)))
     .order_by(participants.c.id)
     .with_for_update()
 )

@@ -3,6 +3,7 @@
 from collections import Counter
 
 import sqlalchemy as sa
+from msgspec import structs
 
 from pacewire.ingest.items import Sender
 from pacewire.participants.agent_settings import filled, version_to_offer, wanted_content
@@ -38,6 +39,18 @@ def answer_status(db: sa.Connection, settings: StudySettings, sender: Sender, st
         wants_seal_key=status.seal_key is None and not _knows_seal_key(sender),
         release=None if is_hosted(device.login) else offer_for(db, person.id, status.agent_version),
     )
+
+
+def answer_stray(db: sa.Connection, settings: StudySettings, sender: Sender, status: Status) -> Instructions:
+    """It gets the settings of whoever wears it. The status and the requests are the other Pi's."""
+    answer = Instructions(holdings=_holdings(db, sender))
+    if sender.store.given_to is None:
+        return answer
+    content = known_settings(status.agent_version, wanted_content(db, settings, sender.person))
+    reported, offered = status.settings_version, sender.store.settings_offered
+    version = version_to_offer(db, sender.person.id, content, reported, offered)
+    db.execute(_UPDATE_STORE, {"store": sender.store.rank, "settings_offered": version})
+    return answer if reported == version else structs.replace(answer, settings=filled(db, version, content))
 
 
 def seal_key_of(sender: Sender, status: Status) -> bytes | None:

@@ -40,6 +40,11 @@ def wanted_content(db: sa.Connection, settings: StudySettings, person: "Row | No
     }
     if person:
         parts["person"] = person_of(person)
+    if person and person.zones:
+        # An agent that knows no changes keeps the first zone, and so rewrites nothing.
+        (_, first_zone), *changes = person.zones
+        parts["person"] = msgspec.structs.replace(parts["person"], timezone=first_zone)
+        parts["zone_changes"] = changes
     return {**msgspec.to_builtins(parts), **_model_versions(db)}
 
 

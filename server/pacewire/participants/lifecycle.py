@@ -10,16 +10,21 @@ import sqlalchemy as sa
 
 from pacewire.participants.call_log import MAX_NOTE_LENGTH, add_entry, tidied
 from pacewire.participants.enrolment import checked_person
+from pacewire.participants.erasing import count_pis, remove_person
 from pacewire.participants.google_accounts import read_link, revoke_unless_needed
 from pacewire.participants.groups import Groups, GroupWriter
+from pacewire.participants.refills import ask_for_refill, last_restore
+from pacewire.participants.zones import change_zone
 from pacewire.store import tables
 from pacewire.store.facts import read_fact, write_fact
 from pacewire.store.hosted import HOSTED_FOLDER, is_hosted
 from pacewire.store.people import Row, current_device, find_participant, mark_changed, person_of
 from pacewire.store.schema import upsert, utc_now
+from pacewire.store.sources import mark_doubtful_days
 from pacewire.store.tables import marks, notes, participants
 from pacewire.study import REPORT_FILE, Study, audit, journal
 from pacewire.study.credentials import id_digest
+from pacewire.study.scratch import sweep
 from pacewire_agent.calendars import ONE_DAY, dates_between, find_zone
 from pacewire_agent.errors import InputError
 
@@ -33,30 +38,50 @@ ERASURE_COLUMNS = {
     "actor": "Who erased them.",
     "pi": "The login of their Pi, which stands in its enrolment file. Null if they had none.",
     "wiped_at": "When their Pi confirmed that it had wiped itself, or their hosted agent was wiped.",
-    "state": "wiped, waiting for the Pi, or no Pi.",
+    "state": "wiped, waiting for the Pi, waiting for two Pis, or no Pi.",
 }
 
 
 def update_person(
-    study: Study, participant: str, changes: Mapping[str, Any], *, actor: str, groups: Groups | None = None
-) -> None:
-    """Change any of `Person`'s fields; None clears one.
+    study: Study,
+    participant: str,
+    changes: Mapping[str, Any],
+    *,
+    actor: str,
+    groups: Groups | None = None,
+    zone_from: dt.date | None = None,
+) -> str:
+    """Change any of `Person`'s fields; None clears one. Returns what a change of zone will recompute.
+
+    A new zone holds from the date `zone_from`, or for all days with `zones.EVERY_DAY`. Left out, it holds
+    from today once their agent has sent days.
 
     Days outside new dates leave the analyses and exports, and return if the dates are widened again.
     """
     with study.store.writing() as db:
         row = find_participant(db, participant, lock=True)
-        change_facts(db, row, changes, actor)
+        _, recomputed = _change_facts(db, row, changes, actor, zone_from)
         if groups:
             GroupWriter(db, actor).write(row, groups)
+    return recomputed
 
 
 def change_facts(db: sa.Connection, row: Row, changes: Mapping[str, Any], actor: str) -> str:
     """Within a transaction. Returns what changed, in words."""
-    if detail := _change_person(db, row, changes):
+    return _change_facts(db, row, changes, actor, None)[0]
+
+
+def _change_facts(
+    db: sa.Connection, row: Row, changes: Mapping[str, Any], actor: str, zone_from: dt.date | None
+) -> tuple[str, str]:
+    zone = checked_person(row.study_id, {"timezone": changes.get("timezone", row.timezone)}).timezone
+    moved, recomputed = change_zone(db, row, zone, zone_from)
+    others = _change_person(db, row, {name: new for name, new in changes.items() if name != "timezone"})
+    if detail := "; ".join(filter(None, (others, moved))):
         _keep_withdrawn(row, find_participant(db, row.study_id).end_date)
+        mark_changed(db, [row.id])
         audit.record(db, actor, "change-person", row.id, detail)
-    return detail
+    return detail, recomputed
 
 
 def _keep_withdrawn(row: Row, end_date: dt.date | None) -> None:
@@ -90,6 +115,8 @@ def withdraw(
         change = {"withdrawn_at": entry.at, "withdrawal_reason": why, "planned_end_date": row.end_date}
         db.execute(sa.update(participants).where(participants.c.id == row.id).values(change))
         note(entry)
+        if restored_at := last_restore(db):  # this may repeat a withdrawal that the restore forgot
+            ask_for_refill(db, row.id, restored_at)
         audit.record(db, actor, "withdraw", row.id, f"last day {last_date}{f': {why}' if why else ''}")
 
 
@@ -116,19 +143,19 @@ def erase(study: Study, participant: str, *, actor: str) -> None:
         device, link = current_device(db, row.id), read_link(db, row.id)
         logins = db.scalars(sa.select(tables.devices.c.login).filter_by(participant_id=row.id)).all()
         hosted = device is not None and is_hosted(device.login)
-        entry = journal.Erased(
-            id_digest(study.secret, participant), utc_now(), actor, device.login if device else None
-        )
+        login = device.login if device else None
+        counts = (1, 1) if hosted else count_pis(db, login)
+        entry = journal.Erased(id_digest(study.secret, participant), utc_now(), actor, login, *counts)
         note(entry)
         tombstone = {"id_digest": entry.person, "erased_at": entry.at, "actor": actor}
+        tombstone |= {"pis": entry.pis, "stores": entry.stores}
         if device:
             tombstone |= {"login": device.login, "password_hash": device.password_hash}
         if device and hosted:
             tombstone["wiped_at"] = entry.at
             note(journal.Wiped(entry.at, device.login))
         db.execute(sa.insert(tables.erasures), tombstone)
-        db.execute(sa.update(tables.audit).where(tables.audit.c.participant_id == row.id).values(detail=""))
-        db.execute(sa.delete(participants).where(participants.c.id == row.id))
+        remove_person(db, row.id)
         write_fact(db, _SCRUB_FACT, True)
         audit.record(
             db, actor, "erase", detail="hosted" if hosted else f"Pi {device.login}" if device else "no Pi"
@@ -141,7 +168,11 @@ def erase(study: Study, participant: str, *, actor: str) -> None:
 
 
 def finish_erasing(study: Study) -> None:
-    """Clear erased rows out of SQLite's log. If a reader stands in the way, a job tries again."""
+    """Clear erased rows out of SQLite's log. If a reader stands in the way, a job tries again.
+
+    A copy of the database that a killed backup or restore has left goes too.
+    """
+    sweep(study.folder)
     with study.store.reading() as db:
         due = read_fact(db, _SCRUB_FACT)
     if due and study.store.scrub():
@@ -161,10 +192,16 @@ def erasures(study: Study, participant: str | None = None) -> list[dict[str, Any
                 "actor": row.actor,
                 "pi": None if is_hosted(row.login) else row.login,
                 "wiped_at": row.wiped_at,
-                "state": "wiped" if row.wiped_at else "waiting for the Pi" if row.login else "no Pi",
+                "state": "wiped" if row.wiped_at else _awaited(row),
             }
             for row in db.execute(query)
         ]
+
+
+def _awaited(erasure: Row) -> str:
+    if erasure.login is None:
+        return "no Pi"
+    return "waiting for two Pis" if erasure.pis > 1 and not erasure.told else "waiting for the Pi"
 
 
 def mark_days(
@@ -193,6 +230,7 @@ def mark_days(
             db.execute(
                 sa.delete(marks).where(marks.c.participant_id == person, marks.c.date.between(first, last))
             )
+        mark_doubtful_days(db, person)
         mark_changed(db, [person])
         audit.record(db, actor, "mark-days", person, f"{first} to {last}: {reason or 'unmarked'}")
 

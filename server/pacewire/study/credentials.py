@@ -70,4 +70,5 @@ def credentials_stamp(db: sa.Connection) -> tuple[object, ...]:
 
 def _live() -> list[tuple[sa.Table, sa.ColumnElement[bool]]]:
     to_wipe = sa.or_(erasures.c.wiped_at.is_(None), erasures.c.wiped_at > utc_now() - _AFTER_WIPE)
+    to_wipe |= erasures.c.stores > 1  # a second Pi may turn up at any time, and can only be told to wipe
     return [(devices, devices.c.revoked_at.is_(None)), (erasures, erasures.c.login.is_not(None) & to_wipe)]

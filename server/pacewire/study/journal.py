@@ -53,11 +53,13 @@ class Reinstated(_Entry, frozen=True):
     withdrawn_at: dt.datetime
 
 
-class Erased(_Entry, frozen=True):
+class Erased(_Entry, frozen=True, omit_defaults=True):
     person: str
     at: dt.datetime
     actor: str
     login: str | None
+    pis: int = 1
+    stores: int = 1
 
 
 class Wiped(_Entry, frozen=True):
@@ -120,7 +122,7 @@ def shown_by(db: sa.Connection, secret: bytes) -> set[Entry]:
     for row in db.execute(sa.select(participants).where(participants.c.withdrawn_at.is_not(None))):
         entries.add(Withdrawn(id_digest(secret, row.study_id), row.withdrawn_at, row.end_date))
     for row in db.execute(sa.select(erasures)):
-        entries.add(Erased(row.id_digest, row.erased_at, row.actor, row.login))
+        entries.add(Erased(row.id_digest, row.erased_at, row.actor, row.login, row.pis, row.stores))
         if row.wiped_at:
             entries.add(Wiped(row.wiped_at, row.login))
     return entries

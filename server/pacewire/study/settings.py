@@ -21,6 +21,7 @@ from pacewire.study.participant_settings import (
     SignInSettings,
 )
 from pacewire.trends.settings import AlarmSettings, PatxSettings, TrendSettings
+from pacewire_agent.protocol.addresses import split_address
 from pacewire_agent.protocol.enrolment import GoogleClient
 from pacewire_agent.protocol.settings import LinkSettings, MeasureSettings, about, whole
 
@@ -44,6 +45,18 @@ class BrokerSettings(Struct, frozen=True, kw_only=True, omit_defaults=True):
             "and an external one is found at `host`."
         ),
     ] = ""
+    other_addresses: Annotated[
+        tuple[str, ...],
+        about(
+            "More ways to this broker, each as host:port, which a Pi tries when its own fails. They go into "
+            "new enrolment files, which release 0.1.0 then cannot open."
+        ),
+    ] = ()
+
+    def __post_init__(self) -> None:
+        for address in self.other_addresses:
+            if not _is_host(split_address(address)[0]):
+                raise ValueError(f"{address!r} is not an address such as study.example.org:443")
 
 
 class WebSettings(Struct, frozen=True, kw_only=True, omit_defaults=True):
@@ -97,6 +110,10 @@ class StudySettings(Struct, frozen=True, kw_only=True, omit_defaults=True):
     database: Annotated[
         str, about("A postgresql:// URL. Left empty, the database is study.db in this folder.")
     ] = ""
+    backup_keys: Annotated[
+        tuple[str, ...],
+        about("Public keys (age or SSH) that backups are encrypted to. With none, they are plain."),
+    ] = ()
     broker: BrokerSettings = BrokerSettings()
     web: WebSettings = WebSettings()
     measures: MeasureSettings = MeasureSettings()
@@ -117,10 +134,12 @@ class StudySettings(Struct, frozen=True, kw_only=True, omit_defaults=True):
     def __post_init__(self) -> None:
         if isinstance(client := self.google, GoogleClient):  # as release 0.1.0 took it
             msgspec.structs.force_setattr(self, "google", GoogleSettings(**msgspec.structs.asdict(client)))
-        if _address(self.host) is None and not _HOST_NAME.fullmatch(self.host):
+        if not _is_host(self.host):
             raise ValueError(f"host {self.host!r} is not a bare name or address, such as study.example.org")
         if self.database and not re.match(r"postgres(ql)?(\+psycopg)?://|sqlite:///.", self.database):
             raise ValueError("database is not a URL that begins with postgresql://")
+        if not all(key.startswith(("age1", "ssh-")) for key in self.backup_keys):
+            raise ValueError("backup_keys takes public keys, which begin with age1 or ssh-")
         if self.broker.kind == "embedded" and self.broker.port == self.web.port:
             raise ValueError(f"the broker and the pages cannot both have port {self.web.port}")
 
@@ -143,6 +162,10 @@ class StudySettings(Struct, frozen=True, kw_only=True, omit_defaults=True):
 def is_loopback(host: str) -> bool:
     address = _address(host)
     return host.lower() == "localhost" if address is None else address.is_loopback
+
+
+def _is_host(text: str) -> bool:
+    return bool(_address(text) or _HOST_NAME.fullmatch(text))
 
 
 def _address(host: str) -> ipaddress.IPv4Address | ipaddress.IPv6Address | None:

@@ -7,7 +7,8 @@ import sqlalchemy as sa
 
 from pacewire.exports import Export, Rows
 from pacewire.store.days import in_study, read_minutes, read_records, rows_by_person
-from pacewire.store.people import Query
+from pacewire.store.people import Query, Row
+from pacewire.store.sources import source_of
 from pacewire.store.tables import days, events, marks, minutes, outranked, participants
 from pacewire.study import Study
 from pacewire_agent.protocol.channels import MINUTE_CHANNELS, Channel
@@ -19,9 +20,14 @@ from pacewire_agent.protocol.records import DayClock, DayRecord
 
 _WHO_AND_WHEN = {name: DAY_COLUMNS[name] for name in ("participant", "date")}
 
+_SOURCE = {
+    "source": "Where the day came from: import, pi-N or hosted-N. Each Pi's database has a number of its own."
+}
 _DAYS = {
     **DAY_COLUMNS,
-    "marked": "ill or holiday, where a coordinator marked the day. It then enters no test or model.",
+    "marked": "ill or holiday where a coordinator marked the day, or two-pis while it is in doubt whose it "
+    "is. It then enters no test or model.",
+    **_SOURCE,
 }
 _MINUTES = {
     **_WHO_AND_WHEN,
@@ -29,7 +35,7 @@ _MINUTES = {
     "time": "The minute's start on the wall clock. Null until the day's record has arrived too.",
     **{channel.value: MINUTE_CHANNELS[channel].meaning for channel in Channel},
 }
-_ARRIVED = {"received_at": "When this account of the day arrived."}
+_ARRIVED = {"received_at": "When this account of the day arrived.", **_SOURCE}
 _EVENTS = {
     **_WHO_AND_WHEN,
     "event": "behind: the day so far was far behind the person's usual day.",
@@ -43,13 +49,13 @@ _EVENTS = {
 def _days(study: Study, participant: str | None) -> Rows:
     same_day = sa.and_(marks.c.participant_id == days.c.participant_id, marks.c.date == days.c.date)
     query = (
-        sa.select(days.c.date, days.c.body, marks.c.reason)
+        sa.select(days.c.date, days.c.body, marks.c.reason, source_of(days))
         .select_from(days.join(participants).outerjoin(marks, same_day))
         .where(in_study())
         .order_by(days.c.date)
     )
-    for study_id, (date, body, reason) in rows_by_person(study, query, participant):
-        yield day_row(study_id, decode_day(date, body)) | {"marked": reason}
+    for study_id, (date, body, reason, source) in rows_by_person(study, query, participant):
+        yield day_row(study_id, decode_day(date, body)) | {"marked": reason, "source": source}
 
 
 def _bouts(study: Study, participant: str | None) -> Rows:
@@ -73,25 +79,30 @@ def _minute_rows(
 
 
 def _outranked(kind: Kind, table: sa.Table) -> Query:
-    """Those that differ from the one that stands in `table`."""
+    """Those that differ from the one that stands in `table`, if one does."""
     same_day = sa.and_(table.c.participant_id == outranked.c.participant_id, table.c.date == outranked.c.date)
     return (
-        sa.select(outranked.c.date, outranked.c.body, outranked.c.received_at)
-        .select_from(outranked.join(participants).join(table, same_day))
-        .where(outranked.c.kind == kind.value, outranked.c.body != table.c.body, in_study(outranked))
+        sa.select(outranked.c.date, outranked.c.body, outranked.c.received_at, source_of(outranked))
+        .select_from(outranked.join(participants).outerjoin(table, same_day))
+        .where(outranked.c.kind == kind.value, in_study(outranked))
+        .where(outranked.c.body.is_distinct_from(table.c.body))
         .order_by(outranked.c.date, outranked.c.store_rank)
     )
 
 
+def _arrival(row: Row) -> dict[str, object]:
+    return {name: getattr(row, name) for name in _ARRIVED}
+
+
 def _outranked_days(study: Study, participant: str | None) -> Rows:
     for study_id, row in rows_by_person(study, _outranked(Kind.DAYS, days), participant):
-        yield day_row(study_id, decode_day(row.date, row.body)) | {"received_at": row.received_at}
+        yield day_row(study_id, decode_day(row.date, row.body)) | _arrival(row)
 
 
 def _outranked_minutes(study: Study, participant: str | None) -> Rows:
     for study_id, row in rows_by_person(study, _outranked(Kind.MINUTES, minutes), participant):
         for minute in _minute_rows(study_id, row.date, None, decode_minutes(row.body)):
-            yield {**minute, "received_at": row.received_at}
+            yield {**minute, **_arrival(row)}
 
 
 def _events(study: Study, participant: str | None) -> Rows:
@@ -108,13 +119,13 @@ EXPORTS = [
     Export("events", "What Pis in live mode noticed during the day.", _EVENTS, _events),
     Export(
         "outranked-days",
-        "Other accounts of a day, from a Pi or database that was replaced. They enter no analysis.",
+        "Other accounts of a day, from a Pi that was replaced or is not theirs. They enter no analysis.",
         {**DAY_COLUMNS, **_ARRIVED},
         _outranked_days,
     ),
     Export(
         "outranked-minutes",
-        "Other accounts of a day's raw minutes, from a Pi or database that was replaced.",
+        "Other accounts of a day's raw minutes, from a Pi that was replaced or is not theirs.",
         {name: meaning for name, meaning in (_MINUTES | _ARRIVED).items() if name != "time"},
         _outranked_minutes,
     ),
