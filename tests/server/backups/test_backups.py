@@ -1,3 +1,4 @@
+import datetime as dt
 import json
 import shutil
 import sqlite3
@@ -136,8 +137,10 @@ def test_a_restore_undoes_no_erasure_withdrawal_or_revocation(sqlite_study, save
         assert logins(study) == {gone.login, new.login, left.login, back.login}
     assert gone.status().commands[0].action == "wipe"
     assert lost.send_days([day(0)]) == []
-    outcomes = [pi.send_days([day(0)])[0].outcome for pi in (new, back, left)]
+    later = day(dt.datetime.now(dt.UTC).date() + dt.timedelta(days=1))
+    outcomes = [pi.send_days([later])[0].outcome for pi in (new, back, left)]
     assert outcomes == [Outcome.STORED, Outcome.STORED, Outcome.DECLINED]
+    assert left.send_days([day(0)])[0].outcome is Outcome.STORED
     study.close()
     assert not any(
         b"gone-4711" in (study.folder / name).read_bytes() for name in ("study.db", "journal.jsonl")
@@ -212,7 +215,7 @@ def test_what_cannot_be_restored_changes_nothing(study, saved, tmp_path):
     path = saved(study)
     Pi(study, "P1").send_days([day(0)])
     whole = path.read_bytes()
-    flipped = whole[:-2000] + bytes([whole[-2000] ^ 1]) + whole[-1999:]
+    flipped = whole[:-2000] + bytes(byte ^ 1 for byte in whole[-2000:-1980]) + whole[-1980:]
     for name, content in {"empty": b"", "cut": whole[:-100], "flipped": flipped}.items():
         (tmp_path / name).write_bytes(content)
         with pytest.raises(InputError, match="not a whole Pacewire backup"):

@@ -26,7 +26,9 @@ def test_only_the_newest_stay_and_the_key_restores_them_with_later_erasures(stud
     made.append(back_up(study, out, keep=2, actor=ACTOR))
     assert set(out.iterdir()) == set(made[1:]) and not list(study.folder.glob(".*"))
     assert pyrage.decrypt(made[1].read_bytes(), [key]).startswith(b"PK")
-    restore(tmp_path / "new", made[1], database="sqlite:///study.db", identity=tmp_path / "key.txt", actor=ACTOR)
+    restore(
+        tmp_path / "new", made[1], database="sqlite:///study.db", identity=tmp_path / "key.txt", actor=ACTOR
+    )
     with Study.open(tmp_path / "new") as restored:
         assert [row["participant"] for row in exported(restored, "days")] == ["P1"]
 

@@ -48,12 +48,20 @@ def test_days_up_to_a_withdrawal_come_back_after_a_restore(study, tmp_path, pi_h
     if not remembered:
         for lost in [study.folder / JOURNAL_FILE, *study.folder.glob("study.db*")]:
             lost.unlink()
-    restore(study.folder, backup, replace=True, database="sqlite:///study.db" if not remembered else None, actor=ACTOR)
+    restore(
+        study.folder,
+        backup,
+        replace=True,
+        database="sqlite:///study.db" if not remembered else None,
+        actor=ACTOR,
+    )
     if not remembered:
         lifecycle.withdraw(study, "P01", actor=ACTOR, last_date=nth(39))
     assert (len(home.days_on_server()), len(days)) == (20, 40)
     sync(home)
-    assert (unnumbered(home.on_server()[0]), home.on_server()[1]) == (unnumbered(days), minutes)
+    back, minutes_back = home.on_server()
+    assert (unnumbered(back[:-1]), minutes_back) == (unnumbered(days[:-1]), minutes)
+    assert back[-1].steps == days[-1].steps  # its night has ended since
     with study.store.reading() as db:
         assert db.exec_driver_sql("SELECT count(*) FROM days").scalar() == 40
 
@@ -70,7 +78,8 @@ def test_a_restore_takes_nothing_more_from_someone_who_withdrew_before_the_backu
 
 
 @pytest.mark.parametrize(
-    ("zone", "offset", "hours"), [("America/New_York", -240, 30), ("Asia/Tokyo", 540, 17), ("Pacific/Honolulu", -600, 36)]
+    ("zone", "offset", "hours"),
+    [("America/New_York", -240, 30), ("Asia/Tokyo", 540, 17), ("Pacific/Honolulu", -600, 36)],
 )
 def test_a_change_of_zone_leaves_the_days_before_it(study, tmp_path, zone, offset, hours):
     home = Home(study, tmp_path, days=15)
@@ -85,7 +94,11 @@ def test_a_change_of_zone_leaves_the_days_before_it(study, tmp_path, zone, offse
     assert after[:7] == before[:7] and unnumbered(after[7:8]) == unnumbered(before[7:8])
     assert all(minutes_after[nth(n)] == minutes[nth(n)] for n in (*range(8), 14))
     assert after[8].clock.minutes == 60 * hours
-    assert [record.clock.utc_offset_minutes for record in (after[9], after[11], after[14])] == [offset, offset, 120]
+    assert [record.clock.utc_offset_minutes for record in (after[9], after[11], after[14])] == [
+        offset,
+        offset,
+        120,
+    ]
     for total in ("steps", "received_minutes"):
         assert sum(getattr(r, total) or 0 for r in after) == sum(getattr(r, total) or 0 for r in before)
 

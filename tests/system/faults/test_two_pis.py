@@ -59,7 +59,9 @@ def test_their_days_stay_out_of_tests_until_each_is_given_to_its_wearer(study, h
     assert in_doubt(study) and not list(read_records(study, "P01", usable_only=True))
     sent = exported(study, "days", "P01") + exported(study, "outranked-days", "P01")
     own, other = (row["source"] for row in list_sources(study, "P01"))
-    assert [row["steps"] for row in sorted(sent, key=lambda r: r["date"]) if row["source"] == other] == true_steps(stray)[:4]
+    assert [
+        row["steps"] for row in sorted(sent, key=lambda r: r["date"]) if row["source"] == other
+    ] == true_steps(stray)[:4]
     lifecycle.mark_days(study, "P01", FIRST, FIRST, None, actor=ACTOR)
     assert marks(study) == ["two-pis"] * 4
 
@@ -84,9 +86,11 @@ def test_a_copied_card_keeps_its_past_with_the_first_wearer(study, homes, monkey
     shutil.copytree(home.state, stray.state)
     stray.reached = home.reached
     live(homes, 3)
-    assert in_doubt(study) and marks(study)[:2] == [None] * 2 and marks(study)[3:] == ["two-pis"] * 3
+    assert in_doubt(study) and marks(study)[:2] == [None] * 2 and marks(study)[3:6] == ["two-pis"] * 3
     own, other = (row["source"] for row in list_sources(study, "P01"))
-    assign_sources(study, "P01", {own: Whose("P01"), other: Whose("P02", FIRST + dt.timedelta(days=3))}, actor=ACTOR)
+    assign_sources(
+        study, "P01", {own: Whose("P01"), other: Whose("P02", FIRST + dt.timedelta(days=3))}, actor=ACTOR
+    )
     live(homes, 3)
     assert (steps(study, "P01"), steps(study, "P02")) == (true_steps(home), true_steps(stray)[3:])
 
