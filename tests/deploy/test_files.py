@@ -1,5 +1,6 @@
 """The scripts and units. Nothing here changes the computer that it runs on."""
 
+import hashlib
 import os
 import re
 import shlex
@@ -15,7 +16,7 @@ from pacewire.participants.enrolment import enroll, replace_pi
 from pacewire_agent.cli import main as agent_main
 from pacewire_agent.protocol.settings import Person
 from pacewire_agent.store.folder import StateFolder
-from tests.studies import ACTOR, make_study
+from tests.studies import ACTOR, eventually, make_study
 from tests.support import program
 
 PROJECT = Path(__file__).parents[2]
@@ -43,7 +44,9 @@ def test_every_script_passes_shellcheck_and_can_be_run():
 @pytest.mark.parametrize("side", ["pi", "server"])
 def test_systemd_accepts_the_units_and_finds_them_hardened(side, tmp_path):
     analyze, units = program("systemd-analyze"), []
-    for source in (path for path in (DEPLOY / side).iterdir() if path.suffix in (".service", ".timer")):
+    for source in (
+        path for path in (DEPLOY / side).iterdir() if path.suffix in (".service", ".timer", ".path")
+    ):
         text = source.read_text()
         if side == "server" and source.suffix == ".service":
             text += (DEPLOY / side / "common.conf").read_text()
@@ -105,3 +108,54 @@ def test_the_enrolment_file_is_taken_off_the_boot_partition_only_once_it_is_safe
         shutil.move(boot / "P2.toml", tmp_path)
         assert pick_up() == set() and state.enrolment().broker.login != first.broker.login
     assert (boot / "custom.toml").exists()
+
+
+def test_wifi_is_taken_off_the_boot_partition_and_a_slip_in_it_is_explained(tmp_path):
+    boot, etc = tmp_path / "boot", tmp_path / "etc"
+    for folder in (boot, etc / "default"):
+        folder.mkdir(parents=True)
+    for name in ("raspi-config", "nmcli"):
+        environment = os.environ | stand_in(tmp_path / "bin", name, f'echo "$@" >>"{tmp_path}/calls"')
+    environment |= {"PACEWIRE_ETC": str(etc), "PACEWIRE_PYTHON": sys.executable}
+    environment |= {"RUNTIME_DIRECTORY": str(tmp_path)}
+
+    def pick_up(text, encoding):
+        (boot / "Pacewire-WiFi.txt.txt").write_text(text, encoding, newline="\r\n")
+        done = run(DEPLOY / "pi" / "pick-up-enrolment", boot, env=environment)
+        assert "hunter2" not in done.stdout + done.stderr
+        return {path.name for path in boot.iterdir()}
+
+    assert "pacewire-problem.txt" in pick_up("country: DE\nnetwork: Café\npassword: hunter2\n", "utf-8-sig")
+    assert "for Café must have 8 to 63" in (boot / "pacewire-problem.txt").read_text()
+    for password in ("hunter2 old", "hunter2 new"):
+        text = f"country: DE\nproxy: http://proxy:3128\nnetwork: Café\npassword: {password}\n"
+        assert pick_up(text, "utf-16") == set()
+    (profile,) = (etc / "NetworkManager/system-connections").iterdir()
+    assert "psk=hunter2\\snew" in profile.read_text() and profile.stat().st_mode & 0o077 == 0
+    assert (etc / "default/pacewire-agent").read_text() == "https_proxy='http://proxy:3128'\n"
+    assert "nonint do_wifi_country DE" in (tmp_path / "calls").read_text()
+
+
+def test_a_pi_that_reaches_no_server_says_why_on_the_boot_partition_until_it_does(tmp_path):
+    environment = os.environ | stand_in(tmp_path / "bin", "nmcli", "echo connected")
+    stand_in(tmp_path / "bin", "runuser", 'shift 3; exec "$@"')
+    (tmp_path / "unreached").write_text("Cannot reach the broker at study.example.org:8883.")
+    command, report = [DEPLOY / "pi" / "explain-silence", tmp_path, "0"], tmp_path / "pacewire-problem.txt"
+    with subprocess.Popen(command, env=environment | {"PACEWIRE_SIGNS": str(tmp_path)}):
+        try:
+            eventually(lambda: report.exists() and "Cannot reach the broker" in report.read_text())
+        finally:
+            (tmp_path / "reached").touch()
+    assert not report.exists()
+
+
+@pytest.mark.parametrize(("damage", "said"), [(b"cut short", "missing or damaged"), (b"", "is 32-bit")])
+def test_a_first_boot_that_fails_says_why_and_stays_for_the_next(tmp_path, damage, said):
+    bundle = shutil.copytree(DEPLOY / "pi", tmp_path / "pacewire/deploy").parent
+    shutil.copy(DEPLOY / "pi/first-boot", bundle)
+    (bundle / "SHA256SUMS").write_text(f"{hashlib.sha256(b'').hexdigest()}  wheel\n")
+    (bundle / "wheel").write_bytes(damage)
+    environment = stand_in(tmp_path / "bin", "getconf", "echo 32") | {"PACEWIRE_LOG": str(tmp_path / "log")}
+    stand_in(tmp_path / "bin", "id", "echo 1000")  # whatever else goes wrong, it installs nothing here
+    assert run("bash", bundle / "first-boot", env=environment).returncode == 1
+    assert said in (tmp_path / "pacewire-problem.txt").read_text() and (bundle / "first-boot").exists()

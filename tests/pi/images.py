@@ -6,7 +6,9 @@ All is kept in $PACEWIRE_PI_CACHE under a digest of what it was made from, so ch
 
 import fcntl
 import hashlib
+import lzma
 import os
+import re
 import shutil
 import subprocess
 import sys
@@ -40,6 +42,7 @@ _STOCK_FILES = {
         "[Manager]\nDefaultTimeoutStartSec=15min\nDefaultDeviceTimeoutSec=15min\n"
     ),
 }
+_EARLY_PROGRAMS = ("sh", "insmod", "mount", "run-init")
 _CARDS_KEPT = 4
 
 
@@ -50,6 +53,34 @@ def debian_root():
         _run("mmdebstrap", *options, "trixie", root)
 
     return _cached("debian", [PACKAGES], build)
+
+
+def initrd():
+    """Just enough to mount the card, as Debian's own is a third of an emulated boot."""
+
+    def build(path):
+        root = debian_root()
+        version = next((root / "lib/modules").iterdir()).name
+        asked = ["chroot", root, "modprobe", "-S", version, "--show-depends", "-a", "virtio_blk", "ext4"]
+        modules = dict.fromkeys(re.findall(r"insmod /(\S+)", subprocess.check_output(asked, text=True)))
+        files = {Path(name).stem: lzma.decompress((root / name).read_bytes()) for name in modules}
+        steps = [f"/insmod /{name}" for name in files]
+        steps += ["/mount -t devtmpfs dev /dev", "/mount -r -t ext4 /dev/vda /root"]
+        files["init"] = "\n".join(["#!/sh", *steps, "exec /run-init /root /sbin/init\n"]).encode()
+        files |= {name: (root / "usr/lib/klibc/bin" / name).read_bytes() for name in _EARLY_PROGRAMS}
+        library = next(root.glob("usr/lib/klibc-*.so"))
+        files |= {"usr": None, "usr/lib": None, f"usr/lib/{library.name}": library.read_bytes()}
+        path.write_bytes(b"".join(_cpio_entry(*entry) for entry in [*files.items(), ("TRAILER!!!", b"")]))
+
+    return _cached("initrd", [PACKAGES], build)
+
+
+def _cpio_entry(name, content):
+    """None makes a folder."""
+    mode, content = (0o40755, b"") if content is None else (0o100755, content)
+    fields = (0, mode, 0, 0, 1, 0, len(content), 0, 0, 0, 0, len(name) + 1, 0)
+    head = f"070701{''.join(f'{field:08x}' for field in fields)}{name}\0".encode()
+    return b"".join(part + bytes(-len(part) % 4) for part in (head, content))
 
 
 def dependencies():

@@ -19,6 +19,12 @@ from tests.support import program
 # Software emulation on a busy machine can be fifty times slower than a Pi.
 PATIENCE_SECONDS = 1800
 _STOCK_BOOT_FILES = {"meta-data": "dsmode: local\ninstance_id: rpios-image\n", "user-data": "#cloud-config\n"}
+# The last line only spares the emulator, which translates code again whenever its address changes.
+_KERNEL_OPTIONS = (
+    "root=/dev/vda ro console=ttyS0 quiet net.ifnames=0 fsck.repair=yes no_timer_check "
+    "systemd.journald.forward_to_console=1 systemd.log_level=notice "
+    "norandmaps nokaslr mitigations=off init_on_alloc=0 audit=0 cryptomgr.notests systemd.getty_auto=no"
+)
 
 
 def _processor():
@@ -48,7 +54,7 @@ class VirtualPi:
         folder.mkdir(parents=True, exist_ok=True)
         self._card, self._boot = folder / "card.qcow2", folder / "boot.img"
         _run("qemu-img", "create", "-f", "qcow2", "-F", "raw", "-b", card, self._card)
-        _run("mkfs.vfat", "-F", "32", "-n", "bootfs", "-C", self._boot, str(512 * 1024))
+        _run("mkfs.vfat", "-F", "32", "-n", "BOOTFS", "-C", self._boot, str(512 * 1024))
         self.drop_on_boot(_STOCK_BOOT_FILES)
 
     def drop_on_boot(self, files):
@@ -68,8 +74,8 @@ class VirtualPi:
         channel = f"{self._sockets.name}/agent"
         command = [
             *_qemu(), *_processor(),
-            "-initrd", images.debian_root() / "initrd.img",
-            "-append", "root=/dev/vda ro console=ttyS0 quiet net.ifnames=0 fsck.repair=yes mitigations=off",
+            "-initrd", images.initrd(),
+            "-append", _KERNEL_OPTIONS,
             "-drive", f"file={self._card},if=virtio",
             "-drive", f"file={self._boot},if=virtio,format=raw",
             "-chardev", f"file,id=console,path={self.folder / 'console.log'},append=on",
@@ -104,10 +110,11 @@ class VirtualPi:
         """What a shell script prints, run as root. With `check=False`, None if it fails."""
         arguments = {"capture-output": True, "input-data": base64.b64encode(stdin or b"\n").decode()}
         pid = self._ask("guest-exec", path="/bin/bash", arg=["-ec", script], **arguments)["pid"]
-        deadline = time.monotonic() + PATIENCE_SECONDS
+        started = time.monotonic()
         while not (status := self._ask("guest-exec-status", pid=pid))["exited"]:
-            assert time.monotonic() < deadline, f"{script} never ended"
-            time.sleep(0.2)
+            waited = time.monotonic() - started
+            assert waited < 2 * PATIENCE_SECONDS, f"{script} never ended"
+            time.sleep(min(0.3 + waited / 4, 3))  # each question costs the guest too
         out, errors = (base64.b64decode(status.get(f"{name}-data", "")).decode() for name in ("out", "err"))
         if status.get("exitcode") == 0:
             return out.strip()
@@ -128,10 +135,10 @@ class VirtualPi:
 
     def wait_for(self, script, seconds=PATIENCE_SECONDS):
         """Until the script succeeds. Returns what it printed."""
-        deadline = time.monotonic() + seconds
-        while (said := self.run(script, check=False)) is None:
-            assert time.monotonic() < deadline, f"{script} never held.\n{self.run('journalctl -n 80')}"
-            time.sleep(2)
+        attempt = f"(set -e; {script}) >/run/said-$$ & wait $! && break"
+        loop = f"while :; do {attempt}; [ $SECONDS -lt {seconds} ]; sleep 2; done; cat /run/said-$$"
+        said = self.run(loop, check=False)
+        assert said is not None, f"{script} never held.\n{self.run('journalctl -n 80')}"
         return said
 
     def __enter__(self):

@@ -8,9 +8,11 @@ from pacewire_agent.errors import InputError
 
 FILE_NAME = "pacewire-wifi.txt"
 _HEADING = "# The Pi takes these networks at its next start, and deletes this file.\n"
-_LINE = re.compile(r"(country|network|ssid|password)\s*[:=]\s*(.*)", re.IGNORECASE)
+_LINE = re.compile(r"(country|network|ssid|password|proxy)\s*[:=]\s*(.*)", re.IGNORECASE)
 _QUOTED = re.compile('["\u201c\u201d\u201e](.*)["\u201c\u201d]')
 _PASSWORD = re.compile("|[0-9A-Fa-f]{64}")
+# It goes into a file that a shell reads, so it may hold no quote. Other signs are percent-encoded.
+_PROXY = re.compile(r"|http://([\w.~%:+-]+@)?[A-Za-z0-9.:\[\]-]+/?", re.ASCII)
 _LAYOUT = "Write lines like “country: DE”, then “network: NAME” and “password: WORDS” for each network."
 
 
@@ -51,31 +53,35 @@ class Network:
 class Wifi:
     country: str
     networks: tuple[Network, ...]
+    proxy: str | None = field(default=None, repr=False)  # empty for none, and None for no change
 
     def __post_init__(self) -> None:
-        if not re.fullmatch("[A-Z]{2}", self.country) or self.country == "UK":
+        if not _PROXY.fullmatch(self.proxy or ""):
+            raise InputError("The proxy is not understood.", "Write it like http://proxy.example.org:3128.")
+        if (self.networks or self.country) and not re.fullmatch("(?!UK)[A-Z]{2}", self.country):
             raise InputError(
                 "Wi-Fi stays off without the country's two-letter code.", "Give one such as DE, GB or US."
             )
-        if not self.networks:
+        if not self.networks and self.proxy is None:
             raise InputError("No Wi-Fi network is named.", _LAYOUT)
 
     def text(self) -> str:
         networks = (f'\nnetwork: "{each.name}"\npassword: "{each.password}"\n' for each in self.networks)
-        return f"{_HEADING}country: {self.country}\n{''.join(networks)}"
+        proxy = "" if self.proxy is None else f"proxy: {self.proxy}\n"
+        return f"{_HEADING}{proxy}country: {self.country}\n{''.join(networks)}"
 
 
 def parse_wifi(text: str) -> Wifi:
     """All after the colon is the value. Quotes are needed only to keep spaces at its ends."""
-    country, names, passwords = "", list[str](), dict[int, str]()
+    once, names, passwords = dict[str, str](), list[str](), dict[int, str]()
     for number, line in enumerate(map(str.strip, re.split("\r\n|\r|\n", text)), 1):
         if not line or line.startswith("#"):
             continue
         if not (found := _LINE.fullmatch(line)):
             raise InputError(f"Line {number} of {FILE_NAME} is not understood.", _LAYOUT)
         key, value = found[1].lower(), quoted[1] if (quoted := _QUOTED.fullmatch(found[2])) else found[2]
-        if key == "country":
-            country = value.upper()
+        if key in ("country", "proxy"):
+            once[key] = value
         elif key != "password":
             names.append(value)
         elif names and len(names) not in passwords:
@@ -84,7 +90,8 @@ def parse_wifi(text: str) -> Wifi:
             raise InputError(
                 f"Line {number} of {FILE_NAME} has a password with no network above it.", _LAYOUT
             )
-    return Wifi(country, tuple(Network(name, passwords.get(n, "")) for n, name in enumerate(names, 1)))
+    networks = tuple(Network(name, passwords.get(n, "")) for n, name in enumerate(names, 1))
+    return Wifi(once.get("country", "").upper(), networks, once.get("proxy"))
 
 
 def _is_one_line(text: str) -> bool:

@@ -28,7 +28,7 @@ _SYNTAX_FIX = 'Write each setting once, as name = value, with text in quotes: na
 def read_settings(
     path: Path | str, kind: type[T], *, ignore_unknown: bool = False, other_sections: bool = False
 ) -> T:
-    """`other_sections` passes over unknown names at the top only; `ignore_unknown` does so everywhere."""
+    """`other_sections` passes over unknown names at the top; `ignore_unknown` anywhere, and choices too."""
     text = without_fence(read_text(path, comment="#"))
     values = _parse_toml(text, str(path))
     if other_sections:
@@ -70,6 +70,11 @@ def _mended(line: str) -> str:
     if not re.search(r"""["'\[{]|^#""", value):
         return f"{key} = '{re.sub(r' +#.*', '', value)}'"
     return line if key == found[1] else f"{key} = {value}"
+
+
+class _UnknownChoice(Exception):
+    def __init__(self, error: InputError) -> None:
+        self.error = error
 
 
 class _Checker:
@@ -131,7 +136,11 @@ class _Checker:
             if field := known.get(fold(key)):
                 if field.encode_name in section:
                     raise self._error((*keys, key), "this is set twice.", "Keep one.")
-                section[field.encode_name] = self._value(item, field.type, (*keys, key))
+                try:
+                    section[field.encode_name] = self._value(item, field.type, (*keys, key))
+                except _UnknownChoice as unknown:
+                    if not self._ignore_unknown:
+                        raise unknown.error from None
             elif not self._ignore_unknown:
                 raise self._error((*keys, key), "there is no such setting.", _suggestion(key, fields))
         for field in fields:
@@ -146,7 +155,7 @@ class _Checker:
             if fold(str(choice)) == fold(str(value)) != "":
                 return choice
         fix = f"Choose from {', '.join(map(str, choices))}."
-        raise self._error(keys, f"{shown(str(value))} is not one of the choices.", fix)
+        raise _UnknownChoice(self._error(keys, f"{shown(str(value))} is not one of the choices.", fix))
 
     def _number(self, value: Any, kind: inspect.IntType | inspect.FloatType, keys: Keys) -> float:
         whole, text = isinstance(kind, inspect.IntType), str(value)

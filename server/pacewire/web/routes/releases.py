@@ -64,7 +64,8 @@ def _wifi(visit: Visit) -> wifi.Wifi | None:
         [visit.text(f"{part}-{row}", strip=False) for part in ("network", "password")] for row in _WIFI_ROWS
     )
     networks = tuple(wifi.Network(name, password) for name, password in typed if name or password)
-    return wifi.Wifi(visit.text("country").upper(), networks) if networks else None
+    proxy = visit.text("proxy") or None
+    return wifi.Wifi(visit.text("country").upper(), networks, proxy) if networks or proxy else None
 
 
 @router.get("/releases")
