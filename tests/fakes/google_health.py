@@ -100,7 +100,7 @@ class FakeGoogle(OAuthService):
         self.page_limit = 5000
         self.empty_pages = False  # every second page is empty, yet carries a token
         self.slowest_minutes = None  # a longer range of minute data times out, whatever the page size
-        self.wearables_hidden = False  # the family of wearables matches nothing
+        self.wearables_hidden = ()  # types for which the family of wearables matches nothing
         self.sync_dated = True
         self.sleeps = []  # as from `sleep_session`
         self.sync(recording.synced_through)
@@ -135,7 +135,7 @@ class FakeGoogle(OAuthService):
         asked = json.loads(request.body) if request.body else request.query
         if self.slowest_minutes and _minutes_asked(asked) > self.slowest_minutes:
             return self.error(504)
-        if self.wearables_hidden and asked.get("dataSourceFamily") == WEARABLES:
+        if kind in self.wearables_hidden and asked.get("dataSourceFamily") == WEARABLES:
             return Response()
         if path.endswith(":rollUp"):
             reply = self._page("rollupDataPoints", self._roll_up(kind, asked), asked)

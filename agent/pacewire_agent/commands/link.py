@@ -1,6 +1,7 @@
 """`pacewire-agent link`: give the agent a participant's consent to read their Fitbit data."""
 
 import textwrap
+from contextlib import suppress
 from pathlib import Path
 from types import ModuleType
 from typing import TYPE_CHECKING
@@ -127,22 +128,26 @@ def _read_client(path: Path) -> GoogleClient:
 def _known_client(service: "Service", state_dir: Path, config_path: Path | None) -> GoogleClient:
     from pacewire_agent.store.folder import StateFolder
 
+    linked = None
+    with suppress(InputError):
+        token = service.load(state_dir)
+        linked = GoogleClient(client_id=token.client_id, client_secret=token.client_secret)
     if service.name == "google":
         try:
             if client := StateFolder(state_dir).enrolment(config_path).google:
-                return client
+                # The token has any secret that the study has sent since the enrolment file was made.
+                newer = linked and linked.client_id == client.client_id and not config_path
+                return linked if linked and newer else client
         except InputError:
             if config_path:
                 raise
-    try:
-        token = service.load(state_dir)
-    except InputError:
+    if linked is None:
         raise InputError(
             f"The study's OAuth client for {service.title} is not known.",
             "Give its JSON file with --client"
             + (", or an enrolment file that has it with --config." if service.name == "google" else "."),
-        ) from None
-    return GoogleClient(client_id=token.client_id, client_secret=token.client_secret)
+        )
+    return linked
 
 
 def _remove(service: "Service", consent: ModuleType, state_dir: Path) -> None:

@@ -70,10 +70,10 @@ def bytes_in_words(findings: Findings, minutes_bytes: int) -> list[str]:
     if not sizes:
         return []
     lines = [
-        f"{len(sizes):,} days of {len(findings.rows)} people arrived over MQTT as {sum(sizes):,} bytes "
+        f"{len(sizes):,} days of {len(findings.rows)} people arrived as {sum(sizes):,} bytes "
         f"of records (median {median(sizes):g} a day).",
         f"Their minutes are {minutes_bytes:,} bytes as JSON, {minutes_bytes // sum(sizes):,} times as much.",
     ]
     if findings.link_bytes:
-        lines.append(f"With TLS, receipts and TCP/IP headers, the agents used {findings.link_bytes:,} bytes.")
+        lines.append(f"With TLS, receipts and TCP/IP headers, the Pis used {findings.link_bytes:,} bytes.")
     return lines

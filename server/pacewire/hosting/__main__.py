@@ -1,5 +1,6 @@
 """The process in which hosted agents run. It ends when it is idle, or when the server closes its input."""
 
+import logging
 import os
 import signal
 import sys
@@ -7,7 +8,6 @@ import threading
 
 from pacewire.hosting.running import Host
 from pacewire.study import Study
-from pacewire_agent.console import start_logging
 from pacewire_agent.host import heap
 
 _IDLE_SECONDS = 120
@@ -16,7 +16,9 @@ _IDLE_SECONDS = 120
 def main(folder: str, started_at: str) -> None:
     signal.signal(signal.SIGINT, signal.SIG_IGN)  # Ctrl+C is for the server, which then ends this
     heap.share_one_arena()
-    start_logging()
+    logging.basicConfig(
+        format="%(asctime)s %(levelname)s %(threadName)s: %(message)s"
+    )  # named after the login
     stop = threading.Event()
 
     def follow_server() -> None:

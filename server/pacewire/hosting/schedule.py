@@ -45,7 +45,7 @@ def find_due(study: Study, started_at: float, now: float) -> list[Due]:
         pause = min(usual, _LIVE_SECONDS) if link.get("live", settings.link.live) else usual
         began_at, wanted = began_at or 0, f"{zlib.crc32(token + repr((login, own, facts)).encode())} {shared}"
         waited = not began_at <= now < (retry_at or began_at + pause)
-        if wanted != stamp or waited or began_at < started_at:
+        if wanted != stamp or waited or began_at < started_at <= now:
             own_news = wanted.split()[0] != (stamp or " ").partition(" ")[0]
             found.append((not own_news, began_at, Due(person, participant, login, wanted, began_at)))
     return [due for *_, due in sorted(found)]

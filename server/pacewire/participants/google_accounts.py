@@ -17,7 +17,7 @@ from pacewire.store.tables import commands
 from pacewire.study import Study, vault
 from pacewire.study.settings import StudySettings
 from pacewire_agent.errors import InputError, PacewireError
-from pacewire_agent.protocol.control import Status, account_mark
+from pacewire_agent.protocol.control import Cause, Status, account_mark
 from pacewire_agent.sources.cloud.accounts import Token
 from pacewire_agent.sources.google_health.service import GOOGLE
 
@@ -123,6 +123,10 @@ def follow_status(
 def _note_account(db: sa.Connection, secret: bytes, device: Row, status: Status) -> "Row | None":
     link, person = read_link(db, device.participant_id), device.participant_id
     if status.account is None:
+        had_source = device.status_at and not device.causes & Cause.NO_SOURCE
+        if link and not link.token and had_source and status.causes & Cause.NO_SOURCE:  # unlinked on the Pi
+            db.execute(sa.delete(google_links).filter_by(participant_id=person))
+            return None
         return link
     digest = account_digest(secret, status.account)
     if link and link.account_digest == digest:

@@ -24,6 +24,7 @@ from pacewire.study import Study
 from pacewire_agent.agent import Agent
 from pacewire_agent.errors import InputError
 from pacewire_agent.minutes import Channel
+from pacewire_agent.protocol.control import Cause
 from pacewire_agent.protocol.settings import Person
 from pacewire_agent.store.folder import StateFolder
 from pacewire_agent.worker import measure_store
@@ -153,6 +154,13 @@ def test_a_shared_account_is_raised_for_both_and_outlives_the_erasure_of_either(
     join("P4")
     lifecycle.erase(study, "P1", actor=ACTOR)
     assert google.has_grant("first")
+
+
+def test_unlinking_on_the_pi_ends_a_shared_account(study):
+    pis = [Pi(study, name) for name in ("P1", "P2")]
+    assert [pi.status(account=b"same").account_shared for pi in pis] == [False, True]
+    pis[1].status(causes=int(Cause.NO_SOURCE))
+    assert not pis[0].status(account=b"same").account_shared and "shared-account" not in causes(study)
 
 
 def test_a_person_moves_to_a_pi_and_back_with_their_days(study, google, app, join, collect, tmp_path):

@@ -73,7 +73,8 @@ def read_levels(api: Api, progress: Progress, span: Span) -> list[Reply]:
 def _look_past_empty_stream(api: Api, progress: Progress, span: Span, readings: Readings) -> bool:
     """Google does not always count a tracker among its wearables. Returns whether anything else had data.
 
-    Where the stream is empty though the wearer moved, steps are taken from the points that name a tracker.
+    Where the stream is empty though the wearer moved, steps are taken from the points that name a tracker,
+    and heart rate, which no phone measures, from every source.
     """
     if not api.gives(STEPS):
         return False
@@ -82,12 +83,12 @@ def _look_past_empty_stream(api: Api, progress: Progress, span: Span, readings: 
         for channel in (Channel.STEPS, Channel.INTENSITY)
     )
     active = int(((steps == MISSING) & (levels > 0)).sum()) >= _UNEXPLAINED_MINUTES
-    if readings.has(Channel.STEPS) and not active:
-        return False
-    pages = api.intervals(SOURCED_STEPS, *span)
+    pages = api.intervals(SOURCED_STEPS, *span) if active or not readings.has(Channel.STEPS) else []
     for page in map(wearables_only, pages):
         readings.add(page)
-    if (readings.series(Channel.STEPS, *span, progress.calendar).values != steps).any():
+    found = readings.series(Channel.STEPS, *span, progress.calendar).values
+    no_pulse = api.gives(HEART_RATE) and not readings.has(Channel.HEART_RATE) and (found > 0).any()
+    if no_pulse or (found != steps).any():
         for page in api.roll_up(ANY_HEART_RATE, *span):
             readings.add(page)
     return active or any(page.data_points for page in pages)

@@ -6,10 +6,9 @@ from typing import NamedTuple
 import sqlalchemy as sa
 
 from pacewire.store.people import Row, current_device, within_dates
-from pacewire.store.schema import utc_now
 from pacewire.store.tables import days
 from pacewire.study import Study
-from pacewire_agent.calendars import dates_between, find_zone
+from pacewire_agent.calendars import dates_between
 
 SHOWN_DAYS = 14
 
@@ -29,7 +28,6 @@ class OwnPage(NamedTuple):
 
 
 def read_own_page(study: Study, person: Row) -> OwnPage:
-    today = utc_now().astimezone(find_zone(person.timezone or "UTC")).date()
     steps = days.c.steps if study.settings.joining.show_activity else sa.null()
     query = sa.select(days.c.date, days.c.wear_minutes, days.c.finished, days.c.valid, steps)
     with study.store.reading() as db:
@@ -38,8 +36,10 @@ def read_own_page(study: Study, person: Row) -> OwnPage:
             query.where(days.c.participant_id == person.id).order_by(days.c.date.desc()).limit(SHOWN_DAYS)
         )
         held = {row.date: OwnDay(*row) for row in db.execute(newest)}
-    last = min(max([today, *held]), person.end_date or dt.date.max)
-    first = max(last - dt.timedelta(days=SHOWN_DAYS - 1), min(held, default=last))
+    last = min(max(held, default=dt.date.min), person.end_date or dt.date.max)
+    first = max(
+        min(held, default=dt.date.max), dt.date.fromordinal(max(last.toordinal() - SHOWN_DAYS + 1, 1))
+    )
     shown = [
         held.get(date, OwnDay(date)) for date in dates_between(first, last) if within_dates(person, date)
     ]

@@ -545,11 +545,12 @@ def test_a_tracker_with_no_last_sync_is_read_though_an_old_one_is_listed(linked)
     assert (pi.source.health().causes, pi.source.health().battery_percent) == (Cause(0), 64)
 
 
-def test_a_tracker_that_google_leaves_out_of_its_wearables_is_still_read(linked):
+@pytest.mark.parametrize("hidden", [("steps", "heart-rate"), ("steps",), ("heart-rate",)])
+def test_a_tracker_that_google_leaves_out_of_its_wearables_is_still_read(linked, hidden):
     google, pi, first = linked(2)
     google.sync(first + 9 * HOUR)
     pi.collect()
-    google.wearables_hidden = True
+    google.wearables_hidden = hidden
     google.sync(first + 2 * DAY)
     pi.collect()
     assert_mirrors(pi, google)
