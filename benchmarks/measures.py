@@ -12,15 +12,24 @@ import pandas as pd
 from benchmarks.harness import Row, cpu_seconds, shared
 from pacewire_agent.measures import Measurer
 from pacewire_agent.minutes import MISSING, Channel, DayMinutes
-from pacewire_agent.protocol.records import BoutKind, DayRecord
+from pacewire_agent.protocol.records import CADENCE_BANDS, BoutKind, DayRecord
 from pacewire_agent.protocol.settings import MeasureSettings, Settings
 from pacewire_agent.sources.files import read_recordings
 
 AGE = 35
-SETTINGS = Settings(measures=MeasureSettings(segments="off"))
+# The kernels of every wear rule run whichever is chosen. This one is the least work for the baseline.
+SETTINGS = Settings(measures=MeasureSettings(segments="off", wear_rule="heart-rate-or-steps"))
 # A wearer in fitabase-2016 with heart rate by day and night.
 PARTICIPANT = "4388161847"
 FILES = ("minuteStepsNarrow", "minuteMETsNarrow", "minuteIntensitiesNarrow", "heartrate_seconds")
+_WHOLE_DAY = (
+    "sleep_edges",
+    "waking_level_minutes",
+    "hourly_steps",
+    "peak_steps",
+    "cadence_minutes",
+    "transitions",
+)
 
 
 def measure() -> list[Row]:
@@ -51,7 +60,7 @@ def _whole_days(days: Sequence[DayMinutes]) -> Row:
     turns = [(cpu_seconds(ours), cpu_seconds(theirs, repeats=1)) for _ in range(7)]
     seconds, baseline = (np.min(turns, axis=0) / len(days)).tolist()
     return Row(
-        "A day's measures, without segments",
+        "A day's measures, with sleep and cadence, without segments",
         f"{seconds * 1e6:.0f} µs",
         f"{baseline * 1e3:.1f} ms in pandas",
         f"{baseline / seconds:.0f} times faster",
@@ -114,6 +123,7 @@ def _comparable(record: DayRecord) -> dict[str, Any]:
     totals = ("wear_minutes", "steps", "pa_minutes", "imputed_minutes", "resting_hr", "target_minutes")
     return {
         **{name: getattr(record, name) for name in (*totals, "quantile_minutes", "level_minutes")},
+        **{name: getattr(record, name) for name in _WHOLE_DAY},
         **{
             kind: [(bout.start_minute, bout.minutes) for bout in record.bouts if bout.kind is kind]
             for kind in (BoutKind.HEART_RATE, BoutKind.CADENCE, BoutKind.SEDENTARY)
@@ -130,7 +140,8 @@ def _with_pandas(frame: pd.DataFrame) -> dict[str, Any]:
     filled = heart_rate.interpolate(limit_area="inside").where(measured | (gap_minutes <= 150))
     resting = heart_rate[steps == 0].quantile(0.25, interpolation="lower")
     in_zone = _pandas_bouts(filled >= resting + 0.5 * (220 - AGE - resting), 10, join=True)
-    total = steps.sum()
+    total, resting_minutes = steps.sum(), _pandas_rest(steps, measured)
+    awake = worn & ~resting_minutes
     quantiles = (steps.cumsum() * 20).searchsorted(np.arange(1, 20) * total) + 1
     return {
         "wear_minutes": worn.sum(),
@@ -143,8 +154,35 @@ def _with_pandas(frame: pd.DataFrame) -> dict[str, Any]:
         "level_minutes": tuple(level[worn].value_counts().reindex(range(4), fill_value=0)),
         BoutKind.HEART_RATE: in_zone,
         BoutKind.CADENCE: _pandas_bouts(steps >= 100, 10, join=True),
-        BoutKind.SEDENTARY: _pandas_bouts(worn & (level == 0), 30, join=False),
+        BoutKind.SEDENTARY: _pandas_bouts(awake & (level == 0), 30, join=False),
+        "sleep_edges": tuple(steps.index[resting_minutes.ne(resting_minutes.shift(fill_value=False))])
+        or None,
+        "waking_level_minutes": tuple(level[awake].value_counts().reindex(range(4), fill_value=0)),
+        "hourly_steps": tuple(steps.groupby(steps.index // 60).sum()),
+        "peak_steps": tuple(steps.nlargest(60).cumsum().iloc[[0, 29, 59]]),
+        "cadence_minutes": tuple(
+            pd.cut(steps, [*CADENCE_BANDS, np.inf], right=False).value_counts(sort=False)
+        ),
+        "transitions": _pandas_transitions(steps > 0, awake),
     }
+
+
+def _pandas_rest(steps: pd.Series, measured: pd.Series) -> pd.Series:
+    """The morning's part of the search, as the greatest rise of a running sum."""
+    minutes = steps.index.to_series()
+    clock = (750 * (np.cos(2 * np.pi * (minutes / 60 - 3) / 24) - 1)).round()
+    scores = (2000 * measured - 1000).where(steps == 0, -2000 * steps.clip(upper=10))
+    sums = (scores + clock).iloc[:720].cumsum().shift(fill_value=0)
+    end = int((sums - sums.cummin()).idxmax())
+    start = int(sums.iloc[end::-1].idxmin())
+    found = end - start >= 180 and steps.iloc[:start].any() and steps.iloc[end:].any()
+    return minutes.between(start, end - 1) & found
+
+
+def _pandas_transitions(active: pd.Series, kept: pd.Series) -> tuple[int, ...]:
+    states = (kept & active, kept & ~active)
+    counted = [((state & ~state.shift(fill_value=False)).sum(), state.sum()) for state in states]
+    return (*counted[0], *counted[1], 0, 0)
 
 
 def _pandas_bouts(flags: pd.Series, min_minutes: int, *, join: bool) -> list[tuple[int, int]]:

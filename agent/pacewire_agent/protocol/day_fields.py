@@ -58,6 +58,8 @@ class DayField:
     loinc: Loinc | None = None
     # For a list: each member's name and meaning, where a format wants them apart.
     members: Mapping[str, str] = field(default_factory=dict)
+    # The fields that say where it came from. Days that differ in them are never tested as one series.
+    sources: tuple[str, ...] = ()
 
     @property
     def column(self) -> str:
@@ -84,8 +86,6 @@ class DailyMeasure(DayField):
     depends_on_wear: bool = True
     fills_unworn_days: bool = False  # a device in a drawer reports 1440 minutes of it
     smoothed: bool = False  # devices smooth it over days, so one day is much like the last
-    # The fields that say where it came from. Days that differ in them are never tested as one series.
-    sources: tuple[str, ...] = ()
     minor: bool = False  # a participant's page offers it only in a study that tests or watches it
 
     @property

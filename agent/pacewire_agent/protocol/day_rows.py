@@ -33,8 +33,10 @@ def _night_time(record: DayRecord, elapsed: int | None) -> dt.datetime | None:
     return wall_time(record, max(elapsed, 0)) + dt.timedelta(minutes=min(elapsed, 0))
 
 
-def _part(name: str, part: str, meaning: str) -> DayField:
-    return DayField(name=name, meaning=meaning, read=lambda day: getattr(composition(day), part, None))
+def _part(name: str, part: str, meaning: str, *sources: str) -> DayField:
+    return DayField(
+        name=name, meaning=meaning, read=lambda day: getattr(composition(day), part, None), sources=sources
+    )
 
 
 def _wall_quantiles(record: DayRecord) -> list[int] | None:
@@ -201,16 +203,20 @@ _PLACED = (
         meaning="How alike this day and the one before were in sleep and waking, from -100 to 100.",
         kind=ColumnType.NUMBER,
         read=lambda day: day.regular_minutes and regularity_index(*day.regular_minutes),
+        sources=("sleep_source",),
     ),
     _part(
         "day_sleep_minutes",
         "sleep",
         "Minutes of this calendar day within any sleep or rest window. With the next seven columns it "
         "adds up to `day_minutes`. Null where the night is unknown.",
+        "sleep_source",
     ),
     DAILY_MEASURES["waking_sedentary_minutes"],
     *(
-        _part(f"waking_{level}_minutes", level, f"Worn minutes outside sleep that were {level}.")
+        _part(
+            f"waking_{level}_minutes", level, f"Worn minutes outside sleep that were {level}.", "level_source"
+        )
         for level in ("light", "moderate", "vigorous")
     ),
     _part("not_worn_minutes", "not_worn", "Received minutes outside sleep in which the device was not worn."),

@@ -55,11 +55,16 @@ RHYTHM_TYPES = (
 
 def period_rhythm(records: Iterable[DayRecord]) -> dict[str, Any]:
     """A value or None for each of `RHYTHM_COLUMNS`, from one person's records. Only valid days are used."""
-    valid = sorted((record for record in records if record.valid), key=lambda record: record.date)
+    given = sorted(records, key=lambda record: record.date)
+    valid = [record for record in given if record.valid]
     settled = [record for record in valid if not _travelled(record)]
     channel, means = hourly_means(settled)
     found = {"rhythm_days": int((~np.isnan(means)).any(axis=1).sum()), "rhythm_channel": channel}
-    found |= hourly_rhythm(means) | _nights(settled) | _fragmentation(valid)
+    found |= (
+        hourly_rhythm(means)
+        | _nights(settled, given[0].date if given else dt.date.min)
+        | _fragmentation(valid)
+    )
     return {name: _tidy(found.get(name)) for name in RHYTHM_COLUMNS}
 
 
@@ -144,7 +149,7 @@ def mean_hour(hours: ArrayLike) -> float:
     return _hour(np.cos(angles).mean(), np.sin(angles).mean())
 
 
-def _nights(records: Sequence[DayRecord]) -> dict[str, Any]:
+def _nights(records: Sequence[DayRecord], first_date: dt.date) -> dict[str, Any]:
     sources = Counter(record.sleep_source for record in records if record.sleep_source)
     if not sources:
         return {"nights": 0}
@@ -156,7 +161,10 @@ def _nights(records: Sequence[DayRecord]) -> dict[str, Any]:
     starts, ends = np.array(edges).T / 60
     midpoint = mean_hour((starts + ends) / 2)
     departures = ((starts + ends) / 2 - midpoint + HOURS / 2) % HOURS - HOURS / 2
-    pairs = [record.regular_minutes for record in nights if record.regular_minutes]
+    # The first day is compared with one that lies before the period.
+    pairs = [
+        record.regular_minutes for record in nights if record.regular_minutes and record.date > first_date
+    ]
     return {
         "nights": count,
         "night_source": source.value,
@@ -164,7 +172,6 @@ def _nights(records: Sequence[DayRecord]) -> dict[str, Any]:
         "sleep_end_hour": mean_hour(ends),
         "sleep_midpoint_hour": midpoint,
         "sleep_midpoint_sd_minutes": 60 * departures.std(ddof=1) if count > 1 else None,
-        # The first day's pair reaches back to the day before the period.
         "sleep_regularity_index": regularity_index(sum(p[0] for p in pairs), sum(p[1] for p in pairs)),
     }
 

@@ -122,7 +122,8 @@ class _Person:
         for field, loinc in _DAILY:
             if (value := field.of(record)) is not None:
                 method = {"method": {"text": text}} if (text := loinc.method(record)) else {}
-                yield self._observation(loinc, date, value) | shared | method
+                observation = self._observation(loinc, date, value) | shared | method
+                yield _as_night(observation, record) if field.name == "sleep_minutes" else observation
 
     def _bout(self, bout: "_Bout") -> Resource:
         # FHIR has no time of day without an offset, and none is made up.
@@ -131,6 +132,15 @@ class _Person:
             "effectivePeriod": {"start": start.isoformat(), "end": end.isoformat()},
             "method": {"text": f"Found from {bout.kind.replace('-', ' ')}"},
         }
+
+
+def _as_night(observation: Resource, record: DayRecord) -> Resource:
+    """Sleep is no physical activity, and it has its own times where their zone is known."""
+    start, end = (DAY_FIELDS[name].of(record) for name in ("sleep_start", "sleep_end"))
+    if start.tzinfo:
+        del observation["effectiveDateTime"]
+        observation["effectivePeriod"] = {"start": start.isoformat(), "end": end.isoformat()}
+    return observation | {"category": _CATEGORIES[:1]}
 
 
 def _quantity(value: float, unit: str, ucum: str) -> Resource:

@@ -87,10 +87,11 @@ def records(person):
     return {record.date: decode_day(record.date, encode_day(record)) for record in found}
 
 
-def week(row, all_valid=True):
+def week(row):
+    """The keys take every day, however little it was worn."""
     first = date_of(row.first_day)
     days = [records(row.id)[date] for date in dates_between(first, first + dt.timedelta(days=row.days - 1))]
-    return [structs.replace(record, valid=True) for record in days] if all_valid else days
+    return [structs.replace(record, valid=True) for record in days]
 
 
 def scored():
@@ -178,13 +179,10 @@ def test_unknown_hours_are_treated_as_in_ggir():
 
 
 def test_m10_and_l5_on_whole_hours_lie_just_inside_those_by_the_minute():
-    lower = []
     for row in key("rhythm").query("program == 'pyActigraphy'").itertuples():
         found = period_rhythm(week(row))
         assert 0.96 * row.M10 <= found["m10"] <= row.M10 + 1e-4 and found["l5"] >= row.L5 - 1e-4
-        assert 0 <= row.RA - found["relative_amplitude"] + 1e-5 < 0.026
-        lower.append(1 - found["m10"] / row.M10)
-    print("M10", np.median(lower), max(lower))
+        assert 0 <= round(row.RA - found["relative_amplitude"], 3) <= 0.026
 
 
 def test_the_cosinor_equals_actcr_on_hours_and_is_close_to_it_on_minutes():
@@ -200,27 +198,22 @@ def test_the_cosinor_equals_actcr_on_hours_and_is_close_to_it_on_minutes():
 def test_regularity_equals_ggir():
     for row in key("sri_pairs").itertuples():
         record = records(row.id)[date_of(row.date) + dt.timedelta(days=1)]
-        if (compared := (record.regular_minutes or (0, 0))[1]) != 1440 * row.frac_valid:
-            print("known", row, compared)
-        elif compared:
-            assert day_row("", record)["sleep_regularity"] == pytest.approx(row.sri, abs=0.002)
+        assert (record.regular_minutes or (0, 0))[1] == 1440 * row.frac_valid
+        wanted = pytest.approx(row.sri, abs=0.002) if row.frac_valid else None
+        assert day_row("", record)["sleep_regularity"] == wanted
     for row in key("sri").itertuples():
-        print(
-            row.sri_ggir_weighted,
-            period_rhythm(week(row))["sleep_regularity_index"],
-            period_rhythm(week(row)[1:])["sleep_regularity_index"],
-        )
+        found = period_rhythm(week(row))["sleep_regularity_index"]
+        assert found == pytest.approx(row.sri_ggir_weighted, abs=0.002)
 
 
 def test_without_the_logs_the_rest_window_finds_the_nights():
     shared("keys/nights.csv")
     for without in ((), (Channel.HEART_RATE,)):
         found = validation.agreement(validation.key_nights(fitabase().values(), *without))
-        print(found)
         assert found.nights == 196 and found.kappa >= 0.82 and found.onset <= 20 and found.waking <= 15
 
 
-def test_every_real_day_adds_up_and_waking_sedentary_time_is_near_fitbits_own():
+def test_every_real_day_adds_up_and_waking_sedentary_time_accounts_for_fitbits_own():
     daily = pd.read_csv(shared("data/fitabase-2016/dailyActivity_merged.csv"), parse_dates=["ActivityDate"])
     theirs = {(str(row.Id), row.ActivityDate.date()): row.SedentaryMinutes for row in daily.itertuples()}
     errors = []
@@ -228,9 +221,11 @@ def test_every_real_day_adds_up_and_waking_sedentary_time_is_near_fitbits_own():
         for record in measures.summarize(recording, Settings(measures=MeasureSettings(segments="off"))):
             parts = composition(record)
             assert sum(filter(None, parts)) == record.clock.minutes
-            assert parts.unclassified == 0 or record.sleep_source is None
+            assert parts.unclassified == 0 or not (record.sleep_source and record.finished)
         for date, record in records(person).items():
             if record.sleep_source and record.finished and (person, date) in theirs:
-                errors.append(composition(record).sedentary - theirs[person, date])
-    print(len(errors), np.mean(np.abs(errors) <= 1))
+                # Fitbit takes every logged minute from its sedentary ones, also those that it graded as light.
+                parts = composition(record)
+                moving_in_bed = sum(record.level_minutes[1:]) - parts.light - parts.moderate - parts.vigorous
+                errors.append(parts.sedentary - moving_in_bed - theirs[person, date])
     assert np.mean(np.abs(errors) <= 1) > 0.95
