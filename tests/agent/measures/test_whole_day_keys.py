@@ -224,7 +224,7 @@ def test_every_real_day_adds_up_and_waking_sedentary_time_accounts_for_fitbits_o
             assert parts.unclassified == 0 or not (record.sleep_source and record.finished)
         for date, record in records(person).items():
             if record.sleep_source and record.finished and (person, date) in theirs:
-                # Fitbit takes every logged minute from its sedentary ones, also those that it graded as light.
+                # Fitbit takes every logged minute from its sedentary ones, even those it graded as light.
                 parts = composition(record)
                 moving_in_bed = sum(record.level_minutes[1:]) - parts.light - parts.moderate - parts.vigorous
                 errors.append(parts.sedentary - moving_in_bed - theirs[person, date])
