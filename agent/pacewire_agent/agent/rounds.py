@@ -12,12 +12,14 @@ from pacewire_agent import __version__, updates
 from pacewire_agent.agent import behind
 from pacewire_agent.agent.causes import now_minute, own_causes
 from pacewire_agent.agent.collector import Collector
+from pacewire_agent.agent.errands import Errands
 from pacewire_agent.errors import PacewireError
 from pacewire_agent.host import clock, signs
 from pacewire_agent.host.place import place_mark
 from pacewire_agent.protocol.control import Cause, Instructions, Status
 from pacewire_agent.protocol.enrolment import Enrolment
 from pacewire_agent.protocol.settings import Settings
+from pacewire_agent.protocol.wearables import MOST_WEARABLES
 from pacewire_agent.sources import google_health
 from pacewire_agent.sources.base import Keeper, Source, SourceContext
 from pacewire_agent.sources.live import STATE_FILES
@@ -62,6 +64,7 @@ class Agent:
         self.settings: Settings = enrolment.settings
         self.collector = Collector(lambda: self.store, extra_sources)
         self.measure_failure: PacewireError | None = None
+        self._errands = Errands(folder.path)
         self._enrolment = enrolment
         self._measure = measure
         self._event_hook = event_hook
@@ -81,6 +84,11 @@ class Agent:
             self._delete_own_files()
         else:
             self._open_store()
+
+    @property
+    def attentive(self) -> bool:
+        """Whether somebody may be waiting at the pages for this Pi."""
+        return not self.folder.wiped and self._errands.attentive(has_source=bool(self.collector.sources))
 
     def sync(self) -> None:
         """One round. Raises `LinkError` if the server was not reached; the records then keep waiting."""
@@ -163,6 +171,8 @@ class Agent:
             last_command=self.store.db.get(LAST_COMMAND),
             account=health.account,
             refused_client=health.refused_client,
+            wearables=health.wearables[:MOST_WEARABLES],
+            answers=self._errands.answers,
             update=self._downloads.report(),
         )
 
@@ -205,6 +215,8 @@ class Agent:
         self.contact()
 
     def _gather(self) -> None:
+        with self._minding_store():
+            self._errands.run(self.store, self.collector.sources)
         self.refresh_sources()
         for source in self.collector.sources:
             self.collect(source)
@@ -242,6 +254,8 @@ class Agent:
 
     def _follow(self, answer: Instructions, status: Status) -> bool:
         """Returns whether that leaves more to tell the server."""
+        self._errands.delivered(status.answers)
+        status = structs.replace(status, answers=())
         instructions.follow(answer, self.store, self.folder)
         self.settings = self.store.db.get(SETTINGS)
         self._log_link(last_contact_minute=now_minute(), last_error=None, last_status=status)
@@ -259,7 +273,7 @@ class Agent:
         return Exchange(self._uplink, self.store.db.get(STORE_ID))
 
     def _status_due(self) -> bool:
-        if not self.settings.link.live or self._last_status is None:
+        if not self.settings.link.live or self._last_status is None or self.attentive:
             return True
         sent_at, causes = self._last_status
         with self._minding_store():

@@ -11,6 +11,7 @@ from apscheduler.schedulers.background import BackgroundScheduler
 from apscheduler.triggers.base import BaseTrigger
 
 from pacewire_agent.agent.causes import in_words
+from pacewire_agent.agent.errands import ATTENTIVE_PAUSE_SECONDS
 from pacewire_agent.agent.rounds import Agent
 from pacewire_agent.errors import LinkError, PacewireError
 from pacewire_agent.host import clock, heap, watchdog
@@ -130,6 +131,8 @@ class Schedule:
         finally:
             heap.give_back()
             pause = pause_seconds(self._agent.settings.link, self._failures, random.random())
+            if self._agent.attentive and not self._failures:
+                pause = min(pause, ATTENTIVE_PAUSE_SECONDS)
             if self._scheduler.running:
                 self._scheduler.reschedule_job(_SYNC, trigger=_After(pause))
 

@@ -111,7 +111,10 @@ def mark_signs(channels: tuple[Values, ...], worn: Values, by_device: Values, fi
         stop = start
         while stop < end and not _is_sign(channels, stop):
             stop += 1
-        steady = start >= _STEADY_MINUTES and bpm[start - _STEADY_MINUTES : start].min() != MISSING
+        steady = start >= 2 and min(bpm[start - 1], bpm[start - 2]) != MISSING
+        if steady and start >= _STEADY_MINUTES and bpm[start - _STEADY_MINUTES] == MISSING:
+            # Two are enough where they are the first that the device recorded.
+            steady = steps[start - _STEADY_MINUTES] == MISSING and steps[start - 1] != MISSING
         resting = stop - start <= _LONGEST_QUIET_MINUTES and not steady
         sampled = False
         if 0 < stop - start < _LONGEST_SAMPLING_MINUTES:

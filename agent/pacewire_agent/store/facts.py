@@ -6,6 +6,7 @@ from msgspec import Struct
 
 from pacewire_agent.protocol.control import Status
 from pacewire_agent.protocol.settings import Settings
+from pacewire_agent.protocol.wearables import Request
 from pacewire_agent.store.database import Fact
 
 
@@ -27,3 +28,5 @@ RESET_MINUTE = Fact[int | None]("reset_minute", int | None, None)
 REQUESTED_SPANS = Fact[tuple[tuple[dt.date, dt.date], ...]](
     "requested_spans", tuple[tuple[dt.date, dt.date], ...], ()
 )
+# Requests about wearables that have no answer yet, each with its command's number.
+ERRANDS = Fact[tuple[tuple[int, Request], ...]]("errands", tuple[tuple[int, Request], ...], ())

@@ -147,6 +147,12 @@ class MinuteStore:
             devices=self._devices(),
         )
 
+    def synced_by(self, source: str, channel: Channel, start: int, end: int) -> Values | None:
+        """One source's own minutes, once it has delivered all of that span."""
+        if not self._db.run("SELECT 1 FROM sources WHERE name = ? AND synced_through >= ?", [source, end]):
+            return None
+        return self._read(start, end).get(channel, {}).get(source, np.full(end - start, MISSING, np.int32))
+
     def expire(self, before_minute: int) -> None:
         with self._db.transaction():
             self._db.set(HELD_FROM, before_minute)

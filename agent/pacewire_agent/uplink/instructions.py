@@ -12,10 +12,11 @@ from pacewire_agent.protocol.control import Command, Instructions
 from pacewire_agent.protocol.enrolment import Enrolment, GoogleClient
 from pacewire_agent.protocol.messages import decode_control
 from pacewire_agent.protocol.settings import Settings
+from pacewire_agent.protocol.wearables import WEARABLE_ACTION
 from pacewire_agent.sources import google_health
 from pacewire_agent.store import AgentStore
 from pacewire_agent.store.checkpoints import EVERYTHING
-from pacewire_agent.store.facts import LAST_COMMAND, LINK_LOG, LOGIN, REQUESTED_SPANS, SETTINGS
+from pacewire_agent.store.facts import ERRANDS, LAST_COMMAND, LINK_LOG, LOGIN, REQUESTED_SPANS, SETTINGS
 from pacewire_agent.store.folder import StateFolder
 from pacewire_agent.store.raw_minutes import queue_held_minutes
 from pacewire_agent.store.timeline import first_difference
@@ -115,6 +116,8 @@ def _carry_out(command: Command, store: AgentStore, folder: StateFolder) -> None
         ):
             cursor = google_health.rewound(cursor, command.first_date, command.last_date)
             store.db.run("UPDATE sources SET cursor = ? WHERE name = ?", [cursor, name])
+    elif command.action == WEARABLE_ACTION and command.wearable:
+        store.db.set(ERRANDS, (*store.db.get(ERRANDS), (command.number, command.wearable)))
     elif command.action == "google-token" and command.sealed:
         try:
             google_health.install_token(folder.path, folder.unseal(command.sealed))

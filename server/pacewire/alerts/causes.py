@@ -21,6 +21,7 @@ _SOURCE = _WEARABLE | {"source-failing", "not-synced"}
 REPORTED = frozenset(
     {"consent-needed", "no-source", "disk-full", "measuring-failed", "source-failing", "not-synced"}
     | {"out-of-range", "clock-wrong", "battery-low", "database-reset", "client-refused"}
+    | {"memory-low", "key-lost"}
 )
 # What is no trouble on a day when the study asks for no wear.
 ONLY_WHILE_WORN = _WEARABLE | {"not-synced", "out-of-range"}
@@ -73,7 +74,7 @@ _KINDS = (
         "no-source",
         "No wearable linked",
         "high",
-        "Invite them to connect their Fitbit, or choose a Bluetooth device on the Pi.",
+        "Invite them to connect their Fitbit, or choose a Bluetooth device on their Wearable tab.",
         _SOURCE | {"out-of-range"},
     ),
     Kind(
@@ -96,6 +97,19 @@ _KINDS = (
         "high",
         "If others have this too, the service is down. If not, run `pacewire-agent doctor` on the Pi.",
         _SOURCE - {"source-failing"},
+    ),
+    Kind(
+        "key-lost",
+        "Wearable must be paired again",
+        "high",
+        "On their Wearable tab, forget it and choose it again. Reset a Polar band in between.",
+        _SOURCE | {"out-of-range"},
+    ),
+    Kind(
+        "memory-low",
+        "Wearable's memory filling",
+        "high",
+        "Ask them to spend half an hour near the Pi, with the wearable charged, before its minutes are lost.",
     ),
     Kind(
         "activity-declining",

@@ -28,6 +28,8 @@ _FLAGS = (
     ),
     (Cause.CONSENT_NEEDED.value, "consent-needed", "Consent to read the tracker is missing or about to end."),
     (Cause.NO_SOURCE.value, "no-source", "The Pi is running, but has no account or device to collect from."),
+    (Cause.KEY_LOST.value, "key-lost", "The wearable is in range, but no longer accepts the Pi's key."),
+    (Cause.MEMORY_LOW.value, "memory-low", "The wearable may run out of room for minutes within 10 days."),
     (Cause.DISK_FULL.value, "disk-full", "The Pi has little or no room left for new minutes."),
     (Cause.MEASURES_FAILED.value, "measuring-failed", "The Pi has minutes but cannot turn them into days."),
     (

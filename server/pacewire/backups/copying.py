@@ -1,5 +1,6 @@
 """Copying a whole database, as it stood at one moment."""
 
+import sqlite3
 from collections.abc import Iterator
 from contextlib import closing, contextmanager
 from pathlib import Path
@@ -9,6 +10,7 @@ import sqlalchemy as sa
 from pacewire.store.catalogue import all_tables
 from pacewire.store.database import Store
 from pacewire_agent.errors import StoreError
+from pacewire_agent.protocol.wearables import Task
 
 _ROWS_AT_ONCE = 2000
 
@@ -28,10 +30,22 @@ def snapshot(store: Store, path: Path) -> None:
     with store.reading() as source:
         if store.is_sqlite:
             source.exec_driver_sql("VACUUM INTO ?", (str(path.absolute()),))
-            return
-        source.execution_options(isolation_level="REPEATABLE READ")
-        with sqlite_store(path) as copy, copy.writing() as target:
-            _copy_rows(source, target)
+        else:
+            source.execution_options(isolation_level="REPEATABLE READ")
+            with sqlite_store(path) as copy, copy.writing() as target:
+                _copy_rows(source, target)
+    _leave_out_heard(path)
+
+
+def _leave_out_heard(path: Path) -> None:
+    """A list of the wearables near a Pi must not outlive its hour in a backup."""
+    with closing(sqlite3.connect(path)) as copy, copy:
+        # A copy made before an upgrade may be of a version that has no such lists.
+        if copy.execute("SELECT 1 FROM pragma_table_info('commands') WHERE name = 'answer'").fetchone():
+            copy.execute("PRAGMA secure_delete = ON")
+            copy.execute(
+                "UPDATE commands SET answer = NULL WHERE task = ? AND answer NOT NULL", [Task.LISTEN]
+            )
 
 
 def check_whole(store: Store) -> None:

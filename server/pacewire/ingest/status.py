@@ -2,6 +2,7 @@
 
 from collections import Counter
 
+import msgspec
 import sqlalchemy as sa
 from msgspec import structs
 
@@ -12,12 +13,14 @@ from pacewire.store.hosted import is_hosted
 from pacewire.store.people import Query
 from pacewire.store.schema import upsert
 from pacewire.store.tables import commands, days, devices, events, link_use, minutes, outranked, stores
+from pacewire.store.wearable_requests import keep_answers
 from pacewire.study.settings import StudySettings
 from pacewire_agent.calendars import utc_datetime, utc_minute
 from pacewire_agent.console.output import printable
 from pacewire_agent.protocol.control import Command, Holdings, Instructions, Status
 from pacewire_agent.protocol.messages import Kind
 from pacewire_agent.protocol.releases import known_settings
+from pacewire_agent.protocol.wearables import Request
 
 # The rest follow at later contacts, so that instructions always fit in a message.
 _COMMANDS_PER_ANSWER = 10
@@ -29,6 +32,7 @@ def answer_status(db: sa.Connection, settings: StudySettings, sender: Sender, st
     version = version_to_offer(db, person.id, content, status.settings_version, device.settings_offered)
     _keep_status(db, sender, status, version)
     _count_link_use(db, sender, status)
+    keep_answers(db, device.id, status.answers, sender.now)
     if status.update:
         keep_report(db, device, status.update)
     return Instructions(
@@ -79,6 +83,7 @@ def _keep_status(db: sa.Connection, sender: Sender, status: Status, settings_off
         "clock_error_minutes": status.clock_minute - utc_minute(sender.now),
         "last_sync_at": None if synced is None else utc_datetime(synced),
         "battery_percent": status.battery_percent,
+        "wearables": msgspec.to_builtins(status.wearables) or None,
     }
     db.execute(_UPDATE_DEVICE, values)
 
@@ -133,7 +138,8 @@ def _pending_commands(db: sa.Connection, sender: Sender, last_command: int) -> t
         if number <= last_command:
             db.execute(this_one.values(done_at=sender.now, sealed=None))
         else:
-            pending.append(Command(number, row.action, row.first_date, row.last_date, row.sealed))
+            request = msgspec.convert(row.request, Request | None)
+            pending.append(Command(number, row.action, row.first_date, row.last_date, row.sealed, request))
         if len(pending) == _COMMANDS_PER_ANSWER:
             break
     return tuple(pending)

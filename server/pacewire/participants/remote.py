@@ -137,7 +137,7 @@ def _command(
             in_use = devices.c.revoked_at.is_(None), participants.c.withdrawn_at.is_(None)
             targets = list(db.execute(sa.select(devices).join(participants).where(*in_use)))
         else:
-            targets = [_reachable_device(db, participant)]
+            targets = [reachable_device(db, participant)]
         targets = [device for device in targets if knows_command(device.agent_version, action)]
         if participant is not None and not targets:
             raise InputError(
@@ -146,7 +146,7 @@ def _command(
             )
         if targets:
             details = {"action": action, "first_date": first, "last_date": last}
-            db.execute(sa.insert(commands), [_queued(device) | details for device in targets])
+            db.execute(sa.insert(commands), [queued_for(device) | details for device in targets])
         span = f"{first or 'the start'} to {last or 'the end'}"
         audit.record(db, actor, action, None if participant is None else targets[0].participant_id, span)
         return len(targets)
@@ -157,7 +157,7 @@ def send_token(study: Study, participant: str, token: bytes, *, actor: str) -> N
     if not 0 < len(token) <= MAX_TOKEN_BYTES:
         raise InputError(f"The token has {len(token)} bytes, which no token does.", "Give consent again.")
     with study.store.writing() as db:
-        device = _reachable_device(db, participant)
+        device = reachable_device(db, participant)
         if device.seal_key is None:
             raise InputError(
                 f"{participant}'s Pi has not sent its key yet.", "Try again after its next contact."
@@ -166,7 +166,7 @@ def send_token(study: Study, participant: str, token: bytes, *, actor: str) -> N
         audit.record(db, actor, "send-token", device.participant_id)
 
 
-def _reachable_device(db: sa.Connection, participant: str) -> Row:
+def reachable_device(db: sa.Connection, participant: str) -> Row:
     row = find_participant(db, participant, lock=True)
     if row.withdrawn_at:
         raise InputError(f"{participant} has withdrawn, so nothing more is collected.")
@@ -177,7 +177,7 @@ def _reachable_device(db: sa.Connection, participant: str) -> Row:
     return device
 
 
-def _queued(device: Row) -> dict[str, Any]:
+def queued_for(device: Row) -> dict[str, Any]:
     return {"participant_id": device.participant_id, "device_id": device.id, "queued_at": utc_now()}
 
 

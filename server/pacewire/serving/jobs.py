@@ -17,6 +17,7 @@ from pacewire.hosting.supervising import host_while_due, sweep
 from pacewire.notifications.reminders import send_reminders
 from pacewire.notifications.sending import send_due
 from pacewire.participants.lifecycle import finish_erasing
+from pacewire.participants.wearables import drop_old_lists
 from pacewire.participants.zones import follow_zones
 from pacewire.store.schema import utc_now
 from pacewire.store.tables import leases
@@ -53,6 +54,7 @@ JOBS = [
     Job("zones", 600, lambda study, _: follow_zones(study)),
     Job("erasing", 60, lambda study, _: finish_erasing(study)),
     Job("hosted folders", 10, lambda study, _: sweep(study), on_every_server=True),
+    Job("lists of wearables", 300, lambda study, _: drop_old_lists(study)),
     Job("certificate", 86_400, _renew_certificate),
 ]
 

@@ -92,6 +92,7 @@ devices = Table(
     Column("wiped", Boolean),  # true only if a backup from before the person's erasure was restored
     Column("address", Text),  # where it last said that it reaches the study, as host:port
     Column("carried_from", UtcTime),  # when its last status was written, if that came on a stick
+    Column("wearables", JSON(none_as_null=True)),  # as in its last status
     sqlite_autoincrement=True,
 )
 
@@ -241,6 +242,11 @@ commands = Table(
     Column("sealed", LargeBinary),
     Column("queued_at", UtcTime, nullable=False),
     Column("done_at", UtcTime),
+    # For a request about a wearable.
+    Column("task", Text),
+    Column("request", JSON(none_as_null=True)),
+    Column("answer", LargeBinary),
+    Column("answered_at", UtcTime),
 )
 
 # All that is left of an erased person: the means to tell their Pi to wipe itself.

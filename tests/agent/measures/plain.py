@@ -38,11 +38,13 @@ def worn_by_runs(values, window, spike=0, ceiling=None, stream=1, open_ends=Fals
     return worn[len(padding) : len(padding) + len(values)]
 
 
-def worn_by_signs(heart_rate, *movement):
-    most = [max(values) for values in zip(*movement, strict=True)]
+def worn_by_signs(heart_rate, steps, *counts):
+    most = [max(values) for values in zip(steps, *counts, strict=True)]
     worn = [bpm != MISSING or moved > 0 for bpm, moved in zip(heart_rate, most, strict=True)]
     for start, end in runs([not sign for sign in worn]):
-        taken_off = start >= 3 and MISSING not in heart_rate[start - 3 : start]
+        just_began = start == 2 or (start > 2 and steps[start - 3] == MISSING != steps[start - 1])
+        needed = 2 if just_began else 3
+        taken_off = start >= needed and MISSING not in heart_rate[start - needed : start]
         sampled = end - start < 30 and any(bpm != MISSING for bpm in heart_rate[max(start - 30, 0) : start])
         if end - start <= 60 and not taken_off:
             worn[start:end] = [sampled or moved == 0 for moved in most[start:end]]

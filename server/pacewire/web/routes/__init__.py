@@ -20,6 +20,7 @@ from pacewire.web.routes import (
     today,
     trial,
     users,
+    wearables,
 )
 
 _MODULES = (
@@ -34,6 +35,7 @@ _MODULES = (
     enrolment,
     lifecycle,
     pis,
+    wearables,
     releases,
 )
 ROUTERS = [module.router for module in (*_MODULES, trial, analyses, exports, settings, users, logs, api)]
