@@ -32,6 +32,7 @@ from tests.pages import signed_in
 from tests.servers import served
 from tests.studies import ACTOR, Pi
 
+# ruff: noqa: F811
 PAGE = "/participants/P1/wearable"
 NEIGHBOUR = Heard("C0:00:00:00:00:77", "<b>Strap next door</b>", -80)
 
@@ -43,7 +44,7 @@ def coordinator(study):
 
 def test_a_band_is_found_chosen_checked_reported_and_forgotten(
     study, coordinator, bluez, tmp_path, monkeypatch
-):  # noqa: F811
+):
     monkeypatch.setattr("pacewire_agent.agent.errands.LISTEN_SECONDS", 0.3)
     monkeypatch.setattr("pacewire_agent.sources.ble.history.source.REST_SECONDS", 0)
     minute = int(time.time() // 60)
