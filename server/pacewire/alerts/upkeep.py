@@ -59,7 +59,7 @@ def review(study: Study, now: dt.datetime | None = None, stop: threading.Event |
         with study.store.reading() as db:
             batch = everybody[start : start + _PEOPLE_PER_BATCH]
             due = {change.person for change in _changes(db, settings, batch, now or utc_now())}
-            if can_remind(settings.reminders):
+            if can_remind(settings.reminding):
                 unreminded = awaiting_reminder().with_only_columns(alerts.c.participant_id)
                 due.update(db.scalars(unreminded.where(alerts.c.participant_id.in_(batch))))
         if due:
@@ -67,7 +67,7 @@ def review(study: Study, now: dt.datetime | None = None, stop: threading.Event |
                 lock = sa.select(participants.c.id).where(participants.c.id.in_(due))
                 locked = db.scalars(lock.order_by(participants.c.id).with_for_update()).all()
                 _store(db, _changes(db, settings, locked, now or utc_now()))
-                hold_for_reminders(db, settings.reminders, locked, now or utc_now())
+                hold_for_reminders(db, settings.reminding, locked, now or utc_now())
 
 
 def _changes(

@@ -122,7 +122,7 @@ def notifications(folder: Path, test: bool, style: str) -> None:
         update(study)
         write_rows(rows := target_states(study), TARGET_COLUMNS, style)
         if not rows:
-            say("No notices are sent until `urls` is given under [notifications] in study.toml.")
+            say("No notices are sent without `addresses` or `urls` under [notifications] in study.toml.")
 
 
 COMMANDS = [alerts, acknowledge, snooze, notifications]

@@ -5,11 +5,18 @@ from typing import TYPE_CHECKING, Any
 
 import click
 
-from pacewire.commands.options import opened, participant_argument, person_options, study_argument
+from pacewire.commands.options import (
+    group_options,
+    opened,
+    participant_argument,
+    person_options,
+    study_argument,
+)
 from pacewire_agent.commands.reading import table_options
 from pacewire_agent.console import say
 
 if TYPE_CHECKING:
+    from pacewire.participants.groups import Groups
     from pacewire_agent.tables import ReadOptions
 
 _out_option = click.option(
@@ -38,7 +45,10 @@ def _check_place(out: Path | None, hosted: bool | None = None) -> None:
 @person_options
 @_out_option
 @_hosted_option
-def enroll(folder: Path, participant: str, out: Path | None, hosted: bool, **facts: Any) -> None:
+@group_options
+def enroll(
+    folder: Path, participant: str, out: Path | None, hosted: bool, groups: "Groups | None", **facts: Any
+) -> None:
     """Enrol a person, and write the one file their Pi needs.
 
     A running server lets the Pi in at once. With --hosted they need no Pi, only the link from `invite`.
@@ -48,7 +58,7 @@ def enroll(folder: Path, participant: str, out: Path | None, hosted: bool, **fac
     _check_place(out, hosted)
     with opened(folder) as (study, actor):
         person = enrolment.checked_person(participant, facts)
-        enrolment.enroll(study, participant, person, actor=actor, out=out, hosted=hosted)
+        enrolment.enroll(study, participant, person, actor=actor, out=out, hosted=hosted, groups=groups)
     if out:
         say(f"Enrolled {participant}. On their Pi: pacewire-agent run --config {out.name}")
     else:
@@ -67,23 +77,53 @@ def enroll(folder: Path, participant: str, out: Path | None, hosted: bool, **fac
     help="Where to write a file for each Pi.",
 )
 @_hosted_option
+@click.option("--no-pi", is_flag=True, help="No Pi and no file: their days will be imported.")
+@click.option(
+    "--field",
+    "fields",
+    metavar="COLUMN",
+    multiple=True,
+    help="Keep this column as a field of the study's own.",
+)
 @table_options
-def enroll_table(folder: Path, table: Path, out: Path | None, hosted: bool, reading: "ReadOptions") -> None:
-    """Enrol everybody in a table, or nobody if a row is wrong.
+def enroll_table(
+    folder: Path,
+    table: Path,
+    out: Path | None,
+    hosted: bool,
+    no_pi: bool,
+    fields: tuple[str, ...],
+    reading: "ReadOptions",
+) -> None:
+    """Enrol everybody in a table and update those already enrolled, or nobody if a row is wrong.
 
-    TABLE has a participant column, and any of age, timezone, resting_hr, start_date and end_date.
+    TABLE has a participant column, and any of arm, site, age, timezone, resting_hr, start_date and
+    end_date. A blank cell changes nothing.
     """
-    from pacewire.participants import enrolment
+    from pacewire.participants import roster
     from pacewire_agent.tables import read_table
 
-    _check_place(out, hosted)
+    if no_pi and (out or hosted):
+        raise click.UsageError("--no-pi goes with neither --out nor --hosted.")
+    if not no_pi:
+        _check_place(out, hosted)
     with opened(folder) as (study, actor):
-        people = enrolment.read_people(rows := read_table(table, reading))
-        enrolment.enroll_many(study, people, actor=actor, folder=out, hosted=hosted)
+        roles = roster.guess_roles(rows := read_table(table, reading), fields)
+        people, collector = (
+            roster.read_roster(rows, roles),
+            "files" if no_pi else "hosted" if hosted else "pi",
+        )
+        saved = roster.save_roster(study, people, collector, actor=actor, folder=out, equip_imported=True)
     for remark in rows.remarks:
         say(remark)
-    next_step = f"Their Pis' files are in {out}." if out else "`pacewire invite --all` gives their links."
-    say(f"Enrolled {len(people)}. {next_step}")
+    if unused := [column for column, role in roles.items() if not role]:
+        say(f"Not used: {', '.join(unused)}. --field keeps a column, and --column says what it holds.")
+    next_step = (
+        f" Their Pis' files are in {out}." if out else " `pacewire invite --all` gives their links." * hosted
+    )
+    say(f"Enrolled {len(saved.enrolled)}.{next_step if saved.enrolled else ''}")
+    if known := len(people) - len(saved.enrolled):
+        say(f"Updated {len(saved.updated)} of the {known} who were enrolled already.")
 
 
 @click.command("pi-file")

@@ -2,7 +2,7 @@
 
 import datetime as dt
 from collections import Counter
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from dataclasses import dataclass, replace
 from pathlib import Path
 
@@ -15,7 +15,7 @@ from pacewire.store.days import read_records
 from pacewire.store.people import all_participants, look_up
 from pacewire.study import Study
 from pacewire_agent import measures
-from pacewire_agent.errors import InputError
+from pacewire_agent.errors import Advice, InputError
 from pacewire_agent.minutes import Channel, DayMinutes, Recording
 from pacewire_agent.protocol.records import DayRecord
 from pacewire_agent.protocol.settings import Person, Settings
@@ -33,19 +33,37 @@ class FileImport:
     keep_minutes: bool = True
 
     def run(
-        self, paths: Iterable[Path], options: ReadOptions, *, actor: str, say: Callable[[str], None]
+        self,
+        paths: Iterable[Path],
+        options: ReadOptions,
+        *,
+        actor: str,
+        say: Callable[[str], None],
+        names: Mapping[str, str] | None = None,
+        measuring: Callable[[int, int], None] = lambda done, people: None,
     ) -> list[ImportResult]:
+        """`names` gives people in the files another study ID, or with "" leaves them out."""
+        renamed = names or {}
         with self.study.store.reading() as db:
             zones = {row.study_id: row.timezone for row in all_participants(db) if row.timezone}
-        caveats = Caveats("Give --age, or set each person's age, and import again.")
+        zones |= {found: zones[name] for found, name in renamed.items() if name in zones}
+        caveats = Caveats("Give each person an age, and import again.")
         fuller: Counter[str] = Counter()  # by participant, the days of which the study already holds more
         with open_recordings(paths, replace(options, known_timezones=zones)) as found:
             for line in found.report.lines():
                 say(line)
-            for participant in found.participants:
-                _check_id(participant)
-            people = (self._measured(recording, options, caveats, fuller) for recording in found)
-            results = import_days(self.study, people, actor=actor)
+            chosen = {each: name for each in found.participants if (name := renamed.get(each, each))}
+            check_names(chosen)
+
+            def people() -> Iterator[ImportedPerson]:
+                for done, (each, name) in enumerate(chosen.items()):
+                    measuring(done, len(chosen))
+                    yield self._measured(
+                        replace(found.recording(each), participant=name), options, caveats, fuller
+                    )
+                measuring(len(chosen), len(chosen))
+
+            results = import_days(self.study, people(), actor=actor)
         for line in caveats.lines():
             say(line)
         if fuller:
@@ -113,9 +131,20 @@ def _total(record: DayRecord) -> int:
     return (record.steps or 0) + (record.counts or 0) + (record.heart_rate_minutes or 0)
 
 
+def check_names(names: Mapping[str, str]) -> None:
+    """Each person in the files, with the study ID that they are to have."""
+    for name, count in Counter(names.values()).items():
+        _check_id(name)
+        if count > 1:
+            raise InputError(
+                f"{count} people in the files would all be {name}.", "Give each an ID of their own."
+            )
+
+
 def _check_id(participant: str) -> None:
     try:
         check_id(participant)
     except InputError as error:
-        fix = f"{error.fix} Rename the files, or import this person alone with --participant ID."
+        words = f"{error.fix} Rename the files, or import this person alone with --participant ID."
+        fix = Advice.on("participant", words, error.fix)
         raise InputError(error.problem, fix) from None

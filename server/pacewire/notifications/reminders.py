@@ -41,7 +41,7 @@ def send_reminders(study: Study, stop: threading.Event | None = None, now: dt.da
 
 
 def _remind(study: Study, row: Row, now: dt.datetime) -> None:
-    settings = study.settings.reminders
+    settings = study.settings.reminding
     recipient = open_address(study, row.address) if row.address and not row.stopped_at else None
     url = sending_url(settings, recipient.address) if recipient and settings.send else None
     if not (recipient and url):

@@ -171,7 +171,7 @@ def send_test(study: Study, *, actor: str) -> list[dict[str, Any]]:
     """Try every address now. Each row has `target`, `sent` and `problem`."""
     if not (targets := targets_of(study)):
         raise InputError(
-            "The study has no address for notices.", "Give `urls` under [notifications] in study.toml."
+            "The study has no address for notices.", "Give a mail server and addresses in its settings."
         )
     problems = {target.label: target.send(wording.trial(study.settings)) for target in targets}
     with study.store.writing() as db:

@@ -4,9 +4,11 @@ import hmac
 import logging
 import re
 from dataclasses import dataclass, field
+from urllib.parse import quote
 
 from pacewire.notifications.wording import Notice
 from pacewire.study import Study
+from pacewire.study.notification_settings import MAIL_ADDRESS
 
 _SCHEME = re.compile(r"[a-z0-9]{1,20}(?=://)")
 _UNUSABLE = "Apprise cannot use this address. Check its form in Apprise's list of services."
@@ -37,9 +39,13 @@ class Target:
 
 
 def targets_of(study: Study) -> list[Target]:
-    targets: dict[str, Target] = {}
-    for number, url in enumerate(study.settings.notifications.urls, 1):
-        key = hmac.digest(study.secret, f"notices:{url}".encode(errors="replace"), "sha256").hex()
-        scheme = _SCHEME.match(url.lower())
-        targets.setdefault(key, Target(key, f"{number}: {scheme[0] if scheme else 'not an address'}", url))
+    settings, targets = study.settings.notifications, dict[str, Target]()
+    for number, address in enumerate((*settings.urls, *settings.addresses), 1):
+        key = hmac.digest(study.secret, f"notices:{address}".encode(errors="replace"), "sha256").hex()
+        scheme = _SCHEME.match(address.lower())
+        if settings.mail_server and MAIL_ADDRESS.fullmatch(address):
+            label, url = address, f"{settings.mail_url}&to={quote(address, safe='')}"
+        else:
+            label, url = scheme[0] if scheme else "not an address", address
+        targets.setdefault(key, Target(key, f"{number}: {label}", url))
     return list(targets.values())

@@ -13,6 +13,7 @@ import msgspec
 import sqlalchemy as sa
 
 from pacewire.participants.agent_settings import filled, latest_version, version_to_offer, wanted_content
+from pacewire.participants.groups import Groups, GroupWriter
 from pacewire.store.hosted import HOSTED_PREFIX, is_hosted
 from pacewire.store.people import Row, current_device, find_participant, look_up, person_of
 from pacewire.store.schema import utc_now
@@ -32,8 +33,19 @@ if TYPE_CHECKING:
     from pacewire_agent.tables import Table
 
 MAX_ID_LENGTH = 64
+COLLECTORS = ("pi", "hosted", "files")
 _ID = re.compile(r"\w([\w .@+-]*[\w.@+-])?")
 _LONGEST_FILE_STEM = 120
+_FACT_HEADINGS = {
+    "age": ("age_years",),
+    "resting_hr": ("resting_heart_rate",),
+    "timezone": ("zone", "tz"),
+    "start_date": (
+        *("start", "start_day", "first_day", "first_date", "baseline_date", "date_of_baseline"),
+        *("enrolment_date", "enrollment_date"),
+    ),
+    "end_date": ("end", "end_day", "last_day", "last_date"),
+}
 
 
 def check_id(participant: str) -> None:
@@ -97,6 +109,7 @@ def enroll(
     actor: str,
     out: Path | None = None,
     hosted: bool = False,
+    groups: Groups | None = None,
 ) -> str:
     """Enrol one person and return their Pi's file, which is also written to `out` if that is given.
 
@@ -104,7 +117,10 @@ def enroll(
     """
     with journal.noting(study) as note, _files() as write, study.store.writing() as db:
         _refuse_look_alikes(db, [participant])
-        return write(out, _enroll(study, db, note, participant, person, actor, hosted))
+        text = _enroll(study, db, note, participant, person, actor, hosted)
+        if groups:
+            GroupWriter(db, actor).write(find_participant(db, participant), groups)
+        return write(out, text)
 
 
 def enroll_many(
@@ -116,16 +132,36 @@ def enroll_many(
     hosted: bool = False,
 ) -> dict[str, str]:
     """Enrol all of them or none. Their files are also written to `folder` if that is given."""
+    with enrolling(study, people, actor=actor, folder=folder) as (_, enrol):
+        return {name: enrol(name, person, "hosted" if hosted else "pi") for name, person in people.items()}
+
+
+@contextmanager
+def enrolling(
+    study: Study, names: Iterable[str], *, actor: str, folder: Path | None = None
+) -> Iterator[tuple[sa.Connection, Callable[[str, Person, str], str]]]:
+    """One transaction, and a function that enrols a person in it and returns their Pi's file.
+
+    Its last argument is one of `COLLECTORS`. Pis' files are also written to `folder` if that is given.
+    """
     with journal.noting(study) as note, _files() as write, study.store.writing() as db:
-        _refuse_look_alikes(db, people)
-        texts = {
-            name: _enroll(study, db, note, name, person, actor, hosted) for name, person in people.items()
-        }
-        if folder and not hosted:
-            folder.mkdir(mode=0o700, parents=True, exist_ok=True)
-            for name, text in texts.items():
+        _refuse_look_alikes(db, names)
+
+        def enrol(name: str, person: Person, collector: str) -> str:
+            if collector not in COLLECTORS:
+                raise InputError(
+                    f"{collector[:40]!r} collects no data.", f"Choose from {', '.join(COLLECTORS)}."
+                )
+            if collector == "files":
+                audit.record(db, actor, "enroll", add_participant(db, name, person).id, "with no Pi")
+                return ""
+            text = _enroll(study, db, note, name, person, actor, collector == "hosted")
+            if folder and text:
+                folder.mkdir(mode=0o700, parents=True, exist_ok=True)
                 write(folder / file_name(name), text)
-        return texts
+            return text
+
+        yield db, enrol
 
 
 def file_name(participant: str) -> str:
@@ -173,28 +209,31 @@ def replace_pi(
         return write(out, _file_text(study, db, person, _add_device(study, db, note, person, hosted)))
 
 
-def read_people(table: "Table") -> dict[str, Person]:
+def person_columns(table: "Table") -> dict[str, str]:
+    """The column that holds the study ID and each fact, as far as the headings show."""
+    from pacewire_agent.tables import PARTICIPANT_NAMES
+
+    headings = {"participant": PARTICIPANT_NAMES, **_FACT_HEADINGS}
+    return {name: column for name, others in headings.items() if (column := table.find(name, *others))}
+
+
+def read_people(table: "Table", columns: Mapping[str, str] | None = None) -> dict[str, Person]:
     """A table with a row for each person: an ID, and any of age, timezone, resting_hr and the dates.
 
-    Any other column is named in the table's remarks, as it may be one of these misspelt.
+    Unless `columns` says which is which, any other is named in the table's remarks.
     """
-    from pacewire_agent.tables import PARTICIPANT_NAMES
     from pacewire_agent.tables.names import listed
 
-    readers: dict[str, tuple[Callable[[str], list[Any]], list[str]]] = {
-        "age": (table.integers, ["age_years"]),
-        "resting_hr": (table.integers, ["resting_heart_rate"]),
-        "timezone": (table.text, ["zone", "tz"]),
-        "start_date": (table.dates, ["start", "start_day", "first_day", "first_date"]),
-        "end_date": (table.dates, ["end", "end_day", "last_day", "last_date"]),
-    }
-    ids = table.need("participant", *PARTICIPANT_NAMES)
-    columns = {
-        name: column for name, (_, aliases) in readers.items() if (column := table.find(name, *aliases))
-    }
-    facts = {name: readers[name][0](column) for name, column in columns.items()}
-    if unused := [column for column in table.columns if column not in ("", ids, *columns.values())]:
-        table.remarks.append(f"Not used: {listed(unused)}. Only the ID and {', '.join(readers)} are read.")
+    if columns is None:
+        columns = person_columns(table)
+        if unused := [column for column in table.columns if column not in ("", *columns.values())]:
+            table.remarks.append(
+                f"Not used: {listed(unused)}. Only the ID and {', '.join(_FACT_HEADINGS)} are read."
+            )
+    readers: dict[str, Callable[[str], list[Any]]] = {"age": table.integers, "resting_hr": table.integers}
+    readers |= {"timezone": table.text, "start_date": table.dates, "end_date": table.dates}
+    ids = columns.get("participant") or table.need("participant")
+    facts = {name: read(columns[name]) for name, read in readers.items() if name in columns}
     people: dict[str, Person] = {}
     for index, participant in enumerate(table.text(ids)):
         if participant is None or participant in people:

@@ -25,6 +25,10 @@ class Groups:
     site: str | None = None
     fields: Mapping[str, float | str] = field(default_factory=dict)
 
+    def given(self) -> "Groups":
+        """Without what it would clear."""
+        return Groups(self.arm or None, self.site or None, {k: v for k, v in self.fields.items() if v != ""})
+
 
 def read_groups(db: sa.Connection, person: Row) -> Groups:
     arm = db.scalar(sa.select(allocations.c.arm).where(allocations.c.participant_id == person.id))

@@ -25,7 +25,7 @@ from pacewire_agent.tables import convert_settings
 # Both models, a token and the other commands have to share one message.
 MAX_MODEL_BYTES = {"calibration": 4_000, "patterns": 50_000}
 MAX_TOKEN_BYTES = 8_000
-_SECRET_SETTINGS = ("database", "google", "urls", "mail_url", "sms_url")
+_SECRET_SETTINGS = ("database", "google", "urls", "mail_password", "mail_url", "sms_url")
 
 
 def change_settings(

@@ -2,7 +2,7 @@
 
 import datetime as dt
 from collections import defaultdict
-from collections.abc import Collection
+from collections.abc import Collection, Mapping
 
 import sqlalchemy as sa
 
@@ -88,6 +88,17 @@ def move_visit(
         mark_changed(db, [person])
         dates = f"{first} to {last}" if first else "as planned"
         audit.record(db, actor, "move-visit", person, f"{planned.name}: {dates}")
+
+
+def rename_visits(study: Study, names: Mapping[str, str]) -> None:
+    """Let the windows that were moved follow their visits' new names. An empty name drops them."""
+    with study.whole.store.writing() as db:
+        held = db.execute(
+            sa.delete(moved_visits).where(moved_visits.c.visit.in_(names)).returning(moved_visits)
+        )
+        rows = [row._asdict() | {"visit": names[row.visit]} for row in held.all() if names[row.visit]]
+        upsert(db, moved_visits, rows)
+        mark_changed(db, {row["participant_id"] for row in rows})
 
 
 def visit_number(design: DesignSettings, name: str) -> int:

@@ -144,6 +144,12 @@ class StudySettings(Struct, frozen=True, kw_only=True, omit_defaults=True):
             raise ValueError(f"the broker and the pages cannot both have port {self.web.port}")
 
     @property
+    def reminding(self) -> ReminderSettings:
+        """[reminders], with the notices' mail server unless it names one of its own."""
+        mail_url = self.reminders.mail_url or self.notifications.mail_url
+        return msgspec.structs.replace(self.reminders, mail_url=mail_url)
+
+    @property
     def local_only(self) -> bool:
         return is_loopback(self.host)
 

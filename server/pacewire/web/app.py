@@ -21,7 +21,9 @@ from pacewire.web.analysis_runs import AnalysisRunner
 from pacewire.web.guests import RateLimit
 from pacewire.web.routes import ROUTERS
 from pacewire.web.routes.api import needs_token
-from pacewire.web.visits import NotSignedIn, Visit, visit_of
+from pacewire.web.sent_forms import Repeated, SentForms
+from pacewire.web.staging import Staging
+from pacewire.web.visits import KeptForLater, NotSignedIn, Visit, visit_of
 from pacewire.web.wording import on_a_page
 from pacewire_agent.errors import PacewireError, StoreError
 
@@ -43,21 +45,31 @@ log = logging.getLogger(__name__)
 
 
 def create_app(study: Study) -> FastAPI:
-    analyses = AnalysisRunner(study)
+    analyses, staging = AnalysisRunner(study), Staging()
 
     @asynccontextmanager
     async def lifespan(_: FastAPI) -> AsyncIterator[None]:
         yield
         analyses.forget()
+        staging.clear()
 
     app = FastAPI(docs_url=None, redoc_url=None, openapi_url=None, lifespan=lifespan)
     app.state.study, app.state.analyses = study, analyses
     app.state.google_addresses = None  # Google's own, unless a stand-in's are put here
     app.state.guest_limit = RateLimit()
+    app.state.staging, app.state.sent_forms = staging, SentForms()
     for router in ROUTERS:
         app.include_router(router)
     app.include_router(health.router(study, needs_token))
-    for kind in (NotSignedIn, HTTPException, RequestValidationError, PacewireError, Exception):
+    for kind in (
+        NotSignedIn,
+        KeptForLater,
+        Repeated,
+        HTTPException,
+        RequestValidationError,
+        PacewireError,
+        Exception,
+    ):
         app.add_exception_handler(kind, _refuse)
     app.add_middleware(_SafeHeaders)
     return app
@@ -81,6 +93,10 @@ class _SafeHeaders:
 
 
 def _refuse(request: Request, error: Exception) -> Response:
+    if isinstance(error, Repeated):
+        return error.answer
+    if isinstance(error, KeptForLater):
+        return RedirectResponse(str(error), 303)
     if isinstance(error, NotSignedIn):
         wanted = request.scope["raw_path"].decode("latin-1") + (
             f"?{request.url.query}" * bool(request.url.query)

@@ -13,6 +13,7 @@ from pacewire.participants.call_log import OUTCOMES
 from pacewire.store.hosted import is_hosted
 from pacewire.web import wording
 from pacewire.web.assets import asset_url, plotly_style_ids
+from pacewire_agent.protocol.channels import MINUTE_CHANNELS
 
 
 def person_url(participant: str, tail: str = "") -> str:
@@ -32,4 +33,5 @@ def templates() -> jinja2.Environment:
     environment.filters |= wording.FILTERS | {"url": person_url, "hosted": is_hosted}
     environment.globals |= {"asset": asset_url, "plotly_style_ids": plotly_style_ids, "version": __version__}
     environment.globals |= {"valid_day_words": valid_day_words, "OUTCOMES": OUTCOMES, "CAUSES": CAUSES}
+    environment.filters["channel_title"] = lambda channel: MINUTE_CHANNELS[channel].title
     return environment

@@ -18,20 +18,28 @@ from pacewire.access.sessions import User, session_user
 from pacewire.store.labels import Labels, read_labels
 from pacewire.study import Study
 from pacewire.study.users import Role
+from pacewire.web.sent_forms import Sending, SentForms, make_token, token_user
+from pacewire.web.staging import Staging
 from pacewire.web.templating import templates
 from pacewire_agent.errors import InputError, PacewireError
 
 if TYPE_CHECKING:
-    from pacewire_agent.tables import Table
+    from pacewire_agent.tables import ReadOptions, Table
 
 FILTERS = ("arm", "site", "field")
 MAX_UPLOAD_BYTES = 50_000_000
+MAX_ARCHIVE_BYTES = 4_000_000_000
+_MAX_UNSENT_BYTES = 200_000
 _MAX_OPEN_FORM_BYTES = 16_000
 _MAX_PAGE = 1_000_000
 
 
 class NotSignedIn(Exception):
     pass
+
+
+class KeptForLater(Exception):
+    """A form came after its sign-in had ended. It waits at this address."""
 
 
 @dataclass
@@ -43,6 +51,7 @@ class Visit:
     form: FormData = field(default_factory=FormData)
     error: PacewireError | None = None  # why the form was refused
     form_page: Callable[[], Response] | None = None
+    sending: Sending = field(default_factory=Sending)
 
     @property
     def actor(self) -> str:
@@ -52,6 +61,15 @@ class Visit:
     @property
     def csrf(self) -> str:
         return signature(self.study, "form", self.key)
+
+    @cached_property
+    def once(self) -> str:
+        return make_token(self.study, self.actor)
+
+    @property
+    def staging(self) -> Staging:
+        staging: Staging = self.request.app.state.staging
+        return staging
 
     @property
     def address(self) -> str:
@@ -75,13 +93,19 @@ class Visit:
 
     def table(self, expect: tuple[str, ...] = ()) -> "Table":
         """The uploaded file, read as the form's `date_order`, `decimal` and `sheet` say."""
-        from pacewire_agent.tables import ReadOptions, convert_settings, parse_table
+        from pacewire_agent.tables import parse_table
 
         if not isinstance(upload := self.form.get("file"), UploadFile) or not upload.filename:
             raise InputError("No file was chosen.", "Choose a CSV or Excel file.")
-        given = {name: self.text(name) for name in ("date_order", "decimal", "sheet") if self.text(name)}
-        options = convert_settings(given, ReadOptions, "The form")
-        return parse_table(upload.file.read(), upload.filename[:100], options, expect=expect)
+        return parse_table(upload.file.read(), upload.filename[:100], self.read_options(), expect=expect)
+
+    def read_options(self, *others: str) -> "ReadOptions":
+        from pacewire_agent.tables import ReadOptions, convert_settings
+
+        given = {
+            name: self.text(name) for name in ("date_order", "decimal", "sheet", *others) if self.text(name)
+        }
+        return convert_settings(given, ReadOptions, "The form")
 
     def asked(self, name: str) -> str:
         """A parameter of the address. PostgreSQL cannot even compare a NUL."""
@@ -124,12 +148,15 @@ class Visit:
         response = HTMLResponse(html, status)
         if signed:
             self.set_cookie(response, "notice", "", 0)
+        if status == 200 and not self.error:
+            self.sending.answer = response
         return response
 
     def done(self, notice: str, to: str) -> Response:
         """Go to another page, which shows the notice once."""
         response, notice = RedirectResponse(to, 303), notice[:600]
         self.set_cookie(response, "notice", quote(f"{signature(self.study, 'notice', notice)}:{notice}"), 60)
+        self.sending.answer = response
         return response
 
     def cookie(self, purpose: str) -> str:
@@ -164,7 +191,7 @@ def visit_of(request: Request) -> Visit:
     return found
 
 
-def _guard(*roles: Role) -> Callable[[Request], AsyncIterator[Visit]]:
+def _guard(*roles: Role, most_bytes: int = MAX_UPLOAD_BYTES) -> Callable[[Request], AsyncIterator[Visit]]:
     """With no roles, the route is open. A body is read only once its sender is known to be allowed."""
 
     async def admit(request: Request) -> AsyncIterator[Visit]:
@@ -172,19 +199,47 @@ def _guard(*roles: Role) -> Callable[[Request], AsyncIterator[Visit]]:
         if not roles:
             visit.key, visit.study = visit.cookie("form"), visit.study.whole
         elif visit.user is None:
+            if _is_small_form(request):
+                async with _limited(request, _MAX_UNSENT_BYTES).form() as form:
+                    _keep_for_later(visit, form)
             raise NotSignedIn
         elif visit.user.role not in roles:
             raise HTTPException(403, f"This needs the role of {' or '.join(roles)}. Ask an administrator.")
         if request.method in ("GET", "HEAD"):
             yield visit
             return
-        async with _limited(request, MAX_UPLOAD_BYTES if roles else _MAX_OPEN_FORM_BYTES).form() as form:
+        async with _limited(request, most_bytes if roles else _MAX_OPEN_FORM_BYTES).form() as form:
             if not (visit.key and same(str(form.get("csrf")), visit.csrf)):
+                if roles and _is_small_form(request):  # they have signed in again, in another tab
+                    _keep_for_later(visit, form)
                 raise HTTPException(403, "That form was out of date, so nothing was changed. Open it again.")
-            visit.form = form
-            yield visit
+            visit.form, sent = form, _sent_forms(request)
+            async with sent.once(
+                f"{visit.key} {request.url}", form if roles else FormData()
+            ) as visit.sending:
+                yield visit
+            if visit.user and visit.sending.answer:
+                sent.forget(visit.actor, visit.text("once"))
 
     return admit
+
+
+def _sent_forms(request: Request) -> SentForms:
+    sent: SentForms = request.app.state.sent_forms
+    return sent
+
+
+def _is_small_form(request: Request) -> bool:
+    length = request.headers.get("content-length", "")
+    plain = request.headers.get("content-type", "").startswith("application/x-www-form-urlencoded")
+    return request.method == "POST" and plain and length.isdecimal() and int(length) <= _MAX_UNSENT_BYTES
+
+
+def _keep_for_later(visit: Visit, form: FormData) -> None:
+    """If it is one of ours, and has no password as its whole point."""
+    action = visit.request.scope["raw_path"].decode("latin-1")
+    if (user := token_user(visit.study, form)) and not action.startswith("/account"):
+        raise KeptForLater(f"/unsent?key={_sent_forms(visit.request).keep(user, action, form)}")
 
 
 def _limited(request: Request, most_bytes: int) -> Request:
@@ -203,4 +258,7 @@ def _limited(request: Request, most_bytes: int) -> Request:
 Anyone = Annotated[Visit, Depends(_guard())]
 Reader = Annotated[Visit, Depends(_guard(*Role))]
 Coordinator = Annotated[Visit, Depends(_guard(Role.COORDINATOR, Role.ADMINISTRATOR))]
+Uploader = Annotated[
+    Visit, Depends(_guard(Role.COORDINATOR, Role.ADMINISTRATOR, most_bytes=MAX_ARCHIVE_BYTES))
+]
 Administrator = Annotated[Visit, Depends(_guard(Role.ADMINISTRATOR))]

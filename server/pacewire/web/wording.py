@@ -8,6 +8,7 @@ from typing import Any
 from markupsafe import Markup, escape
 
 from pacewire.store.schema import utc_now
+from pacewire.web.setting_labels import EVERYDAY, setting_label
 from pacewire_agent.errors import Advice, PacewireError, SettingError
 from pacewire_agent.protocol.daily_measures import DAILY_MEASURES
 from pacewire_agent.protocol.settings import Person
@@ -18,9 +19,12 @@ _DETAIL_LABELS = {"start_date": "first day", "end_date": "last day"}
 # What to do on a page about each argument or command that an `Advice` names.
 _REMEDIES = {
     "categorical": "Correct it, or name that column under “Columns whose numbers are codes”.",
-    "date_order": "Say which under “Dates are written”, and choose the file again.",
-    "decimal": "Name the decimal mark under “Decimal mark”, and choose the file again.",
+    "date_order": "Say which under “Dates are written”.",
+    "decimal": "Name the decimal mark under “Decimal mark”.",
     "enroll": "Enrol them under the same study ID to give them one.",
+    "drop_impossible": "Check the file, or tick “Read on without impossible values”.",
+    "one_person": "If they are all one person's, tick “All of it is one person's”.",
+    "owners": "Say below whose each file is.",
     "pi-file": "Their own page has their Pi's file, or a new Pi.",
     "sheet": "“Sheet” chooses another.",
     "skip_unknown": "Correct the ID, enrol that person, or tick “Leave out IDs that are not in the study”.",
@@ -110,7 +114,11 @@ def problem(error: PacewireError) -> str:
         return error.problem
     if error.setting in Person.__struct_fields__:
         return f"{error.origin}, {_DETAIL_LABELS.get(error.setting, error.setting)}: {error.reason}"
-    return f"{phrase(error.setting.rpartition('.')[2])}: {error.reason}"
+    section, _, rest = error.setting.partition(".")
+    name = re.split(r"[.\[]", rest)[0]
+    if not name and section in EVERYDAY:  # several of its settings disagree
+        return error.reason[:1].upper() + error.reason[1:]
+    return f"{setting_label(section, name) if name else setting_label('study', section)}: {error.reason}"
 
 
 def on_a_page(message: object) -> str:

@@ -38,7 +38,7 @@ FOR_READERS = """
     GET /account/second-factor  POST /account/second-factor
     GET /  GET /cohort  GET /cohort/wear  GET /participants/{participant}
     GET /participants/{participant}/signature
-    GET /progress  GET /periods
+    GET /unsent  GET /progress  GET /periods
     GET /analyses  GET /analyses/progress  POST /analyses  POST /analyses/report
     GET /exports  POST /exports  GET /exports/dictionary  GET /exports/dictionary.csv
     GET /api/docs  GET /api/v1/openapi.json  GET /api/v1/study  GET /api/v1/{table}  GET /metrics
@@ -54,7 +54,9 @@ FOR_COORDINATORS = """
     GET /participants/{participant}/bundle  POST /participants/{participant}/bundle
     POST /participants/{participant}/wifi-file
     POST /alerts/{alert}/acknowledge  POST /alerts/{alert}/snooze  POST /alerts/{alert}/reopen
-    GET /enrol  POST /enrol  POST /enrol/table  POST /enrol/files  GET /erasures
+    GET /enrol  POST /enrol  POST /enrol/preview  POST /enrol/confirm
+    GET /upload  POST /upload  POST /upload/read  POST /upload/confirm  POST /upload/discard
+    POST /enrol/table  POST /enrol/files  GET /erasures
     GET /requests  POST /requests  GET /analyses/tables  POST /analyses/tables/{kind}
     POST /participants/{participant}/notes  POST /participants/{participant}/marks
     GET /participants/{participant}/set-up  POST /participants/{participant}/pi-file

@@ -230,7 +230,7 @@ def test_a_table_is_read_by_the_forms_own_labels_and_says_what_it_left_out(coord
 def test_a_refusal_names_the_field_as_the_form_does(study, admin):
     Pi(study, "A")
     for address in ("/settings/link", "/participants/A/settings/link"):
-        assert "Contacts per day: 0 is out of range" in admin.refused(address, {"contacts_per_day": "0"})
+        assert "Contacts a day: 0 is out of range" in admin.refused(address, {"contacts_per_day": "0"})
     assert "A, first day:" in admin.refused("/participants/A/details", {"start_date": "0026-01-01"})
     assert "year 26" in admin.refused("/participants/A/marks", {"first": "0026-01-01", "reason": "ill"})
 

@@ -11,11 +11,13 @@ from fastapi import APIRouter, Response
 from fastapi.responses import RedirectResponse
 
 from pacewire.participants import enrolment
-from pacewire.participants.groups import Groups
+from pacewire.participants.groups import Groups, GroupWriter
 from pacewire.store.hosted import is_hosted
+from pacewire.store.people import find_participant, look_up
 from pacewire.web.templating import person_url
 from pacewire.web.views.person import read_health, read_person
 from pacewire.web.visits import Coordinator, Visit
+from pacewire_agent.errors import InputError
 from pacewire_agent.protocol.settings import Person
 
 router = APIRouter()
@@ -58,21 +60,14 @@ def enrol(visit: Coordinator) -> Response:
     visit.if_refused(enrol_page)
     enrolment.check_id(participant := visit.text("participant"))
     person = enrolment.checked_person(participant, person_facts(visit))
-    hosted = visit.text("collector") == "hosted"
-    enrolment.enroll(visit.study, participant, person, actor=visit.actor, hosted=hosted)
-    return visit.done(
-        f"{participant} is enrolled.", person_url(participant, "/link" if hosted else "/set-up")
-    )
-
-
-@router.post("/enrol/table")
-def enrol_table(visit: Coordinator) -> Response:
-    visit.if_refused(enrol_page)
-    table = visit.table()
-    people = enrolment.read_people(table)
-    hosted = visit.text("collector") == "hosted"
-    enrolment.enroll_many(visit.study, people, actor=visit.actor, hosted=hosted)
-    return visit.page("enrolled.html", people=people, remarks=table.remarks, hosted=hosted)
+    collector, groups = visit.text("collector") or "pi", person_groups(visit)
+    with enrolment.enrolling(visit.study, [participant], actor=visit.actor) as (db, enrol_one):
+        if collector == "files" and look_up(db, participant):
+            raise InputError(f"{participant} is enrolled already.", "Their own page changes their details.")
+        enrol_one(participant, person, collector)
+        GroupWriter(db, visit.actor).write(find_participant(db, participant), groups.given())
+    next_page = {"pi": "/set-up", "hosted": "/link"}.get(collector, "")
+    return visit.done(f"{participant} is enrolled.", person_url(participant, next_page))
 
 
 @router.post("/enrol/files")

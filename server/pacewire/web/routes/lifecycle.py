@@ -84,6 +84,7 @@ def erase(visit: Administrator, participant: str) -> Response:
         )
     lifecycle.erase(visit.study, participant, actor=visit.actor)
     visit.request.app.state.analyses.forget()
+    visit.staging.clear()  # an upload that waits may hold their minutes
     return visit.done(f"{participant} is erased.", "/erasures")
 
 

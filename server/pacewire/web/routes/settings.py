@@ -4,6 +4,7 @@ from fastapi import APIRouter, HTTPException, Response
 
 from pacewire.participants.agent_settings import AGENT_SECTIONS
 from pacewire.participants.remote import change_settings
+from pacewire.participants.schedules import rename_visits
 from pacewire.trends.notes import method_warning
 from pacewire.web.views.setting_forms import (
     GENERAL,
@@ -11,6 +12,7 @@ from pacewire.web.views.setting_forms import (
     section_fields,
     section_titles,
     study_changes,
+    visit_rows,
 )
 from pacewire.web.visits import Administrator, Reader
 from pacewire_agent.errors import InputError
@@ -35,6 +37,7 @@ def section_page(visit: Reader, section: str) -> Response:
         titles=titles,
         section=section,
         fields=section_fields(settings, section),
+        typed_visits=visit_rows(visit.form),
         on_the_pi=section in AGENT_SECTIONS,
         warning=section == "trends" and method_warning(settings.trends.method),
         targets=target_states(visit.study) if section == "notifications" else [],
@@ -49,6 +52,8 @@ def change_section(visit: Administrator, section: str) -> Response:
     if not (changes := changes_in(visit.form, section_fields(visit.study.settings, section))):
         return visit.done("Nothing was changed.", f"/settings/{section}")
     change_settings(visit.study, study_changes(section, changes), actor=visit.actor)
+    if "visits" in changes:
+        rename_visits(visit.study, {was: name for was, name, *_ in visit_rows(visit.form) if was})
     notice = "Saved. Each Pi hears of it at its next contact." if section in AGENT_SECTIONS else "Saved."
     return visit.done(notice, f"/settings/{section}")
 

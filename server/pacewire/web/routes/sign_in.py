@@ -51,6 +51,14 @@ def sign_in_by_link(visit: Anyone) -> Response:
     return _with_session(visit, key, RedirectResponse("/", 303))
 
 
+@router.get("/unsent")
+def unsent_page(visit: Reader) -> Response:
+    """The form that they sent after their sign-in had ended."""
+    return visit.page(
+        "unsent.html", form=visit.request.app.state.sent_forms.unsent(visit.actor, visit.asked("key"))
+    )
+
+
 @router.post("/sign-out")
 def sign_out(visit: Reader) -> Response:
     sessions.sign_out(visit.study, visit.key)
