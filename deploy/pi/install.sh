@@ -76,8 +76,10 @@ add_user() {
 }
 
 remove_unused_releases() {
-    find $home/releases -mindepth 1 -maxdepth 1 ! -path "$(readlink $home/current)" \
-        ! -path "$(readlink $home/proven)" -exec rm -rf {} +
+    local other
+    for other in "$home"/releases/*; do
+        [ "$other" -ef $home/current ] || [ "$other" -ef $home/proven ] || rm -rf "$other"
+    done
 }
 
 build_release() {

@@ -96,6 +96,7 @@ def test_the_enrolment_file_is_taken_off_the_boot_partition_only_once_it_is_safe
     with make_study(tmp_path / "study") as study:
         text = enroll(study, "P 1", Person(), actor=ACTOR)
         (boot / "P 1.TOML").write_text("\ufeff" + text, newline="\r\n")  # as Notepad saves it
+        (boot / "P%201-bundle (1).zip").write_text(text)
         assert pick_up() == set() and state.enrolment().participant == "P 1"
 
         first = state.enrolment()

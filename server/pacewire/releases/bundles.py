@@ -47,6 +47,12 @@ _NETWORK_CONFIG = """network:
       dhcp4: true
       optional: true
 """
+# The Pi replaces or deletes this. It is all that can explain a card on which nothing of ours ever ran.
+_NOT_STARTED = """Pacewire is not installed on this card yet.
+Put the card in the Pi, and leave it on for half an hour. If this note is still here after that, write
+Raspberry Pi OS Lite (64-bit, trixie or later) to the card again. Then copy the bundle's files straight
+onto the drive named bootfs, and not into a folder.
+"""
 
 
 def release_for_new_cards(study: Study) -> tuple[Held, tuple[Wheel, ...]]:
@@ -71,6 +77,7 @@ def bundle(study: Study, participant: str, wifi: wifi_file.Wifi | None, *, actor
         "meta-data": f"dsmode: local\ninstance_id: {instance}\ninstance-id: {instance}\n",
         "user-data": _USER_DATA,
         "network-config": _NETWORK_CONFIG,
+        "pacewire-problem.txt": _NOT_STARTED,
         file_name(participant): enrolment_text(study, participant, actor=actor),
         **({wifi_file.FILE_NAME: wifi.text()} if wifi else {}),
     }
