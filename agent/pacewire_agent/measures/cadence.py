@@ -23,9 +23,12 @@ class Cadence(NamedTuple):
 def _tally(steps: Values, tallies: Values) -> None:
     """The steps in each peak, then the minutes in each band."""
     minutes_at = np.zeros(_MOST_STEPS + 1, np.int32)
-    for taken in steps:
-        if taken >= 0:
-            minutes_at[min(taken, _MOST_STEPS)] += 1
+    still = 0
+    for t in range(len(steps)):
+        still += steps[t] == 0
+        if steps[t] > 0:
+            minutes_at[min(steps[t], _MOST_STEPS)] += 1
+    minutes_at[0] = still
     faster, band = 0, _BANDS - 1
     for taken in range(_MOST_STEPS, -1, -1):
         band -= taken < CADENCE_BANDS[band]

@@ -57,23 +57,24 @@ def count_at_least(values: Values, threshold: int, first: int, end: int) -> int:
     return count
 
 
+# These two take cells and not the tape: handing an array to a kernel costs more than a minute's work.
 @kernel
-def is_worn(tape: Values, t: int) -> bool:
-    label = int(tape[LABEL, t])
-    return label > UNWORN and label != IMPUTED + UNWORN
+def is_worn(label: int) -> bool:
+    return (label > UNWORN) & (label != IMPUTED + UNWORN)
 
 
 @kernel
-def in_sleep(tape: Values, t: int) -> bool:
+def in_sleep(logged: int, estimated: int) -> bool:
     """Within a logged or estimated sleep, whether asleep just then or not."""
-    return bool(tape[SLEEP, t] > 0 or tape[ESTIMATE, t] > 0)
+    return max(logged, estimated) > 0
 
 
 @kernel
 def asleep_flags(tape: Values, first: int, end: int) -> Values:
     flags = np.empty(end - first, np.int32)
-    for t in range(first, end):
-        flags[t - first] = (tape[SLEEP, t] if tape[SLEEP, t] > 0 else tape[ESTIMATE, t]) == _ASLEEP
+    logged, estimated = tape[SLEEP, first:end], tape[ESTIMATE, first:end]
+    for t in range(end - first):
+        flags[t] = (logged[t] if logged[t] > 0 else estimated[t]) == _ASLEEP
     return flags
 
 
@@ -85,7 +86,8 @@ def label_minutes(
     for t in range(first, end):
         steps, bpm, filled, level = tape[STEPS, t], tape[HEART_RATE, t], tape[FILLED, t], tape[LEVEL, t]
         worn = tape[wear_row, t] > 0 or (wear_row == STEPS and bpm != MISSING)
-        tape[STILL, t] = worn and (steps == 0 if level == MISSING else level == 0) and not in_sleep(tape, t)
+        awake = not in_sleep(tape[SLEEP, t], tape[ESTIMATE, t])
+        tape[STILL, t] = worn and awake and (steps == 0 if level == MISSING else level == 0)
         tape[IN_ZONE, t] = max(bpm * HUNDREDTHS, filled) >= floor_hundredths
         label = (NO_LEVEL if level == MISSING else SEDENTARY + level) if worn else UNWORN
         if filled != MISSING:

@@ -17,15 +17,20 @@ ACTIVE_WRIST_MAGNITUDE = 1853  # Koster et al. 2016, as in R's arctools
 @kernel
 def _count(values: Values, threshold: int, tallies: Values) -> None:
     """`values` begin with the minute before the day. The tallies are in the order of `Transitions`."""
-    previous = MISSING
-    for t in range(1, len(values)):
-        state = MISSING if values[t] == MISSING else int(values[t] < threshold)
-        if state != MISSING:
-            tallies[2 * state] += state != previous
-            tallies[2 * state + 1] += 1
-            if t == 1 and values[0] != MISSING and int(values[0] < threshold) == state:
-                tallies[4 + state] = 1
-        previous = state
+    active_bouts = active_minutes = rest_bouts = rest_minutes = 0
+    for t in range(len(values) - 1):
+        before, value = values[t], values[t + 1]
+        was_active, was_resting = before >= threshold, (before != MISSING) & (before < threshold)
+        active, resting = value >= threshold, (value != MISSING) & (value < threshold)
+        active_bouts += active & (not was_active)
+        rest_bouts += resting & (not was_resting)
+        active_minutes += active
+        rest_minutes += resting
+    if len(values) > 1 and values[0] != MISSING and values[1] != MISSING:
+        tallies[4] = min(values[0], values[1]) >= threshold
+        tallies[5] = max(values[0], values[1]) < threshold
+    tallies[0], tallies[1] = active_bouts + tallies[4], active_minutes
+    tallies[2], tallies[3] = rest_bouts + tallies[5], rest_minutes
 
 
 def transitions_of(values: Values, threshold: int) -> Transitions | None:

@@ -1,6 +1,7 @@
 """The record's account of all of a day's minutes: their composition, hours, cadence and transitions."""
 
 from functools import lru_cache
+from itertools import groupby
 from typing import Any
 
 import numpy as np
@@ -64,27 +65,47 @@ def _sort_minutes(
     tape: Values, first: int, end: int, by_cadence: bool, tallies: Values, edges: Values
 ) -> int:
     """Tally each minute once, and write where sleep begins and ends. Returns the number of edges."""
-    count = 0
-    for t in range(first, end):
-        sleeping, worn = rows.in_sleep(tape, t), rows.is_worn(tape, t)
-        if sleeping != (count % 2 == 1):
-            edges[count] = t - first
-            count += 1
-        level, source, steps = tape[rows.LEVEL, t], tape[rows.LEVEL_SOURCE, t], tape[rows.STEPS, t]
-        if level == MISSING and by_cadence and steps != MISSING:
+    labels, logged, estimated = (
+        tape[rows.LABEL, first:end],
+        tape[rows.SLEEP, first:end],
+        tape[rows.ESTIMATE, first:end],
+    )
+    levels, sources = tape[rows.LEVEL, first:end], tape[rows.LEVEL_SOURCE, first:end]
+    steps, count, run, kind = tape[rows.STEPS, first:end], 0, 0, (False, False, 0, 0)
+    # Most minutes are like the one before, so they are tallied a run at a time.
+    for t in range(end - first):
+        level, source = int(levels[t]), int(sources[t])
+        if level == MISSING and by_cadence and steps[t] != MISSING:
             light, moderate, vigorous = CADENCE_CUTS
-            level, source = int(steps >= light) + int(steps >= moderate) + int(steps >= vigorous), _BY_STEPS
-        if not sleeping:
-            tallies[_WORN_AWAKE if worn else _UNWORN] += 1
-        if worn and level != MISSING:
-            tallies[_WORN_FROM + source] += 1
-            if not sleeping:
-                tallies[level] += 1
-                tallies[_ACTIVE_FROM + source] += level > 0
+            level, source = (
+                int(steps[t] >= light) + int(steps[t] >= moderate) + int(steps[t] >= vigorous),
+                _BY_STEPS,
+            )
+        this = (rows.in_sleep(logged[t], estimated[t]), rows.is_worn(labels[t]), level, source)
+        if this != kind:
+            if this[0] != kind[0]:
+                edges[count] = t
+                count += 1
+            _tally(kind, run, tallies)
+            run, kind = 0, this
+        run += 1
+    _tally(kind, run, tallies)
     if count % 2:
         edges[count] = end - first
         count += 1
     return count
+
+
+@kernel
+def _tally(kind: tuple[bool, bool, int, int], minutes: int, tallies: Values) -> None:
+    sleeping, worn, level, source = kind
+    if not sleeping:
+        tallies[_WORN_AWAKE if worn else _UNWORN] += minutes
+    if worn and level != MISSING:
+        tallies[_WORN_FROM + source] += minutes
+        if not sleeping:
+            tallies[level] += minutes
+            tallies[_ACTIVE_FROM + source] += minutes * (level > 0)
 
 
 def _regularity(state: State, day: OpenDay) -> tuple[int, int] | None:
@@ -132,54 +153,66 @@ def _activity(placement: str, day: OpenDay) -> tuple[int, int] | None:
 
 
 @kernel
-def _steps_at(tape: Values, t: int) -> int:
-    """Fitbit's exports have no row for a minute without steps. Such a minute is worn, and has a level."""
-    unlisted = tape[rows.STEPS, t] == MISSING and tape[rows.LEVEL, t] != MISSING and rows.is_worn(tape, t)
-    return 0 if unlisted else int(tape[rows.STEPS, t])
-
-
-@kernel
 def _known_steps(tape: Values, first: int, end: int) -> Values:
-    steps = np.empty(end - first, np.int32)
-    for t in range(first, end):
-        steps[t - first] = _steps_at(tape, t)
+    """Fitbit's exports have no row for a minute without steps. Such a minute is worn, and has a level."""
+    steps, levels, labels = (
+        tape[rows.STEPS, first:end].copy(),
+        tape[rows.LEVEL, first:end],
+        tape[rows.LABEL, first:end],
+    )
+    for t in range(end - first):
+        steps[t] += (steps[t] == MISSING) & (levels[t] != MISSING) & rows.is_worn(labels[t])
     return steps
 
 
 @kernel
 def _waking_values(tape: Values, row: int, first: int, end: int) -> Values:
     """From the minute before `first`, and MISSING unless worn and awake."""
-    values = np.full(end - first + 1, MISSING, np.int32)
-    for t in range(max(first - 1, 0), end):
-        if rows.is_worn(tape, t) and not rows.in_sleep(tape, t):
-            values[t - first + 1] = _steps_at(tape, t) if row == rows.STEPS else tape[row, t]
+    values, since = np.full(end - first + 1, MISSING, np.int32), max(first - 1, 0)
+    given = _known_steps(tape, since, end) if row == rows.STEPS else tape[row, since:end].copy()
+    labels, logged, estimated = (
+        tape[rows.LABEL, since:end],
+        tape[rows.SLEEP, since:end],
+        tape[rows.ESTIMATE, since:end],
+    )
+    kept = values[since - first + 1 :]
+    for t in range(end - since):
+        waking = rows.is_worn(labels[t]) & (not rows.in_sleep(logged[t], estimated[t]))
+        kept[t] = given[t] if waking else MISSING
     return values
 
 
 def _hours(state: State, day: OpenDay, values: Values) -> tuple[tuple[int, ...] | None, ...]:
     """Each hour's sum, its unmeasured minutes, and the hours that were neither worn nor slept."""
     tallies = np.zeros((3, HOURS), np.int32)
-    _add_hours(state.tape, day.start, values, _hour_of_minutes(day.clock), tallies)
+    _add_hours(state.tape, day.start, values, _stretches(day.clock), tallies)
     sums, gaps, spent = tallies.tolist()
     unworn = tuple([hour for hour, kind in enumerate(spent) if kind == 1])
     return tuple(sums), tuple(gaps) if any(gaps) else None, unworn or None
 
 
 @lru_cache(maxsize=8)
-def _hour_of_minutes(clock: DayClock) -> Values:
-    return np.array([clock.hour(minute) for minute in range(clock.minutes)], np.int32)
+def _stretches(clock: DayClock) -> Values:
+    """A row for each stretch of the day in one hour of the wall clock: the hour, its start and its end."""
+    hours = [(hour, list(minutes)) for hour, minutes in groupby(range(clock.minutes), clock.hour)]
+    return np.array([(hour, minutes[0], minutes[-1] + 1) for hour, minutes in hours], np.int32).reshape(-1, 3)
 
 
 @kernel
-def _add_hours(tape: Values, first: int, values: Values, hours: Values, tallies: Values) -> None:
+def _add_hours(tape: Values, first: int, values: Values, stretches: Values, tallies: Values) -> None:
     """The last row is 0 for an hour not received, 1 for one received, and 2 for one worn or slept."""
-    for minute in range(len(hours)):
-        hour, received = hours[minute], minute < len(values)
-        if received and values[minute] != MISSING:
-            tallies[0, hour] += values[minute]
-        else:
-            tallies[1, hour] += 1
-        if received and tallies[2, hour] < 2:
-            tallies[2, hour] = (
-                2 if rows.is_worn(tape, first + minute) or rows.in_sleep(tape, first + minute) else 1
+    for stretch in range(len(stretches)):
+        hour, start, end = stretches[stretch, 0], stretches[stretch, 1], stretches[stretch, 2]
+        own, total, measured = values[start:end], 0, 0
+        for minute in range(len(own)):
+            total += max(own[minute], 0)
+            measured += own[minute] != MISSING
+        tallies[0, hour] += total
+        tallies[1, hour] += end - start - measured
+        for t in range(first + start, first + start + len(own)):
+            if tallies[2, hour] == 2:
+                break
+            spent = rows.is_worn(tape[rows.LABEL, t]) or rows.in_sleep(
+                tape[rows.SLEEP, t], tape[rows.ESTIMATE, t]
             )
+            tallies[2, hour] = 1 + spent

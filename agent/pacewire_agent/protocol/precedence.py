@@ -6,6 +6,8 @@ whole. The later account wins unless it plainly has less.
 
 import datetime as dt
 
+from msgspec import structs
+
 from pacewire_agent.protocol.day_codec import decode_day
 from pacewire_agent.protocol.messages import Kind
 from pacewire_agent.protocol.minute_codec import decode_minutes
@@ -64,7 +66,22 @@ def _lacks_context(later: DayRecord, earlier: DayRecord) -> bool:
     if later.sleep_source and not earlier.sleep_source:
         carried_over[0] = True
     had_resting_rate = earlier.resting_hr is not None and not earlier.resting_hr_estimated
-    return carried_over == [False, True] or (had_resting_rate and later.resting_hr_estimated)
+    return (
+        carried_over == [False, True]
+        or (had_resting_rate and later.resting_hr_estimated)
+        or _knows_less_of_sleep(later, earlier)
+    )
+
+
+def _knows_less_of_sleep(later: DayRecord, earlier: DayRecord) -> bool:
+    """It lacks the night or its log, or differs only in having less of the day before to compare with."""
+    if earlier.sleep_source and not later.sleep_source:
+        return True
+    if earlier.in_bed_minutes and not later.in_bed_minutes:
+        return True
+    compared = [(record.regular_minutes or (0, 0))[1] for record in (later, earlier)]
+    alike = structs.replace(later, regular_minutes=earlier.regular_minutes, transitions=earlier.transitions)
+    return alike == earlier and compared[0] < compared[1]
 
 
 def _far_fewer(later_minutes: int, earlier_minutes: int) -> bool:
