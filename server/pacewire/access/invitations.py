@@ -21,7 +21,7 @@ from pacewire.store.schema import upsert, utc_now
 from pacewire.store.tables import devices, participants
 from pacewire.study import Study, audit
 from pacewire.study.settings import StudySettings
-from pacewire_agent.errors import InputError
+from pacewire_agent.errors import Advice, InputError
 from pacewire_agent.protocol.enrolment import GoogleClient
 from pacewire_agent.sources.cloud.oauth import Attempt
 from pacewire_agent.sources.google_health import consent
@@ -54,7 +54,7 @@ def redirect_address(settings: StudySettings) -> str:
 
 
 def web_client(settings: StudySettings) -> GoogleClient:
-    if (client := settings.google and settings.google.web_client) is None:
+    if not (settings.google and (client := settings.google.web_client)):
         raise InputError(
             "The study has no Google web client yet, so a link would lead nowhere.",
             "An administrator can add it on the page Google set-up, or as google.web_client_id and "
@@ -79,7 +79,8 @@ def invite(
                 raise InputError(f"{participant} has withdrawn.", "Undo the withdrawal first.")
             if current_device(db, person.id) is None:
                 raise InputError(
-                    f"Nothing collects for {participant} yet.", "Enrol them with `pacewire enroll --hosted`."
+                    f"Nothing collects for {participant} yet.",
+                    Advice.on("hosted", "Enrol them with `pacewire enroll --hosted`.", "See their Link tab."),
                 )
             row = {"participant_id": person.id, "digest": digest(key), "made_at": now, "used_at": None}
             upsert(db, invitations, [row | {"expires_at": expires_at, "other_account": other_account}])

@@ -8,6 +8,7 @@ import sqlalchemy as sa
 
 from pacewire.participants.erasing import remove_person
 from pacewire.participants.refills import ask_for_refill
+from pacewire.store.link_tables import google_links, invitations, private_pages, reminder_addresses
 from pacewire.store.people import current_device, mark_changed
 from pacewire.store.schema import utc_now
 from pacewire.store.tables import commands, devices, erasures, leases, participants, users
@@ -17,6 +18,8 @@ from pacewire.study.credentials import broker_password, hash_broker_password, id
 from pacewire.study.journal import Entry, Erased, Issued, Reinstated, Revoked, Wiped, Withdrawn
 
 Rows = list[dict[str, Any]]
+# A restore must not lose a consent, reopen a link or page, or undo a stop to reminders.
+_PARTICIPANTS_OWN = (google_links, invitations, private_pages, reminder_addresses)
 
 
 @dataclass
@@ -27,6 +30,7 @@ class Since:
     people: dict[str, dict[str, Any]] = field(default_factory=dict)  # by the hash of their study ID
     users: Rows = field(default_factory=list)
     api_tokens: Rows = field(default_factory=list)
+    own: dict[sa.Table, Rows] = field(default_factory=dict)
 
 
 def read_since(db: sa.Connection, secret: bytes) -> Since:
@@ -34,7 +38,8 @@ def read_since(db: sa.Connection, secret: bytes) -> Since:
         return [dict(row) for row in db.execute(sa.select(table)).mappings()]
 
     people = {id_digest(secret, row["study_id"]): row for row in rows(participants)}
-    return Since(journal.shown_by(db, secret), people, rows(users), rows(api_tokens))
+    own = {table: rows(table) for table in _PARTICIPANTS_OWN}
+    return Since(journal.shown_by(db, secret), people, rows(users), rows(api_tokens), own)
 
 
 def replay(db: sa.Connection, secret: bytes, since: Since) -> Counter[str]:
@@ -72,6 +77,7 @@ def replay(db: sa.Connection, secret: bytes, since: Since) -> Counter[str]:
                     sa.update(participants).filter_by(id=ids[entry.person]).values(withdrawal_reason=why)
                 )
     _replace_accounts(db, since)
+    _replace_own(db, ids, since)
     db.execute(sa.delete(leases))
     return done
 
@@ -140,6 +146,16 @@ def _add_person(db: sa.Connection, row: dict[str, Any]) -> int:
         name: value for name, value in row.items() if name not in ("id", "changes", "analysed", "two_pis_at")
     }
     return int(db.execute(sa.insert(participants).returning(participants.c.id), values).scalar_one())
+
+
+def _replace_own(db: sa.Connection, ids: dict[str, int], since: Since) -> None:
+    restored_as = {row["id"]: ids[person] for person, row in since.people.items() if person in ids}
+    for table, rows in since.own.items():
+        for person in restored_as.values():
+            db.execute(sa.delete(table).filter_by(participant_id=person))
+        for row in rows:
+            if person := restored_as.get(row["participant_id"], 0):
+                db.execute(sa.insert(table), row | {"participant_id": person})
 
 
 def _replace_accounts(db: sa.Connection, since: Since) -> None:

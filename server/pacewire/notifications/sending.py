@@ -19,7 +19,7 @@ from pacewire.notifications import wording
 from pacewire.notifications.targets import Target, targets_of
 from pacewire.store.alert_tables import alerts, notice_targets, notices
 from pacewire.store.hosted import PERSON_IS_HOSTED
-from pacewire.store.people import Row
+from pacewire.store.people import Query, Row
 from pacewire.store.schema import upsert, utc_now
 from pacewire.store.tables import participants
 from pacewire.study import Study, audit
@@ -91,7 +91,7 @@ def _note(db: sa.Connection, target: Target, **values: Any) -> None:
     db.execute(sa.update(notice_targets).where(notice_targets.c.target == target.key).values(values))
 
 
-def _open_alerts(now: dt.datetime) -> "sa.Select[Any]":
+def _open_alerts(now: dt.datetime) -> Query:
     return (
         sa.select(alerts.c.id, alerts.c.cause, participants.c.study_id, PERSON_IS_HOSTED.label("hosted"))
         .select_from(alerts.join(participants))
@@ -100,7 +100,7 @@ def _open_alerts(now: dt.datetime) -> "sa.Select[Any]":
     )
 
 
-def _untold(settings: NotificationSettings, target: Target, now: dt.datetime) -> "sa.Select[Any]":
+def _untold(settings: NotificationSettings, target: Target, now: dt.datetime) -> Query:
     wanted = () if settings.urgency == "none" else URGENCIES[: URGENCIES.index(settings.urgency) + 1]
     told = sa.exists().where(notices.c.target == target.key, notices.c.alert_id == alerts.c.id)
     causes = [kind.code for kind in CAUSES.values() if kind.urgency in wanted]

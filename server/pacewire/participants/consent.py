@@ -34,7 +34,7 @@ def ready_client(study: Study, participant: str) -> GoogleClient:
         device = current_device(db, person.id)
     if person.withdrawn_at or device is None:
         raise InputError(f"{participant} has {'withdrawn' if person.withdrawn_at else 'no Pi'}.")
-    if (client := study.settings.google and study.settings.google.desktop_client) is None:
+    if not (study.settings.google and (client := study.settings.google.desktop_client)):
         raise InputError(
             "The study has no Google client for the desktop.",
             "Send the participant a link instead, or add one under Google in the settings.",

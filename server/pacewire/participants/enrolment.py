@@ -36,6 +36,7 @@ MAX_ID_LENGTH = 64
 COLLECTORS = ("pi", "hosted", "files")
 _ID = re.compile(r"\w([\w .@+-]*[\w.@+-])?")
 _LONGEST_FILE_STEM = 120
+_INVITE = Advice.on("invite", "`pacewire invite` gives their link.", "Invite them from their Link tab.")
 _FACT_HEADINGS = {
     "age": ("age_years",),
     "resting_hr": ("resting_heart_rate",),
@@ -181,9 +182,7 @@ def enrolment_text(study: Study, participant: str, *, actor: str, out: Path | No
                 f"{participant} has no Pi.", Advice.on("enroll", "Give them one with `pacewire enroll`.")
             )
         if is_hosted(device.login):
-            raise InputError(
-                f"{participant} is hosted, and has no file.", "`pacewire invite` gives their link."
-            )
+            raise InputError(f"{participant} is hosted, and has no file.", _INVITE)
         audit.record(db, actor, "download-pi-file", person.id)
         return write(out, _file_text(study, db, person, device))
 
@@ -199,7 +198,7 @@ def replace_pi(
         person = find_participant(db, participant, lock=True)
         if old := current_device(db, person.id):
             if hosted and is_hosted(old.login):
-                raise InputError(f"{participant} is hosted already.", "`pacewire invite` gives their link.")
+                raise InputError(f"{participant} is hosted already.", _INVITE)
             note(entry := journal.Revoked(utc_now(), old.login))
             db.execute(sa.update(devices).where(devices.c.id == old.id).values(revoked_at=entry.at))
             db.execute(

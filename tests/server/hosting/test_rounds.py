@@ -30,7 +30,7 @@ from pacewire_agent.store.folder import StateFolder
 from pacewire_agent.worker import measure_store
 from tests.fakes.cloud_wearer import FIRST_DATE
 from tests.fakes.google_accounts import follow_link, new_link
-from tests.pages import signed_in, words
+from tests.pages import Visitor, signed_in, words
 from tests.studies import ACTOR, Pi, eventually, exported
 
 
@@ -116,6 +116,23 @@ def test_tokens_survive_a_restore_elsewhere(study, google, join, tmp_path):
     with Study.open(tmp_path / "new") as restored:
         running.Host(restored, 0).run(threading.Event())
         assert steps(restored, "P1") == [true_steps(google)]
+
+
+def test_a_restore_keeps_a_later_consent_and_a_withdrawn_persons_days(study, google, app, collect, tmp_path):
+    if not study.store.is_sqlite:
+        pytest.skip("A restore into PostgreSQL has its own tests.")
+    enroll(study, "P1", Person(start_date=FIRST_DATE), actor=ACTOR, hosted=True)
+    link = new_link(study, "P1")
+    backup = back_up(study, tmp_path / "backup.zip", actor=ACTOR)
+    follow_link(app, google, link)
+    collect()
+    lifecycle.withdraw(study, "P1", actor=ACTOR)
+    study.close()
+    restore(study.folder, backup, replace=True, actor=ACTOR)
+    collect()
+    assert steps(study, "P1") == [true_steps(google)]
+    lifecycle.reinstate(study, "P1", actor=ACTOR)
+    assert Visitor(app).get(link).status_code == 404
 
 
 def test_withdrawing_stops_the_calls_and_erasing_leaves_nothing(study, google, join, collect):

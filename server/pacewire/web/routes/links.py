@@ -1,5 +1,7 @@
 """Inviting participants, their private pages and reminders, and the study's app at Google."""
 
+from typing import Any
+
 from fastapi import APIRouter, Response
 
 from pacewire.access import invitations, private_pages
@@ -20,11 +22,11 @@ from pacewire_agent.sources.google_health.service import GOOGLE
 router = APIRouter()
 
 
-def _link_page(visit: Visit, participant: str, **new: object) -> Response:
+def _link_page(visit: Visit, participant: str, **new: Any) -> Response:
     """`new` is an address with a key, which no later page can show."""
     person = read_person(visit.study, participant)
-    values = {"person": person, "standing": read_standing(visit.study, person), "qr": qr_picture}
-    return visit.page("link.html", **values, **new)
+    standing = read_standing(visit.study, person)
+    return visit.page("link.html", person=person, standing=standing, qr=qr_picture, **new)
 
 
 def _back(visit: Visit, notice: str, participant: str) -> Response:

@@ -43,4 +43,5 @@ def read_own_page(study: Study, person: Row) -> OwnPage:
     shown = [
         held.get(date, OwnDay(date)) for date in dates_between(first, last) if within_dates(person, date)
     ]
-    return OwnPage(device and device.last_sync_at, device and device.battery_percent, shown[::-1])
+    synced, battery = (device.last_sync_at, device.battery_percent) if device else (None, None)
+    return OwnPage(synced, battery, shown[::-1])
