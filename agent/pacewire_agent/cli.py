@@ -3,7 +3,7 @@
 import click
 
 from pacewire_agent import __version__
-from pacewire_agent.commands import installing, link, run, scan, status, summarize
+from pacewire_agent.commands import carry, installing, link, run, scan, status, summarize
 from pacewire_agent.console import Program
 
 
@@ -14,6 +14,7 @@ def main() -> None:
 
 
 COMMAND_MODULES = (
+    carry,
     installing,
     link,
     run,

@@ -26,6 +26,7 @@ from pacewire.commands import (
     periods,
     releases,
     remote,
+    sources,
     study,
     trends,
 )
@@ -98,6 +99,7 @@ COMMAND_MODULES = (
     periods,
     releases,
     remote,
+    sources,
     study,
     trends,
 )

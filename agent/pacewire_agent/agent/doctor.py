@@ -20,6 +20,7 @@ from pacewire_agent.store.facts import LINK_LOG, SETTINGS
 from pacewire_agent.store.folder import StateFolder
 from pacewire_agent.store.upkeep import LOW_DISK_BYTES
 from pacewire_agent.uplink import Uplink
+from pacewire_agent.uplink.addresses import AddressBook
 from pacewire_agent.uplink.exchange import Exchange
 
 _KERNEL_TRIAL = "import numba; assert numba.njit(lambda n: n + 1)(1) == 2"
@@ -110,7 +111,7 @@ def _check_server(folder: StateFolder, enrolment: Enrolment, running: bool) -> l
             if link.last_error:
                 raise LinkError(link.last_error)
             return [Check("server", True, "The running agent's last exchange succeeded.")]
-    with closing(Uplink(enrolment.broker)) as uplink:
+    with closing(Uplink(enrolment.broker, AddressBook(enrolment.broker, folder.path))) as uplink:
         try:
             uplink.connect()
         except LinkError as error:

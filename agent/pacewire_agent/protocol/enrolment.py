@@ -5,17 +5,23 @@ from typing import Annotated, Any
 import tomli_w
 from msgspec import Meta, Struct, to_builtins
 
+from pacewire_agent.protocol.addresses import split_address
 from pacewire_agent.protocol.settings import Settings, about, whole
 
 ENROLMENT_FORMAT = 1
 
 
-class Broker(Struct, frozen=True, kw_only=True):
+class Broker(Struct, frozen=True, kw_only=True, omit_defaults=True):
     host: Annotated[str, Meta(min_length=1, description="The server's name or address.")]
     port: Annotated[int, whole(1, 65535, "The broker's TLS port.")]
     login: Annotated[str, Meta(pattern="^[a-z0-9]{1,32}$", description="This Pi's user name and topic.")]
     password: Annotated[str, about("This Pi's secret.")]
     authority: Annotated[str, about("The study's CA certificate (PEM), the only one this Pi trusts.")]
+    others: Annotated[tuple[str, ...], about("More addresses to try, each as host:port.")] = ()
+
+    def __post_init__(self) -> None:
+        for address in self.others:
+            split_address(address)
 
 
 class GoogleClient(Struct, frozen=True, kw_only=True):

@@ -60,9 +60,7 @@ class Exchange:
         Returns False if it stopped because the store has taken another ID.
         """
         for kind in ITEM_KINDS:
-            after_key = -1
-            while page := _fitting(outbox.waiting(kind, after_key, _MESSAGE_ITEMS)):
-                after_key = page[-1].key
+            for page in pages(outbox, kind):
                 if items := [item for item in page if (kind, item.key, item.revision) not in deferred]:
                     lines = self._receipt_for(kind, items).lines
                     outbox.acknowledge(kind, lines)
@@ -114,6 +112,14 @@ class Exchange:
             "The broker took the message, but the server did not answer.",
             "Check that `pacewire serve` is running and has disk space. Nothing is lost.",
         )
+
+
+def pages(outbox: Outbox, kind: Kind) -> Iterator[list[Item]]:
+    """The waiting items, a message's worth at a time."""
+    after_key = -1
+    while page := _fitting(outbox.waiting(kind, after_key, _MESSAGE_ITEMS)):
+        after_key = page[-1].key
+        yield page
 
 
 def _fitting(items: list[Item]) -> list[Item]:

@@ -17,20 +17,45 @@ import paho.mqtt.client as mqtt
 from paho.mqtt.enums import CallbackAPIVersion
 
 from pacewire_agent.errors import InputError, LinkError
+from pacewire_agent.protocol.addresses import ALPN, join_address, split_address
 from pacewire_agent.protocol.enrolment import Broker
 from pacewire_agent.protocol.messages import down_topic, up_topic
+from pacewire_agent.uplink.addresses import AddressBook
+from pacewire_agent.uplink.proxy import open_tunnel, proxy_for
 
 # Long enough for a poor mobile link, and for a server that many Pis return to at once.
 TIMEOUT_SECONDS = 30.0
 _KEEPALIVE_SECONDS = 300
+_WAITS_BEFORE_SILENT = 3
 # Linux's tcp_info: bytes acknowledged and received, then segments out and in.
 _TCP_COUNTERS = struct.Struct("=120xQQII")
 _TCP_IP_HEADER_BYTES = 52
 
 
+class _Refused(LinkError):
+    """By the study's own broker, which says more than any address that could not be reached."""
+
+
+class _Client(mqtt.Client):
+    proxy_url: str | None = None
+
+    def _create_socket_connection(self) -> socket.socket:
+        if self.proxy_url:
+            return open_tunnel(self.proxy_url, self.host, self.port, self.connect_timeout)
+        return socket.create_connection((self.host, self.port), self.connect_timeout)
+
+    def _ssl_wrap_socket(self, tcp_sock: socket.socket) -> ssl.SSLSocket:
+        """paho would wait five minutes for a firewall that takes the connection and says nothing."""
+        assert self._ssl_context is not None
+        return self._ssl_context.wrap_socket(tcp_sock, server_hostname=self.host)
+
+
 class Uplink:
-    def __init__(self, broker: Broker) -> None:
-        self._broker = broker
+    def __init__(self, broker: Broker, addresses: AddressBook | None = None) -> None:
+        self._broker, self._addresses = broker, addresses or AddressBook(broker)
+        self._address = join_address(broker.host, broker.port)
+        self._failed: list[str] = []
+        self._answered, self._waits_in_vain = False, 0
         # Sessions are not resumed: a broker's ticket expires between contacts, and Python 3.11
         # leaks each session that is kept.
         self._tls = ssl.SSLContext(ssl.PROTOCOL_TLS_CLIENT)
@@ -38,6 +63,7 @@ class Uplink:
         # One classical key share: newer OpenSSL adds a post-quantum one of over a kilobyte each way.
         self._tls.set_ecdh_curve("prime256v1")
         self._tls.set_ciphers("ECDHE+AESGCM:ECDHE+CHACHA20")
+        self._tls.set_alpn_protocols([ALPN])
         try:
             self._tls.load_verify_locations(cadata=broker.authority)
         except (ssl.SSLError, ValueError, TypeError):
@@ -62,9 +88,56 @@ class Uplink:
             with suppress(LinkError):
                 self._pump(0)
                 return
-        broker, client = self._broker, self._new_client()
+        self._failed, errors = [], []
+        for address in self._addresses.in_order():
+            host, port = self._place(address)
+            # A Pi that was set up for a proxy may since have been taken somewhere with none.
+            for proxy in dict.fromkeys([proxy_for(host, port), None]):
+                self._address = f"{address} through the proxy" if proxy else address
+                try:
+                    self._connect_to(host, port, proxy)
+                except LinkError as error:
+                    errors.append(error)
+                    continue
+                self._addresses.note_connected(address)
+                return
+            self._failed.append(address)
+        others = f" Also tried: {', '.join(self._failed[1:])}." if self._failed[1:] else ""
+        telling = next((error for error in errors if isinstance(error, _Refused)), errors[0])
+        raise LinkError(telling.problem + others, telling.fix)
+
+    def send(self, payload: bytes) -> None:
+        self._live_client().publish(up_topic(self._broker.login), payload)
+
+    def receive(self, timeout_seconds: float = TIMEOUT_SECONDS) -> bytes | None:
+        if not self._wait(lambda: bool(self._inbox), timeout_seconds):
+            self._waits_in_vain += 1
+            if self._waits_in_vain == _WAITS_BEFORE_SILENT and not self._answered:
+                self._addresses.note_silent()
+            return None
+        if not self._answered:
+            self._answered = True
+            self._addresses.note_answered(self._failed)
+        return self._inbox.popleft()
+
+    def close(self) -> None:
+        client, self._client = self._client, None
+        if client is not None:
+            client.disconnect()
+            if (connection := client.socket()) is not None:
+                self._before_close(client, None, connection)
+                connection.close()
+
+    def _place(self, address: str) -> tuple[str, int]:
+        """A host that was mistyped in the file fails as any unknown name does."""
+        own = self._broker.host, self._broker.port
+        return own if address == join_address(*own) else split_address(address)
+
+    def _connect_to(self, host: str, port: int, proxy: str | None) -> None:
+        client = self._new_client()
+        client.proxy_url = proxy
         try:
-            client.connect(broker.host, broker.port, _KEEPALIVE_SECONDS)
+            client.connect(host, port, _KEEPALIVE_SECONDS)
         except ssl.SSLCertVerificationError as error:
             raise LinkError(
                 f"{self._address} did not show this study's certificate: {error.verify_message}.",
@@ -80,27 +153,9 @@ class Uplink:
             self.close()
             raise LinkError(f"The broker at {self._address} did not answer.", "Check the network.")
 
-    def send(self, payload: bytes) -> None:
-        self._live_client().publish(up_topic(self._broker.login), payload)
-
-    def receive(self, timeout_seconds: float = TIMEOUT_SECONDS) -> bytes | None:
-        return self._inbox.popleft() if self._wait(lambda: bool(self._inbox), timeout_seconds) else None
-
-    def close(self) -> None:
-        client, self._client = self._client, None
-        if client is not None:
-            client.disconnect()
-            if (connection := client.socket()) is not None:
-                self._before_close(client, None, connection)
-                connection.close()
-
-    @property
-    def _address(self) -> str:
-        return f"{self._broker.host}:{self._broker.port}"
-
-    def _new_client(self) -> mqtt.Client:
+    def _new_client(self) -> _Client:
         login = self._broker.login
-        client = mqtt.Client(CallbackAPIVersion.VERSION2, login, reconnect_on_failure=False)
+        client = _Client(CallbackAPIVersion.VERSION2, login, reconnect_on_failure=False)
         client.username_pw_set(login, self._broker.password)
         client.tls_set_context(self._tls)
         client.connect_timeout = TIMEOUT_SECONDS
@@ -109,6 +164,7 @@ class Uplink:
         client.on_message = lambda _client, _data, message: self._inbox.append(bytes(message.payload))
         client.on_socket_close = self._before_close
         self._subscribed, self._refusal = False, None
+        self._answered, self._waits_in_vain = False, 0
         self._inbox.clear()
         return client
 
@@ -140,7 +196,7 @@ class Uplink:
             return
         self.close()
         if not self._subscribed:
-            raise LinkError(
+            raise _Refused(
                 f"The broker at {self._address} refused this Pi ({self._refusal or 'it hung up'}).",
                 "If the Pi was replaced or its participant has left, it needs a new enrolment file.",
             )

@@ -81,10 +81,10 @@ class EmbeddedBroker:
         self._loop = asyncio.new_event_loop()
 
     @contextmanager
-    def running(self, listener: socket.socket) -> Iterator[threading.Thread]:
+    def running(self, listener: socket.socket, *more: socket.socket) -> Iterator[threading.Thread]:
         def run() -> None:
             with asyncio.Runner(loop_factory=lambda: self._loop) as runner:
-                runner.run(self._serve(listener))
+                runner.run(self._serve([listener, *more]))
 
         thread = threading.Thread(target=run, name="broker", daemon=True)
         thread.start()
@@ -105,7 +105,7 @@ class EmbeddedBroker:
                 packet = PublishPacket.build(down_topic(answer.login), answer.payload, None, False, 0, False)
                 gate.write(packet.to_bytes())
 
-    async def _serve(self, listener: socket.socket) -> None:
+    async def _serve(self, listeners: list[socket.socket]) -> None:
         logging.getLogger("amqtt").setLevel(logging.ERROR)
         logging.getLogger("transitions").setLevel(logging.ERROR)
         plugins: dict[str, Any] = {f"{__name__}.{Rules.__name__}": {}}
@@ -115,12 +115,16 @@ class EmbeddedBroker:
         rules.inbox = self._inbox
         await self._amqtt.start()
         options: dict[str, Any] = {"backlog": _BACKLOG, "ssl_handshake_timeout": FIRST_PACKET_SECONDS}
-        server = await asyncio.start_server(self._attend, sock=listener, ssl=self._tls, **options)
+        servers = [
+            await asyncio.start_server(self._attend, sock=each, ssl=self._tls, **options)
+            for each in listeners
+        ]
         while not self._stop.is_set():
             with suppress(TimeoutError):
                 await asyncio.wait_for(self._stop.wait(), _WATCH_SECONDS)
             await self._cut_revoked()
-        server.close()
+        for server in servers:
+            server.close()
         for gate in list(self._every_gate):
             gate.cut()
         while self._every_gate:

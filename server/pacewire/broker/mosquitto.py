@@ -15,8 +15,8 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 
 from pacewire.broker import mosquitto_files as files
-from pacewire.store.schema import utc_now
 from pacewire.study import Study
+from pacewire.study.addresses import earlier_ports, keep_addresses
 from pacewire.study.credentials import (
     WORKER_LOGINS,
     broker_password,
@@ -31,7 +31,7 @@ from pacewire_agent.host.private_files import write_private
 FOLDER = "mosquitto"
 FOLLOW_SECONDS = 0.5
 _START_SECONDS = 300  # a long password file is slow to load
-_RENEW_SECONDS = 86_400
+_RENEW_SECONDS = 60
 
 log = logging.getLogger(__name__)
 
@@ -102,7 +102,9 @@ class Mosquitto:
         study = self._study
         self._folder.mkdir(mode=0o700, exist_ok=True)
         self._write_passwords()
-        text = files.configuration(study.certificates, self._address, study.settings.broker.port)
+        text = files.configuration(
+            study.certificates, self._address, study.settings.broker.port, *earlier_ports(study)
+        )
         write_private(self._folder / files.CONFIGURATION_FILE, text.encode())
         write_private(self._folder / files.RULES_FILE, files.topic_rules().encode())
         write_private(self._folder / files.OPENSSL_FILE, files.OPENSSL_SETTINGS.encode())
@@ -127,7 +129,7 @@ class Mosquitto:
         certificates = self._study.certificates
         if time.monotonic() >= self._renew_at:
             self._renew_at = time.monotonic() + _RENEW_SECONDS
-            certificates.renew_if_due(self._study.settings.host, utc_now())
+            keep_addresses(self._study)
         return certificates.server.read_bytes()
 
     def _relay_log(self) -> None:
@@ -144,9 +146,9 @@ class Mosquitto:
 
     def _ended(self, how: str) -> PacewireError:
         cause = f" ({self._last_words[0].rstrip('.')})" if self._last_words else ""
-        port = self._study.settings.broker.port
+        ports = " and ".join(map(str, [self._study.settings.broker.port, *earlier_ports(self._study)]))
         return PacewireError(
-            f"Mosquitto {how}{cause}.", f"Check that port {port} is free, and start it again."
+            f"Mosquitto {how}{cause}.", f"Check that port {ports} is free, and start it again."
         )
 
 

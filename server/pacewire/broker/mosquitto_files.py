@@ -24,11 +24,22 @@ SHUT_OUT = dt.timedelta(minutes=10)
 _HEADING = "# Written by `pacewire broker` at each start. Changes here are lost.\n"
 
 
-def configuration(certificates: Certificates, address: str, port: int) -> str:
+def configuration(certificates: Certificates, address: str, port: int, *earlier_ports: int) -> str:
     """Paths are relative to the folder that holds it, which lies beside keys/."""
     keys = f"../{certificates.folder.name}"
     # Started as root, Mosquitto would change to a user who cannot read the study.
     user = "user root\n" if os.geteuid() == 0 else ""
+    listeners = "".join(
+        f"""
+listener {f"{each} {address}".strip()}
+certfile {keys}/{certificates.server.name}
+keyfile {keys}/{certificates.server_key.name}
+tls_version tlsv1.2
+# Otherwise a Pi could name another's session, and end it.
+use_username_as_clientid true
+"""
+        for each in (port, *earlier_ports)
+    )
     return f"""{_HEADING}
 {user}allow_anonymous false
 password_file {PASSWORDS_FILE}
@@ -51,14 +62,7 @@ log_timestamp false
 log_type error
 log_type warning
 log_type information
-
-listener {f"{port} {address}".strip()}
-certfile {keys}/{certificates.server.name}
-keyfile {keys}/{certificates.server_key.name}
-tls_version tlsv1.2
-# Otherwise a Pi could name another's session, and end it.
-use_username_as_clientid true
-"""
+{listeners}"""
 
 
 def topic_rules() -> str:

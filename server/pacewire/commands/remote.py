@@ -46,9 +46,15 @@ def set_settings(folder: Path, assignments: tuple[str, ...], participant: str | 
     Each agent hears of it at its next contact. study.toml is written afresh, without comments of your own.
     """
     from pacewire.participants.remote import change_settings
+    from pacewire.study.addresses import main_address, move_warnings
 
     with opened(folder) as (study, actor):
+        before = main_address(study.settings)
         change_settings(study, _changes(assignments), participant, actor=actor)
+        if (after := main_address(study.settings)) != before:
+            say(f"Restart the server. Each Pi then moves to {after} once that has worked for it.")
+            for warning in move_warnings(study):
+                say(warning)
     say("Changed. Days computed earlier keep their settings until `pacewire recompute`.")
 
 

@@ -61,6 +61,7 @@ def init(
 def serve(folder: Path, web: bool) -> None:
     """Run the broker, ingest, the trend tests and the pages until stopped."""
     from pacewire.serving import broker_address, serving
+    from pacewire.study.addresses import move_warnings
     from pacewire.study.settings import is_loopback
 
     with opened(folder) as (study, _), _until_signalled() as stop, serving(study, web=web) as server:
@@ -68,6 +69,8 @@ def serve(folder: Path, web: bool) -> None:
         if settings.broker.kind == "embedded":
             port = settings.broker.port
             say(f"Pis connect to {settings.host}:{port} (listening on {broker_address(settings)}).")
+        for warning in move_warnings(study):
+            say(warning)
         if server.web_url:
             say(f"The pages are at {server.web_url}")
             if not settings.web.https and not is_loopback(settings.web.address):
@@ -105,14 +108,15 @@ def broker(folder: Path, listen: str | None) -> None:
 @click.command("renew-certificate")
 @study_argument
 def renew_certificate(folder: Path) -> None:
-    """Sign a new certificate for the server, with `host` among its names. No Pi needs touching.
+    """Sign a new certificate for the server, with every name that Pis use. No Pi needs touching.
 
     A running broker takes it up at once. A running study also does this by itself, two years before expiry.
     """
     from pacewire.study import audit
+    from pacewire.study.addresses import keep_addresses
 
     with opened(folder) as (study, actor):
-        study.certificates.renew(study.settings.host)
+        keep_addresses(study, renew=True)
         with study.store.writing() as db:
             audit.record(db, actor, "renew-certificate")
         say(f"The new certificate is valid until {study.certificates.expires_at().date()}.")

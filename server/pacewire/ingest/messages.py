@@ -1,8 +1,10 @@
 """A batch of messages in, one transaction, and the answers out."""
 
+import datetime as dt
 import logging
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import cached_property
 
 import msgspec
 import sqlalchemy as sa
@@ -18,7 +20,10 @@ from pacewire.store.schema import utc_now
 from pacewire.store.sources import Verdict
 from pacewire.store.tables import devices, erasures, participants, stores
 from pacewire.study import Study
+from pacewire.study.addresses import study_addresses
+from pacewire_agent.calendars import utc_minute
 from pacewire_agent.errors import MessageError, StoreError
+from pacewire_agent.protocol.addresses import Addresses
 from pacewire_agent.protocol.control import Command, Instructions, Outcome, Receipt, ReceiptLine, Status
 from pacewire_agent.protocol.messages import (
     Kind,
@@ -44,6 +49,7 @@ class Arrival:
     # Set when the message was refused before it got here; `size` is then what it measured in all.
     refusal: str | None = None
     size: int | None = None
+    carried_from: dt.datetime | None = None  # when its Pi put it on a stick
 
 
 @dataclass(frozen=True)
@@ -111,7 +117,7 @@ class _Batch:
         if store and store.verdict == Verdict.OTHER and store.given_to is None:
             return _encoded(message, _turn_away(message))
         if message.kind == Kind.STATUS:
-            return _encoded(message, self._instructions(arrival.login, message))
+            return _encoded(message, self._instructions(arrival.login, message, arrival.carried_from))
         if message.kind == Kind.FETCH:
             request = decode_control(message.body, PieceRequest)
             return _encoded(message, piece_for(self._db, self._study.folder, device.participant_id, request))
@@ -130,7 +136,7 @@ class _Batch:
         self._unsaved.add(login)
         return self._ledgers[message.kind].enter(self._sender(login, message.store_id), items)
 
-    def _instructions(self, login: str, message: Message) -> Instructions:
+    def _instructions(self, login: str, message: Message, carried_from: dt.datetime | None) -> Instructions:
         status = decode_control(message.body, Status)
         if status.wiped and self._has_erased_stray(login):
             return Instructions()
@@ -143,13 +149,35 @@ class _Batch:
         later = [store for store in self._stores_of(login) if store.rank > sender.store.rank]
         if note_clash(self._db, sender, later):
             self._people |= {row.id: row for row in self._db.execute(_LOCK_PEOPLE, {"logins": [login]})}
+        news = self._addresses if status.route and status.route.mark != self._addresses.mark else None
         if sender.is_stray:
-            return answer_stray(self._db, self._settings, sender, status)
+            return msgspec.structs.replace(
+                answer_stray(self._db, self._settings, sender, status), addresses=news
+            )
         shared, client = follow_status(
             self._db, self._study, sender.device, seal_key_of(sender, status), status
         )
         answer = answer_status(self._db, self._settings, sender, status)
-        return msgspec.structs.replace(answer, account_shared=shared, sealed_client=client)
+        self._note_way(sender.device, status, carried_from)
+        return msgspec.structs.replace(answer, account_shared=shared, sealed_client=client, addresses=news)
+
+    @cached_property
+    def _addresses(self) -> Addresses:
+        return study_addresses(self._study)
+
+    def _note_way(self, device: Row, status: Status, carried_from: dt.datetime | None) -> None:
+        """By which address it came, or on a stick."""
+        changes: dict[str, object] = {}
+        if (route := status.route) and route.mark == self._addresses.mark and route.place is not None:
+            used = self._addresses.listed[route.place : route.place + 1]
+            if used and used[0] != device.address:
+                changes["address"] = used[0]
+        if carried_from != device.carried_from:
+            changes["carried_from"] = carried_from
+        if carried_from:  # a clock that seems behind may only have spent days in a pocket
+            changes["clock_error_minutes"] = max(status.clock_minute - utc_minute(self._now), 0)
+        if changes:
+            self._db.execute(sa.update(devices).filter_by(id=device.id).values(changes))
 
     def _sender(self, login: str, store_id: int) -> Sender:
         device = self._devices[login]

@@ -1,6 +1,7 @@
 """A running study: the broker, ingest, the periodic jobs and the pages, each in its own thread."""
 
 import errno
+import logging
 import os
 import socket
 import ssl
@@ -13,15 +14,18 @@ from dataclasses import dataclass, field
 from pacewire.ingest.inbox import Inbox
 from pacewire.ingest.worker import ingesting
 from pacewire.serving.jobs import running_jobs
-from pacewire.store.schema import utc_now
 from pacewire.study import Study
+from pacewire.study.addresses import earlier_ports, keep_addresses, pis_left_behind
 from pacewire.study.folder_lock import folder_lock
 from pacewire.study.settings import LOOPBACK, StudySettings
 from pacewire.study.tls import following_context
 from pacewire_agent.errors import InputError, PacewireError
+from pacewire_agent.protocol.addresses import split_address
 
 _BACKLOG = 4096
 _JOIN_SECONDS = 5
+
+log = logging.getLogger(__name__)
 
 
 @dataclass
@@ -30,9 +34,10 @@ class Server:
     threads: list[threading.Thread] = field(default_factory=list)
     failing: threading.Event = field(default_factory=threading.Event)  # set while batches cannot be stored
     hears_broker: Callable[[], bool] = field(default=lambda: True)
+    strands_pis: bool = False  # some still call at a port that could not be opened
 
     def ingest_up(self) -> bool:
-        return self.hears_broker() and not self.failing.is_set()
+        return self.hears_broker() and not self.failing.is_set() and not self.strands_pis
 
     def check(self) -> None:
         """Raise if a part has died, so that whatever supervises the process can start it again."""
@@ -77,10 +82,35 @@ def _start_embedded(stack: ExitStack, study: Study, inbox: Inbox, server: Server
 
     settings = study.settings
     listener = _listen(stack, study, "broker", broker_address(settings), settings.broker.port)
-    study.certificates.renew_if_due(settings.host, utc_now())
+    keep_addresses(study)
     broker = EmbeddedBroker(study, inbox)
-    server.threads.append(stack.enter_context(broker.running(listener)))
+    server.threads.append(
+        stack.enter_context(broker.running(listener, *_earlier_listeners(stack, study, server)))
+    )
     server.threads.append(stack.enter_context(ingesting(study, inbox, broker.send, server.failing)))
+
+
+def _earlier_listeners(stack: ExitStack, study: Study, server: Server) -> Iterator[socket.socket]:
+    for port in earlier_ports(study):
+        try:
+            yield _listen(stack, study, "broker", broker_address(study.settings), port)
+        except InputError:
+            for address, count in pis_left_behind(study).items():
+                if split_address(address)[1] == port:
+                    server.strands_pis = True
+                    log.error(
+                        "Up to %d Pi(s) call at %s, which cannot be opened, so health fails. Free that port, "
+                        "or give them new files and retire it with `pacewire addresses`.",
+                        count,
+                        address,
+                    )
+
+
+def _broker_seen_from_here(settings: StudySettings) -> tuple[str, int]:
+    embedded = settings.broker.kind == "embedded"
+    address = broker_address(settings) if embedded else settings.broker.address or settings.host
+    everywhere = address == "0.0.0.0" or (address == "::" and socket.has_dualstack_ipv6())
+    return LOOPBACK if everywhere else "::1" if address == "::" else address, settings.broker.port
 
 
 def _join_external(stack: ExitStack, study: Study, inbox: Inbox, server: Server) -> None:
@@ -128,6 +158,7 @@ def _pages_tls(study: Study) -> ssl.SSLContext | None:
 def _showing_pages(study: Study, listener: socket.socket, server: Server) -> Iterator[threading.Thread]:
     import uvicorn
 
+    from pacewire.serving.shared_port import SharedPort
     from pacewire.web.app import create_app
 
     app = create_app(study)
@@ -138,8 +169,8 @@ def _showing_pages(study: Study, listener: socket.socket, server: Server) -> Ite
     )
     config.load()
     config.ssl = _pages_tls(study)
-    pages = uvicorn.Server(config)
-    thread = threading.Thread(target=pages.run, args=([listener],), name="web", daemon=True)
+    pages = SharedPort(config, listener, _broker_seen_from_here(study.settings))
+    thread = threading.Thread(target=pages.run, name="web", daemon=True)
     thread.start()
     try:
         while not pages.started:

@@ -8,7 +8,7 @@ import datetime as dt
 import ipaddress
 import secrets
 import ssl
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -63,12 +63,15 @@ class Certificates:
         write_private(self.authority, certificate.sign(key, hashes.SHA256()).public_bytes(_PEM))
         self.renew(host)
 
-    def renew(self, host: str) -> None:
+    def renew(self, host: str, others: Iterable[str] = ()) -> None:
         """Sign a new server certificate. It keeps the earlier names, which Pis in the field still use."""
         authority, authority_key = _read_certificate(self.authority), _read_key(self.authority_key)
         # With the same key, only one file changes, so a crash cannot leave a pair that does not match.
-        key = _read_key(self.server_key) if self.server_key.exists() else _new_key(self.server_key)
-        hosts = dict.fromkeys([*_host_names(host), *self._names()])
+        try:
+            key = _read_key(self.server_key)
+        except (InputError, FileNotFoundError):
+            key = _new_key(self.server_key)
+        hosts = dict.fromkeys([*_host_names(host, *others), *self._names()])
         issuer = x509.AuthorityKeyIdentifier.from_issuer_public_key(authority_key.public_key())
         certificate = (
             _builder(_name("server"), authority.subject, key, _SERVER_LIFE)
@@ -78,18 +81,21 @@ class Certificates:
         )
         write_private(self.server, certificate.sign(authority_key, hashes.SHA256()).public_bytes(_PEM))
 
-    def renew_if_due(self, host: str, now: dt.datetime) -> bool:
-        due = not set(_host_names(host)) <= set(self._names()) or self.expires_at() - now < _RENEW_WITHIN
-        if due:
-            self.renew(host)
+    def renew_if_due(self, host: str, now: dt.datetime, others: Sequence[str] = ()) -> bool:
+        named = set(_host_names(host, *others)) <= set(self._names())
+        if due := not named or self.expires_at() - now < _RENEW_WITHIN:
+            self.renew(host, others)
         return due
+
+    def hosts(self) -> list[str]:
+        return [str(name.value) for name in self._names()]
 
     def expires_at(self) -> dt.datetime:
         return _read_certificate(self.server).not_valid_after_utc
 
     def server_context(self) -> ssl.SSLContext:
         # The authority is not loaded, or OpenSSL would send it along with every handshake.
-        fix = "Delete both files, and `pacewire serve` makes new ones."
+        fix = "Run `pacewire renew-certificate`, which keeps the names that Pis use."
         return following_context(self.server, self.server_key, fix)
 
     def server_is_usable(self) -> bool:
@@ -100,13 +106,18 @@ class Certificates:
         return True
 
     def _names(self) -> Iterable[x509.GeneralName]:
-        if not self.server.exists():
+        try:
+            extensions = _read_certificate(self.server).extensions
+        except (InputError, FileNotFoundError):
             return []
-        extensions = _read_certificate(self.server).extensions
         return extensions.get_extension_for_class(x509.SubjectAlternativeName).value
 
 
-def _host_names(host: str) -> list[x509.GeneralName]:
+def _host_names(*hosts: str) -> list[x509.GeneralName]:
+    return [name for host in hosts for name in _names_of(host)]
+
+
+def _names_of(host: str) -> list[x509.GeneralName]:
     try:
         address = ipaddress.ip_address(host)
     except ValueError:
