@@ -18,6 +18,7 @@ from pacewire_agent.host import clock, signs
 from pacewire_agent.host.place import place_mark
 from pacewire_agent.protocol.control import Cause, Instructions, Status
 from pacewire_agent.protocol.enrolment import Enrolment
+from pacewire_agent.protocol.parcels import Parcel
 from pacewire_agent.protocol.settings import Settings
 from pacewire_agent.protocol.wearables import MOST_WEARABLES
 from pacewire_agent.sources import google_health
@@ -33,7 +34,8 @@ from pacewire_agent.store.upkeep import RESERVE_NAME, expire_minutes, keep_reser
 from pacewire_agent.updates.fetching import Downloads
 from pacewire_agent.updates.installation import Installation
 from pacewire_agent.updates.trial import Trial
-from pacewire_agent.uplink import Uplink, instructions
+from pacewire_agent.uplink import Uplink, instructions, parcels
+from pacewire_agent.uplink.addresses import AddressBook
 from pacewire_agent.uplink.exchange import Carrier, Exchange, Offer
 from pacewire_agent.worker.process import WorkerFailed, measure_in_worker
 
@@ -68,7 +70,8 @@ class Agent:
         self._enrolment = enrolment
         self._measure = measure
         self._event_hook = event_hook
-        self._uplink: Carrier = uplink or Uplink(enrolment.broker)
+        self._addresses = None if uplink else AddressBook(enrolment.broker, folder.path)
+        self._uplink: Carrier = uplink or Uplink(enrolment.broker, self._addresses)
         self._keeper = keeper
         self._syncing = threading.RLock()
         self._mending = threading.RLock()
@@ -151,6 +154,23 @@ class Agent:
                 if self.folder.wiped or not self.settings.link.live:
                     self._uplink.close()
 
+    def carry(self, answers: Sequence[Parcel]) -> Parcel:
+        """A contact by hand: take what the server answered to earlier parcels, and make the next."""
+        with self._syncing:
+            for answer in () if self.folder.wiped else parcels.unpack(self.store, answers):
+                google_health.note_shared(self.folder.path, answer.account_shared)
+                if instructions.asks_for_wipe(answer):
+                    self._wipe()
+                    break
+                instructions.take_client(answer, self.folder)
+                self._take(answer)
+            if self.folder.wiped:
+                return parcels.pack_wiped(_wiped_status())
+            self._gather()
+            status = structs.replace(self.status(), seal_key=self.folder.public_seal_key())
+            self._errands.delivered(status.answers)
+            return parcels.pack(self.store, status)
+
     def status(self) -> Status:
         health, totals = self.collector.health(), self.store.db.get(LINK_LOG)
         causes = health.causes | own_causes(self.store)
@@ -174,6 +194,7 @@ class Agent:
             wearables=health.wearables[:MOST_WEARABLES],
             answers=self._errands.answers,
             update=self._downloads.report(),
+            route=self._addresses and self._addresses.route(),
         )
 
     def close(self) -> None:
@@ -256,18 +277,29 @@ class Agent:
         """Returns whether that leaves more to tell the server."""
         self._errands.delivered(status.answers)
         status = structs.replace(status, answers=())
-        instructions.follow(answer, self.store, self.folder)
-        self.settings = self.store.db.get(SETTINGS)
-        self._log_link(last_contact_minute=now_minute(), last_error=None, last_status=status)
-        signs.mark_metered(self.folder.path, self.settings.link.metered)
+        moving = self._take(answer)
+        parcels.outdate_answers(self.store)
+        self._log_link(last_error=None, last_status=status)
         if not self.measure_failure:
             self._trial.note_passed()
         if not self._trial.running:
             self._downloads.follow(answer.release, self._talk().fetch)
+        if moving:
+            self._uplink.close()
         if instructions.take_client(answer, self.folder) or answer.settings or answer.commands:
             self._gather()
             return True
-        return self.store.outbox.backlog() > status.backlog or self._downloads.has_news(status.update)
+        return (
+            moving or self.store.outbox.backlog() > status.backlog or self._downloads.has_news(status.update)
+        )
+
+    def _take(self, answer: Instructions) -> bool:
+        """Returns whether there is a new address to try."""
+        instructions.follow(answer, self.store, self.folder)
+        self.settings = self.store.db.get(SETTINGS)
+        self._log_link(last_contact_minute=now_minute())
+        signs.mark_metered(self.folder.path, self.settings.link.metered)
+        return bool(answer.addresses and self._addresses and self._addresses.learn(answer.addresses))
 
     def _talk(self) -> Exchange:
         return Exchange(self._uplink, self.store.db.get(STORE_ID))
@@ -297,9 +329,7 @@ class Agent:
 
     def _report_wipe(self) -> None:
         self._uplink.connect()
-        Exchange(self._uplink, 0).report(
-            Status(agent_version=__version__, clock_minute=now_minute(), wiped=True)
-        )
+        Exchange(self._uplink, 0).report(_wiped_status())
         self.folder.note_wipe_reported()
 
     def _log_link(self, **changes: object) -> None:
@@ -333,3 +363,7 @@ class Agent:
                     store.close()
                     set_aside(self.folder.path, damage)
                     self._open_store()
+
+
+def _wiped_status() -> Status:
+    return Status(agent_version=__version__, clock_minute=now_minute(), wiped=True)

@@ -10,6 +10,7 @@ from functools import partial
 from apscheduler.schedulers.background import BackgroundScheduler
 from apscheduler.triggers.base import BaseTrigger
 
+from pacewire_agent.agent import stick
 from pacewire_agent.agent.causes import in_words
 from pacewire_agent.agent.errands import ATTENTIVE_PAUSE_SECONDS
 from pacewire_agent.agent.rounds import Agent
@@ -25,7 +26,7 @@ _LONGEST_LIVE_RETRY_SECONDS = 1800.0
 _QUICK_RETRIES = 8
 # A job that has run for this long is stuck. The watchdog then goes unfed, and systemd restarts the agent.
 _STUCK_SECONDS = 3 * 3600
-_SYNC, _COLLECT, _REFRESH = "sync", "collect", "refresh"
+_SYNC, _COLLECT, _REFRESH, _STICK = "sync", "collect", "refresh", "stick"
 
 log = logging.getLogger(__name__)
 
@@ -86,6 +87,9 @@ class Schedule:
                     for job in self._scheduler.get_jobs():
                         job.modify(next_run_time=_now())
                 self._follow_sources()
+                if stick.is_asked(self._agent.folder) and _STICK not in self._running_since:
+                    job = partial(self._guarded, _STICK, partial(stick.answer, self._agent))
+                    self._scheduler.add_job(job, id=_STICK, replace_existing=True)
                 if all(
                     clock.uptime() - since < _STUCK_SECONDS for since in list(self._running_since.values())
                 ):

@@ -15,6 +15,7 @@ from pacewire.store.people import Row, current_device, find_participant
 from pacewire.store.schema import utc_now
 from pacewire.store.tables import commands, days, devices, models, participants
 from pacewire.study import Study, audit
+from pacewire.study.addresses import keep_addresses
 from pacewire.study.settings import StudySettings, chosen_values, settings_text
 from pacewire_agent.errors import Advice, InputError
 from pacewire_agent.host.private_files import write_private
@@ -25,6 +26,7 @@ from pacewire_agent.tables import convert_settings
 # Both models, a token and the other commands have to share one message.
 MAX_MODEL_BYTES = {"calibration": 4_000, "patterns": 50_000}
 MAX_TOKEN_BYTES = 8_000
+_ADDRESS_SETTINGS = ("host", "broker", "web")
 _SECRET_SETTINGS = ("database", "google", "urls", "mail_password", "mail_url", "sms_url")
 
 
@@ -35,6 +37,9 @@ def change_settings(
 
     With a participant, they override the study's [measures] and [link] for that person alone.
     """
+    moving = participant is None and any(name.lower() in _ADDRESS_SETTINGS for name in changes)
+    if moving:
+        keep_addresses(study.whole)
     with study.store.writing() as db:  # also keeps two changes to the file apart
         if participant is None:
             values = _merged(chosen_values(study.read_settings_file()), changes)
@@ -48,6 +53,8 @@ def change_settings(
                 sa.update(participants).where(participants.c.id == row.id).values(own_settings=own or None)
             )
             audit.record(db, actor, "change-settings", row.id, _described(changes))
+    if moving:
+        keep_addresses(study.whole)
 
 
 def _merged(values: Mapping[str, Any], changes: Mapping[str, Any]) -> dict[str, Any]:

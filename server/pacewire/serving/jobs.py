@@ -22,6 +22,7 @@ from pacewire.participants.zones import follow_zones
 from pacewire.store.schema import utc_now
 from pacewire.store.tables import leases
 from pacewire.study import Study
+from pacewire.study.addresses import keep_addresses
 from pacewire_agent.errors import PacewireError, StoreError
 
 LEASE_SECONDS = 30
@@ -42,7 +43,7 @@ class Job:
 
 
 def _renew_certificate(study: Study, _: threading.Event) -> None:
-    if study.certificates.renew_if_due(study.settings.host, utc_now()):
+    if keep_addresses(study):
         log.info("The server's certificate was renewed.")
 
 
@@ -55,7 +56,7 @@ JOBS = [
     Job("erasing", 60, lambda study, _: finish_erasing(study)),
     Job("hosted folders", 10, lambda study, _: sweep(study), on_every_server=True),
     Job("lists of wearables", 300, lambda study, _: drop_old_lists(study)),
-    Job("certificate", 86_400, _renew_certificate),
+    Job("certificate", 60, _renew_certificate),
 ]
 
 

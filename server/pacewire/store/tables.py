@@ -263,6 +263,7 @@ erasures = Table(
     Column("pis", Integer, nullable=False, server_default="1"),  # how many are known to share the login
     Column("stores", Integer, nullable=False, server_default="1"),  # how many might
     Column("told", JSON(none_as_null=True)),  # the IDs of the stores that have been told to wipe
+    Column("parcel_answer", LargeBinary),  # that order, for a Pi that is reached by stick
 )
 
 rejected = Table(

@@ -23,3 +23,4 @@ def upgrade() -> None:
     op.add_column("erasures", sa.Column("pis", sa.Integer, nullable=False, server_default="1"))
     op.add_column("erasures", sa.Column("stores", sa.Integer, nullable=False, server_default="1"))
     op.add_column("erasures", sa.Column("told", sa.JSON(none_as_null=True)))
+    op.add_column("erasures", sa.Column("parcel_answer", sa.LargeBinary))
