@@ -16,9 +16,8 @@ _IDLE_SECONDS = 120
 def main(folder: str, started_at: str) -> None:
     signal.signal(signal.SIGINT, signal.SIG_IGN)  # Ctrl+C is for the server, which then ends this
     heap.share_one_arena()
-    logging.basicConfig(
-        format="%(asctime)s %(levelname)s %(threadName)s: %(message)s"
-    )  # named after the login
+    # Each round's thread is named after its login, which the person's page shows.
+    logging.basicConfig(format="%(asctime)s %(levelname)s %(threadName)s: %(message)s")
     stop = threading.Event()
 
     def follow_server() -> None:

@@ -87,7 +87,7 @@ def release(study: Study, due: Due, holder: str, began_at: float, not_before: fl
 
 
 _NEWEST_REQUEST = sa.select(sa.func.max(commands.c.id)).where(commands.c.device_id == devices.c.id)
-_IS_ASKED = sa.exists().where(commands.c.device_id == devices.c.id, commands.c.done_at.is_(None))
+# After a restore, somebody who has withdrawn is asked once more for their days up to then.
 _IS_ASKED = sa.exists().where(commands.c.device_id == devices.c.id, commands.c.done_at.is_(None))
 _HOSTED = (
     sa.select(
