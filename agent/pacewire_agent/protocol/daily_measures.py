@@ -95,6 +95,18 @@ _MEASURES = (
         sources=("level_source",),
     ),
     DailyMeasure(
+        name="calibrated_mvpa_minutes",
+        title="Calibrated active minutes",
+        unit="minutes",
+        meaning="Moderate and vigorous minutes, by the calibration model.",
+        zero=Zero.REAL,
+        worse=Worse.LOWER,
+        read=lambda day: day.calibrated_level_minutes and sum(day.calibrated_level_minutes[2:]),
+        in_rows=False,
+        aliases=("calibrated_active_minutes", "cal_mvpa_minutes"),
+        sources=("calibration_version",),
+    ),
+    DailyMeasure(
         name="target_minutes",
         title="Heart-zone minutes",
         unit="minutes",

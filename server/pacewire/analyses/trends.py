@@ -14,9 +14,9 @@ import numpy as np
 from pacewire.analyses.daily.reading import Choices, read_daily
 from pacewire.analyses.results import Result, tell_all
 from pacewire.cohort.progress import Progress
-from pacewire.trends import columns, shewhart
+from pacewire.trends import columns, shared, shewhart
 from pacewire.trends.adjust import adjust_p
-from pacewire.trends.alarms import FEWEST_DAYS, find_alarms
+from pacewire.trends.alarms import FEWEST_DAYS, Alarm, find_alarms
 from pacewire.trends.notes import method_warning
 from pacewire.trends.series import DailySeries
 from pacewire.trends.settings import TrendSettings
@@ -68,6 +68,7 @@ def find_declines(
     tell: Progress,
     watch: str | None = None,
     min_wear_share: float | None = None,
+    without_shared: bool = False,
     **given: Any,
 ) -> Result:
     if watch not in (None, "fall", "rise"):
@@ -76,6 +77,11 @@ def find_declines(
     settings, rising = overridden(daily.alarms, **given), None if watch is None else watch == "rise"
     people = daily.testable(overridden(daily.trends, min_wear_share=min_wear_share).min_wear_share)
     tell_all(tell, daily.remarks())
+    cohort = shared.cohort_level(people)
+    changes = find_alarms(cohort.first_date, cohort.values, settings, daily.measure or "", rising=rising)
+    tell_all(tell, [_shared_in_words(change, taken_out=without_shared) for change in changes])
+    if changes and without_shared:
+        people = {who: shared.without_shared(series, cohort, changes) for who, series in people.items()}
     rows = [
         {"participant": participant, **dataclasses.asdict(alarm)}
         for participant, series in people.items()
@@ -93,6 +99,11 @@ def find_declines(
         "per person-year."
     )
     return Result(rows, ["participant", *columns.ALARM_COLUMNS])
+
+
+def _shared_in_words(change: Alarm, *, taken_out: bool) -> str:
+    then = "Each person's days are given without it." if taken_out else "--without-shared takes it out."
+    return f"The whole cohort changed by {change.change_percent or 0:+.0f}% from {change.onset}. {then}"
 
 
 def chart_days(

@@ -83,12 +83,13 @@ def alarms(
     value
         The column or measure to watch; steps by default.
     budget
-        The most false alarms in a person's year.
+        The most alarms in a person's year that no lasting fall follows.
     watch
         ``"fall"`` or ``"rise"``. By default, whichever is worse for the measure.
     **options
-        Any ``[alarms]`` setting, such as ``baseline_days``; ``min_wear_share``; and which days count and
-        how a file is read, as for `trend`.
+        Any ``[alarms]`` setting, such as ``baseline_days``; ``min_wear_share``; ``without_shared``, to take
+        out a change that the whole cohort shares; and which days count and how a file is read,
+        as for `trend`.
 
     Returns
     -------

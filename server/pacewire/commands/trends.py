@@ -79,6 +79,11 @@ def trend(paths: tuple[Path, ...], choices: "Choices", style: str, **given: Any)
     metavar="N",
     help="The days in the baseline, of which the latest count most; 140 by default.",
 )
+@click.option(
+    "--without-shared",
+    is_flag=True,
+    help="Take out a change that ten or more people share, such as a lockdown, so that it is one notice.",
+)
 @wear_share_option
 @format_option
 @daily_options
@@ -86,8 +91,7 @@ def alarms(paths: tuple[Path, ...], choices: "Choices", style: str, **given: Any
     """Find each lasting decline from a person's own baseline, as it would have been seen day by day.
 
     FILE is as for `trend`. There is one row for each episode, with its onset, its present size and how it
-    closed.
-    Zero days are missing unless you give --keep-zeros.
+    closed. Zero days are missing unless you give --keep-zeros.
     """
     from pacewire.analyses.trends import find_declines
 

@@ -1,9 +1,8 @@
 """The alarm's kernels: how far a person's latest days lie from their baseline, allowing for real wander.
 
 Each search reads the days in order and stops at its answer, so no later day can change it. `sign` is 1 to
-watch for a fall and -1 for a rise. The tuned constants were chosen on ten people's daily steps, and lie
-where halving or doubling them matters little: `python -m benchmarks.alarm` repeats the choice leaving each
-person out.
+watch for a fall and -1 for a rise. The constants were chosen on ten people's daily steps, forward and
+backward in time. `python -m benchmarks.alarm` chooses the main ones again, leaving each person out.
 """
 
 from typing import NamedTuple

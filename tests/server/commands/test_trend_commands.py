@@ -11,6 +11,7 @@ from click.testing import CliRunner
 from pacewire.cli import main
 from pacewire.monitoring import refresh
 from pacewire.participants.lifecycle import mark_days
+from pacewire.participants.remote import change_settings
 from pacewire.trends.notes import FALSE_TREND_PERCENT, PAPER_FALSE_LABEL_PERCENT
 from pacewire_agent.cli import main as agent
 from tests.studies import ACTOR, MONDAY, day, exported, fill
@@ -183,6 +184,38 @@ def test_fading_wear_is_missing_data(source, tmp_path):
     # Without wear times, half-worn days pass for quiet ones.
     assert len(alarms) <= (source == "daily steps") and all(row["level"] > 4000 for row in alarms)
     assert run("patx", path)[0][0]["direction"] == "none"
+
+
+def test_a_change_that_everybody_shares_is_one_notice(tmp_path):
+    for person in range(14):
+        own = np.where(np.arange(220) < 110, 1, 0.25 if person == 3 else 0.55)
+        table(tmp_path, f"P{person}.csv", steps=(steps(220, person) * own).astype(int))
+    everybody, remarks = run("alarms", tmp_path)
+    assert len(everybody) >= 14 and remarks.count("The whole cohort changed by -4") == 1
+    (alarm,), _ = run("alarms", tmp_path, "--without-shared")
+    assert (alarm["participant"], alarm["change_percent"]) == ("P3", pytest.approx(-55, abs=8))
+
+
+def test_calibrated_minutes_are_watched_in_a_study_and_in_its_export(study, tmp_path):
+    active = steps(140) // np.where(np.arange(140) < 100, 200, 500)
+    days = [
+        day(n, calibrated_level_minutes=(600, 200, int(m), 1), calibration_version=1)
+        for n, m in enumerate(active)
+    ]
+    fill(study, {"A": days})
+    watched = {"measures": ["calibrated_mvpa_minutes"]}
+    change_settings(study, {"alarms": watched, "trends": watched}, actor=ACTOR)
+    (stored,) = exported(study, "alarms")
+    assert stored["change_percent"] < -50 and len(exported(study, "trends")) > 40
+    sources = [study.folder]
+    for style in ("csv", "jsonl"):
+        sources.append(tmp_path / f"days.{style}")
+        sources[-1].write_text(
+            CliRunner().invoke(main, ["export", str(study.folder), "--format", style]).stdout
+        )
+    for source in sources:
+        (alarm,), _ = run("alarms", source, "--value", "calibrated_active_minutes")
+        assert alarm["change_percent"] == pytest.approx(stored["change_percent"])
 
 
 def test_counting_unworn_days_would_make_it_a_decline():

@@ -107,6 +107,12 @@ def test_the_cohort_leads_with_change_against_the_baseline(study, admin):
     assert "4,000, usually 8,000 (-50%, likely -53% to -47%)" in words(admin.get("/participants/C"))
 
 
+def test_today_says_when_most_people_fall_together(study, admin):
+    fill(study, {f"P{who}": [day(n, 8000 if n < 30 else 4000) for n in range(50)] for who in range(10)})
+    assert len(exported(study, "alarms")) == 10
+    assert "10 of 10 people have an open alarm" in words(admin.get("/"))
+
+
 def test_the_cohort_is_searched_ordered_and_paged(study, admin):
     people = {f"P{number:02}": [day(index) for index in range(7)] for number in range(30)}
     fill(study, people | {"P07": [day(0), day(6)], "a_b": [day(0)]})

@@ -39,6 +39,10 @@ _MINUTES_IN = {
 }
 MODERATE_NAMES = ("fairly_active_minutes", "moderately_active_minutes", "minutes_fairly_active")
 VIGOROUS_NAMES = ("very_active_minutes", "minutes_very_active")
+_PARTS = {
+    "active_minutes": (MODERATE_NAMES, VIGOROUS_NAMES),
+    "calibrated_mvpa_minutes": (("cal_moderate_minutes",), ("cal_vigorous_minutes",)),
+}
 
 
 class NoSuchValue(InputError):
@@ -143,10 +147,14 @@ def _column(table: Table, column: str, measure: str | None) -> Value:
 def _measure(table: Table, measure: str) -> Value | None:
     if column := table.find(*ALIASES[measure]):
         return _column(table, column, measure)
-    if (summed := DAILY_MEASURES[measure].levels) and (column := table.find("level_minutes")):
+    calibrated = measure == "calibrated_mvpa_minutes"
+    summed = DAILY_MEASURES["active_minutes" if calibrated else measure].levels
+    if summed and (column := table.find("calibrated_level_minutes" if calibrated else "level_minutes")):
         sums = [np.nan if levels is None else sum(levels[summed]) for levels in table.number_lists(column)]
         return Value(measure, measure, np.array(sums, np.float64))
-    moderate, vigorous = table.find(*MODERATE_NAMES), table.find(*VIGOROUS_NAMES)
-    if measure == "active_minutes" and moderate and vigorous:
+    moderate, vigorous = (
+        (table.find(*names) for names in _PARTS[measure]) if measure in _PARTS else (None, None)
+    )
+    if moderate and vigorous:
         return Value(f"{moderate} + {vigorous}", measure, table.numbers(moderate) + table.numbers(vigorous))
     return None
