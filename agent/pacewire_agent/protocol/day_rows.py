@@ -131,13 +131,7 @@ _PLACED = (
         kind=ColumnType.INTEGERS,
         members=_level_members("cal_", "the calibration model"),
     ),
-    DayField(
-        name="calibrated_mvpa_minutes",
-        meaning="Moderate and vigorous minutes, by the calibration model.",
-        read=lambda day: day.calibrated_level_minutes and sum(day.calibrated_level_minutes[2:]),
-        in_rows=False,
-        stored=True,
-    ),
+    DAILY_MEASURES["calibrated_mvpa_minutes"],
     DayField(name="calibration_version", meaning="The version of that model.", stored=True),
     DayField(
         name="measured_minutes",

@@ -18,5 +18,5 @@ def method_warning(method: str) -> str | None:
     return (
         f"Measured false-alarm rate of {method}: on simulated days with no trend it calls {independent}% of "
         f"28-day windows a trend at alpha 0.05, and {correlated}% when the lag-1 correlation is 0.5. "
-        "The default, calibrated, holds its error rate."
+        "The default, calibrated, allows for that correlation."
     )

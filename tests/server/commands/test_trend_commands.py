@@ -311,8 +311,9 @@ def test_error_rates_measure_any_table_in_recorded_order(tmp_path):
 
 def test_the_warnings_quote_the_measured_rates():
     page = (Path(__file__).parents[3] / "docs" / "error-rates.md").read_text()
+    page = page[page.index("| simulated, r 0, ") :], page[page.index("9 months; simulated") :]
     for method, quoted in FALSE_TREND_PERCENT.items():
-        measured = re.findall(rf"\| {method} \|[^|]+\|[^|]+ ([\d.]+) \|", page)
+        measured = re.findall(rf"\| {method} \|[^|]+\|[^|]+ ([\d.]+) \|", page[0])
         assert quoted == pytest.approx((float(measured[0]), float(measured[2])), abs=0.5)
-    measured = re.findall(r"\| paper's test \| ([\d.]+) \|", page)
+    measured = re.findall(r"\| paper's test \|[^|]+\| ([\d.]+) \|", page[1])
     assert pytest.approx(tuple(map(float, measured[:2])), abs=0.5) == PAPER_FALSE_LABEL_PERCENT
