@@ -17,6 +17,7 @@ TOPICS = (
     "agent_memory",
     "sd_writes",
     "measures",
+    "sleep",
     "segments",
     "trends",
     "files",

@@ -9,19 +9,26 @@ from pacewire_agent.measures.saved_state import decode_state, encode_state
 from pacewire_agent.measures.stream import Basis, Stream
 from pacewire_agent.minutes import DayMinutes, Recording
 from pacewire_agent.protocol.records import DayRecord
-from pacewire_agent.protocol.settings import Settings
+from pacewire_agent.protocol.settings import Placement, Settings
 
 
 class Measurer:
     """One person's measures, kept current minute by minute.
 
-    `age` is the source's, and gives way to the one in the settings. `state` comes from `save`; one that
+    `age` and `placement` are the source's, and give way to the settings. `state` comes from `save`; one that
     is damaged, or from another version or other measure settings, raises `StoreError`.
     To correct a minute, restore a state from before its day and add the days again.
     """
 
-    def __init__(self, settings: Settings, *, age: int | None = None, state: bytes | None = None) -> None:
-        basis = _basis(settings, age)
+    def __init__(
+        self,
+        settings: Settings,
+        *,
+        age: int | None = None,
+        state: bytes | None = None,
+        placement: Placement = "auto",
+    ) -> None:
+        basis = _basis(settings, age, placement)
         self._settings = settings
         self._stream = Stream(basis, None if state is None else decode_state(state, basis))
         self._records: dict[dt.date, DayRecord] = {}
@@ -53,10 +60,7 @@ class Measurer:
 
 def summarize(recording: Recording, settings: Settings) -> list[DayRecord]:
     """A record for every day from the first minute to the last received."""
-    if recording.placement != "auto" and settings.measures.placement == "auto":
-        placed = structs.replace(settings.measures, placement=recording.placement)
-        settings = structs.replace(settings, measures=placed)
-    stream = Stream(_basis(settings, recording.age))
+    stream = Stream(_basis(settings, recording.age, recording.placement))
     records: list[DayRecord] = []
     for day in recording.days():
         records += (day_record(stream.state, settled, settings) for settled in stream.settled_days())
@@ -64,5 +68,8 @@ def summarize(recording: Recording, settings: Settings) -> list[DayRecord]:
     return records + [day_record(stream.state, day, settings) for day in stream.state.days]
 
 
-def _basis(settings: Settings, source_age: int | None) -> Basis:
-    return Basis(settings.measures, settings.person.age or source_age, settings.person.resting_hr)
+def _basis(settings: Settings, source_age: int | None, source_placement: Placement) -> Basis:
+    measures = settings.measures
+    if measures.placement == "auto" != source_placement:
+        measures = structs.replace(measures, placement=source_placement)
+    return Basis(measures, settings.person.age or source_age, settings.person.resting_hr)

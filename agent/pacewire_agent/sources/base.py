@@ -11,7 +11,7 @@ from pacewire_agent.calendars import OffsetChange
 from pacewire_agent.minutes import Channel, Series
 from pacewire_agent.protocol.control import Cause
 from pacewire_agent.protocol.enrolment import GoogleClient
-from pacewire_agent.protocol.settings import Settings
+from pacewire_agent.protocol.settings import Placement, Settings
 from pacewire_agent.protocol.wearables import Chosen
 
 
@@ -30,6 +30,7 @@ class Batch:
     zoned: bool = True
     timezone: str | None = None
     age: int | None = None
+    placement: Placement = "auto"  # of an accelerometer, where its file says
     # MISSING takes a date's figure back.
     resting_hr: Mapping[dt.date, int] = field(default_factory=dict)
     # Steps a counter gained at no known minute, keyed by the UTC minute in which they were found.

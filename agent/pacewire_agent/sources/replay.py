@@ -93,6 +93,7 @@ class ReplaySource(Source):
             offsets=((start, calendar.offset_minutes(start)), *later_changes),
             zoned=calendar.zoned,
             age=recording.age,
+            placement=recording.placement,
             resting_hr=recording.resting_hr,
             unplaced_steps={
                 min(calendar.day_start(date + ONE_DAY), recording.received_through) - 1: steps

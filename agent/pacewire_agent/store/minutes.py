@@ -17,6 +17,7 @@ import tzlocal
 
 from pacewire_agent.calendars import ONE_DAY, Calendar
 from pacewire_agent.minutes import MISSING, Channel, DeviceSpan, Recording, Series, Values
+from pacewire_agent.protocol.settings import Placement
 from pacewire_agent.sources.base import Batch, Source
 from pacewire_agent.store.checkpoints import EVERYTHING, Checkpoints
 from pacewire_agent.store.database import Database, Fact
@@ -35,6 +36,7 @@ _DECIDE_WEAR = (Channel.WORN, Channel.HEART_RATE, Channel.COUNTS, Channel.VECTOR
 
 TIMELINE = Fact[Timeline]("timeline", Timeline, Timeline())
 SOURCE_AGE = Fact[int | None]("source_age", int | None, None)
+SOURCE_PLACEMENT = Fact[Placement]("source_placement", Placement, "auto")
 # Minutes before this one have expired, so their days can no longer be recomputed.
 HELD_FROM = Fact[int]("held_from", int, 0)
 _ACTIVE_SOURCES = Fact[tuple[str, ...]]("active_sources", tuple[str, ...], ())
@@ -96,6 +98,7 @@ class MinuteStore:
             changed = [self._first_day_of_new_rule(source.name, batch)]
             changed += [self._put_series(source.name, *entry) for entry in batch.channels.items()]
             changed += [self._put_clock(batch, before), self._put_age(batch.age)]
+            changed.append(self._put_placement(batch.placement))
             changed += self._put_day_facts(source.name, batch)
             if self._put_progress(source, batch):
                 changed.append(before.received_through if before else EVERYTHING)
@@ -144,6 +147,7 @@ class MinuteStore:
             resting_hr={dt.date.fromisoformat(date): bpm for date, bpm in resting},
             unplaced_steps=dict(unplaced),
             age=self._db.get(SOURCE_AGE),
+            placement=self._db.get(SOURCE_PLACEMENT),
             devices=self._devices(),
         )
 
@@ -265,6 +269,12 @@ class MinuteStore:
             return None
         self._db.set(SOURCE_AGE, age)
         return EVERYTHING if known is None else None
+
+    def _put_placement(self, placement: Placement) -> int | None:
+        if placement in ("auto", self._db.get(SOURCE_PLACEMENT)):
+            return None
+        self._db.set(SOURCE_PLACEMENT, placement)
+        return EVERYTHING
 
     def _put_day_facts(self, source: str, batch: Batch) -> list[int | None]:
         changed: list[int | None] = []

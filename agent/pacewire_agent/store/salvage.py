@@ -26,6 +26,7 @@ from pacewire_agent.store.minutes import (
     BLOCK_MINUTES,
     HELD_FROM,
     SOURCE_AGE,
+    SOURCE_PLACEMENT,
     TIMELINE,
     pack_block,
     unpack_block,
@@ -40,7 +41,16 @@ _UNREAD = ".unread"
 _MOST_MISSES = 100_000
 _KEPT_FACTS: dict[str, Fact[Any]] = {
     fact.name: fact
-    for fact in (SETTINGS, LOGIN, REQUESTED_SPANS, TIMELINE, SOURCE_AGE, HELD_FROM, SALVAGED_THROUGH)
+    for fact in (
+        SETTINGS,
+        LOGIN,
+        REQUESTED_SPANS,
+        TIMELINE,
+        SOURCE_AGE,
+        SOURCE_PLACEMENT,
+        HELD_FROM,
+        SALVAGED_THROUGH,
+    )
 }
 _UNREADABLE = (ValueError, TypeError, zlib.error, msgspec.DecodeError, MessageError)
 _SOURCE_COLUMNS = "name, precedence, first_minute, end_minute, synced_through"

@@ -22,7 +22,7 @@ from pacewire_agent.store import AgentStore
 from pacewire_agent.store.checkpoints import Change, Head
 from pacewire_agent.store.facts import SETTINGS
 from pacewire_agent.store.folder import StateFolder
-from pacewire_agent.store.minutes import HELD_FROM, SOURCE_AGE, Extent
+from pacewire_agent.store.minutes import HELD_FROM, SOURCE_AGE, SOURCE_PLACEMENT, Extent
 from pacewire_agent.store.raw_minutes import in_study, minutes_wanted
 from pacewire_agent.worker.process import EXIT_CODES
 
@@ -52,14 +52,18 @@ def measure_store(store: AgentStore) -> None:
     if extent is None:
         store.checkpoints.settle(changes)
         return
-    settings, age = store.db.get(SETTINGS), store.db.get(SOURCE_AGE)
-    basis = zlib.crc32(msgspec.msgpack.encode((settings, age)))
+    settings, age, placement = (
+        store.db.get(SETTINGS),
+        store.db.get(SOURCE_AGE),
+        store.db.get(SOURCE_PLACEMENT),
+    )
+    basis = zlib.crc32(msgspec.msgpack.encode((settings, age, placement)))
     start = _find_start(store, extent, changes, basis)
     try:
-        measurer = measures.Measurer(settings, age=age, state=start.state)
+        measurer = measures.Measurer(settings, age=age, state=start.state, placement=placement)
     except StoreError:  # saved by another release
         start = _warm_start(extent, start.date - ONE_DAY)
-        measurer = measures.Measurer(settings, age=age)
+        measurer = measures.Measurer(settings, age=age, placement=placement)
     # The first day after expiry lacks its evening before, so the record made when it had one stands.
     expired = store.db.get(HELD_FROM) > 0 and store.outbox.has(Kind.DAYS, extent.first_date)
     keep_before = max(start.keep_before, extent.first_date + ONE_DAY if expired else dt.date.min)

@@ -47,7 +47,10 @@ class FileImport:
         with self.study.store.reading() as db:
             zones = {row.study_id: row.timezone for row in all_participants(db) if row.timezone}
         zones |= {found: zones[name] for found, name in renamed.items() if name in zones}
-        caveats = Caveats("Give each person an age, and import again.")
+        caveats = Caveats(
+            "Give each person an age, and import again.",
+            "Set the placement in the study's settings, and import again.",
+        )
         fuller: Counter[str] = Counter()  # by participant, the days of which the study already holds more
         with open_recordings(paths, replace(options, known_timezones=zones)) as found:
             for line in found.report.lines():

@@ -23,6 +23,20 @@ def unnumbered(days, minutes):
     return [structs.replace(day, settings_version=0) for day in days], minutes
 
 
+def beside_a_break(days, before=None, after=None):
+    """A night that neither Pi had whole is lost to the evening `before` it, and to the regularity `after`."""
+    days = list(days)
+    if before is not None:
+        evening = ("sleep_edges", "waking_level_minutes", "not_worn_minutes", "unworn_hours", "transitions")
+        active = tuple(bout for bout in days[before].bouts if bout.kind != "sedentary")
+        days[before] = structs.replace(
+            days[before], bouts=active, regular_minutes=None, **dict.fromkeys(evening)
+        )
+    if after is not None:
+        days[after] = structs.replace(days[after], regular_minutes=None)
+    return days
+
+
 @pytest.mark.parametrize(("mishap", "hour"), [("replaced", 19), ("database lost", 7)])
 def test_a_day_split_between_two_pis_keeps_both_parts_and_the_fuller_stands(study, tmp_path, mishap, hour):
     home = Home(study, tmp_path, days=4)
@@ -33,7 +47,8 @@ def test_a_day_split_between_two_pis_keeps_both_parts_and_the_fuller_stands(stud
     sync(home)
     days, wanted = home.days_on_server(), home.undisturbed()[0]
     (other,), standing, whole = exported(study, "outranked-days"), days.pop(1), wanted.pop(1)
-    assert days == wanted
+    before = 0 if hour == 7 else None
+    assert beside_a_break(days, before, after=1) == beside_a_break(wanted, before, after=1)
     assert standing.steps + other["steps"] == whole.steps
     assert standing.wear_minutes + other["wear_minutes"] == whole.wear_minutes
     assert standing.wear_minutes > other["wear_minutes"] and standing.finished == (hour == 7)
@@ -47,7 +62,8 @@ def test_a_new_pi_that_reads_the_history_again_changes_nothing(study, tmp_path):
     home.reached = home.recording.first_minute + 2 * DAY
     home.live()
     sync(home)
-    assert home.on_server() == home.undisturbed()
+    (days, minutes), (wanted_days, wanted_minutes) = home.on_server(), home.undisturbed()
+    assert (beside_a_break(days, after=3), minutes) == (beside_a_break(wanted_days, after=3), wanted_minutes)
 
 
 def test_a_pi_put_back_from_an_old_image_does_not_blank_the_days_it_missed(study, tmp_path):
@@ -64,7 +80,7 @@ def test_a_pi_put_back_from_an_old_image_does_not_blank_the_days_it_missed(study
         home.sync()
     (days, minutes), (wanted_days, wanted_minutes) = home.on_server(), home.undisturbed()
     assert days.pop(4).steps == wanted_days.pop(4).steps  # it lacks its evening before
-    assert (days, minutes) == (wanted_days, wanted_minutes)
+    assert (beside_a_break(days, 3, 4), minutes) == (beside_a_break(wanted_days, 3, 4), wanted_minutes)
 
 
 def test_after_a_restore_the_pi_resends_new_days_and_revisions_alike(study, tmp_path):

@@ -10,14 +10,17 @@ from pacewire_agent.sources.files.report import CHANNEL_WORDS, Report
 
 
 class Caveats:
-    def __init__(self, how_to_give_age: str) -> None:
+    def __init__(
+        self, how_to_give_age: str, how_to_give_placement: str = "Say which with --placement."
+    ) -> None:
         self._how_to_give_age = how_to_give_age
+        self._how_to_give_placement = how_to_give_placement
         self._report = Report()
 
     def add(self, recording: Recording, records: Sequence[DayRecord], settings: Settings) -> None:
         rule = settings.measures.wear_rule
         lacking = measures.missing_channel(rule, recording.channels)
-        if rule == "auto" and recording.channels.keys() <= {Channel.METS, Channel.INTENSITY}:
+        if rule == "auto" and recording.channels.keys() <= {Channel.METS, Channel.INTENSITY, Channel.SLEEP}:
             lacking = "heart rate, steps or counts"
         ageless = settings.person.age is None and recording.age is None
         features = map(Channel, (settings.calibration or {}).get("units", ()))
@@ -30,7 +33,7 @@ class Caveats:
             "the day's minutes without steps.": any(record.resting_hr_estimated for record in records),
             f"the wear rule {rule} needs {lacking}, which the files lack.": lacking,
             f"no calibrated levels: the model needs {unfed}, which the files lack.": unfed,
-            **_about_levels(recording, records, settings.measures),
+            **_about_levels(recording, records, settings.measures, self._how_to_give_placement),
             **_about_sleep(records),
         }
         for text, applies in caveats.items():
@@ -42,16 +45,14 @@ class Caveats:
 
 
 def _about_levels(
-    recording: Recording, records: Sequence[DayRecord], given: MeasureSettings
+    recording: Recording, records: Sequence[DayRecord], given: MeasureSettings, how_to_give_placement: str
 ) -> dict[str, object]:
     sources = {record.level_source for record in records} - {None}
     counts = recording.channels.keys() & {Channel.COUNTS, Channel.VECTOR_MAGNITUDE}
     placement = recording.placement if given.placement == "auto" else given.placement
     return {
         "the files do not say where the device was worn, so the hip is assumed. On a wrist its cut points "
-        "give far too many active minutes. Say which with --placement, or the setting `placement`.": (
-            counts and placement == "auto"
-        ),
+        f"give far too many active minutes. {how_to_give_placement}": (counts and placement == "auto"),
         f"the file gives the placement as {recording.placement}, but the setting says {placement}.": (
             recording.placement not in ("auto", placement)
         ),

@@ -21,6 +21,7 @@ from pacewire.trends.wear import without_barely_worn, without_short_wear
 from pacewire_agent.errors import InputError
 from pacewire_agent.protocol.daily_measures import DAILY_MEASURES, daily_measure
 from pacewire_agent.protocol.day_fields import Zero
+from pacewire_agent.protocol.day_rows import DAY_FIELDS
 from pacewire_agent.sources.files.naming import natural_order
 from pacewire_agent.tables import ReadOptions
 from pacewire_agent.tables.names import listed
@@ -194,7 +195,7 @@ def _read_tables(paths: Sequence[Path], choices: Choices) -> Daily:
 
 
 def _keep_to_one_source(series: DailySeries, places: list[tuple[dt.date, int, Rows]], daily: Daily) -> None:
-    declared = DAILY_MEASURES.get(daily.measure or daily.name)
+    declared = DAY_FIELDS.get(daily.measure or daily.name)
     columns: list[list[str | None]] = []
     for name in declared.sources if declared else ():
         tables = {rows.table for *_, rows in places}

@@ -47,6 +47,11 @@ def pair_minutes(
     _require(
         actigraph, "ActiGraph", [Channel.STEPS, Channel.VECTOR_MAGNITUDE], "Export three axes and steps."
     )
+    if actigraph.placement not in ("auto", "hip"):
+        problem = (
+            f"The ActiGraph of {actigraph.participant} was not worn on the hip, where its cut points hold."
+        )
+        raise AnalysisError(problem, "Leave that person out.")
     # Wear is judged on whole recordings, as runs cross midnight. Movement on any axis shows wear.
     fitbit_steps = _worn_only(fitbit, Channel.STEPS, WearRule.ZERO_RUN)
     magnitude = _worn_only(actigraph, Channel.VECTOR_MAGNITUDE, WearRule.TROIANO)

@@ -4,6 +4,7 @@ import datetime as dt
 import json
 import tarfile
 from collections import defaultdict
+from contextlib import closing
 
 import pandas as pd
 import pytest
@@ -15,7 +16,10 @@ from pacewire_agent.protocol.day_rows import day_row
 from pacewire_agent.protocol.settings import MeasureSettings, Settings
 from pacewire_agent.sources.files import read_recordings
 from pacewire_agent.sources.files.caveats import Caveats
+from pacewire_agent.sources.replay import ReplaySource
 from pacewire_agent.sources.sleep_logs import log_series
+from pacewire_agent.store import AgentStore
+from pacewire_agent.worker.measuring import measure_store
 from tests.minute_files import fitabase_time, moments, read_one, write
 from tests.support import shared
 
@@ -178,3 +182,12 @@ def test_an_unknown_placement_is_asked_for(tmp_path):
     on_wrist = Settings(measures=MeasureSettings(placement="wrist"))
     assert [row["level_minutes"] for row in rows_of(recording, on_wrist).values()] == [None]
     assert "--placement" not in remarks(recording, on_wrist)
+
+
+def test_a_replayed_wrist_file_keeps_its_placement(tmp_path):
+    recording = read_one(shared("data/actigraph-sleepr/ActiSleepPlus-RawData-Day01.agd"))
+    source = ReplaySource(recording)
+    with closing(AgentStore(tmp_path)) as store:
+        store.minutes.add(source, next(source.collect(None)))
+        measure_store(store)
+        assert {day.level_source for day in store.outbox.latest_days(9)} == {"wrist-vector-magnitude"}
