@@ -27,6 +27,7 @@ REPORTED = frozenset(
 ONLY_WHILE_WORN = _WEARABLE | {"not-synced", "out-of-range"}
 # What says nothing of why days do not arrive.
 BESIDE_A_SILENCE = _WEARABLE | {
+    "two-pis",
     "shared-account",
     "activity-declining",
     "resting-hr-rising",
@@ -56,6 +57,12 @@ _KINDS = (
         "high",
         "Do not call them. An administrator must enter the client's current secret in the Google settings.",
         _SOURCE | {"consent-needed"},
+    ),
+    Kind(
+        "two-pis",
+        "Two Pis with one file",
+        "high",
+        "Find out who has each Pi, and say which is whose on their page.",
     ),
     Kind(
         "shared-account",

@@ -103,6 +103,7 @@ class Situation:
     invited_at: dt.datetime | None = None  # for a link that still works
     shared_since: dt.datetime | None = None  # their link, if another person has the same account
     first_release: bool = False
+    two_pis_at: dt.datetime | None = None  # until it has been said whose days are whose
 
     def listened(self, since: dt.datetime, now: dt.datetime) -> dt.timedelta:
         """For how much of this span the Pi could have been heard."""
@@ -149,9 +150,14 @@ def assess(
     person: Situation, settings: AlertSettings, now: dt.datetime, *, battery_was_low: bool = False
 ) -> dict[str, Finding]:
     """Each cause that the latest evidence shows. One that another explains or obscures is `hidden`."""
-    if excuse(person, now):
-        return {}
-    found = [*_silence(person, settings, now), *_wear(person, settings), *_changes(person.alarms)]
+    if excuse(person, now):  # days in doubt want settling also once the person has finished
+        return {finding.cause: finding for finding in _two_pis(person)}
+    found = [
+        *_two_pis(person),
+        *_silence(person, settings, now),
+        *_wear(person, settings),
+        *_changes(person.alarms),
+    ]
     if person.shared_since:
         detail = "Another participant is linked to the same Google account."
         found.append(Finding("shared-account", person.date_of(person.shared_since), detail))
@@ -184,6 +190,12 @@ def _with_shortfalls(
         *unexplained,
         *(Finding("visit-at-risk", *each) for each in visit_at_risk(owed, settings)),
     ]
+
+
+def _two_pis(person: Situation) -> Iterator[Finding]:
+    if person.two_pis_at:
+        detail = "Two Pis send days under this ID. Those in doubt stay out of tests."
+        yield Finding("two-pis", person.date_of(person.two_pis_at), detail)
 
 
 def _patience(person: Situation, settings: AlertSettings) -> dt.timedelta:

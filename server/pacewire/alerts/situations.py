@@ -85,7 +85,7 @@ def _read_owed(
 
 
 def _read_links(db: sa.Connection, ids: Collection[int], now: dt.datetime) -> dict[int, dict[str, Any]]:
-    """The members of `Situation` that tell of their Google account."""
+    """The members of `Situation` that tell of their agent and their Google account."""
     other = google_links.alias()
     shared = sa.exists().where(
         other.c.account_digest == google_links.c.account_digest,
@@ -99,6 +99,7 @@ def _read_links(db: sa.Connection, ids: Collection[int], now: dt.datetime) -> di
         invitations.c.made_at.label("invited_at"),
         sa.case((shared, google_links.c.linked_at)).label("shared_since"),
         (sa.func.coalesce(devices.c.agent_version, "") == FIRST_RELEASE).label("first_release"),
+        sa.select(participants.c.two_pis_at).filter_by(id=devices.c.participant_id).label("two_pis_at"),
     ).select_from(
         devices.outerjoin(google_links, google_links.c.participant_id == devices.c.participant_id).outerjoin(
             invitations, (invitations.c.participant_id == devices.c.participant_id) & live

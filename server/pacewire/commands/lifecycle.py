@@ -54,6 +54,15 @@ def participants(folder: Path, only: dict[str, Any], style: str) -> None:
 @participant_argument
 @person_options
 @click.option("--clear", type=click.Choice(list(_CLEARABLE)), multiple=True, help="Remove that fact.")
+@click.option(
+    "--from",
+    "zone_from",
+    type=IsoDate(),
+    help="The date from which --timezone holds. By default today, once their Pi has sent days.",
+)
+@click.option(
+    "--every-day", is_flag=True, help="The zone was wrong all along: recompute every day in --timezone."
+)
 @group_options
 @click.option(
     "--visit",
@@ -70,26 +79,32 @@ def update(
     groups: "Groups | None",
     visit: tuple[str, dt.date, dt.date] | None,
     planned_visit: str | None,
+    zone_from: dt.date | None,
+    every_day: bool,
     **facts: Any,
 ) -> None:
     """Change a person's age, time zone, resting heart rate, dates, arm, site, fields or visits.
 
-    Their Pi hears of it at its next contact. To apply it to earlier days too, use `pacewire recompute`.
+    Their Pi hears of it at its next contact, and recomputes its days. A new zone leaves earlier days alone.
     """
     from pacewire.participants.lifecycle import update_person
     from pacewire.participants.schedules import move_visit
+    from pacewire.participants.zones import EVERY_DAY
 
     changes = {name: value for name, value in facts.items() if value is not None}
     changes |= dict.fromkeys(_CLEARABLE[name] for name in clear)
     if not (changes or groups or visit or planned_visit):
         raise click.UsageError("Say what to change, such as --age 54.")
+    if (zone_from or every_day) and (not facts["timezone"] or (zone_from and every_day)):
+        raise click.UsageError("Give --timezone with either --from or --every-day.")
+    first = EVERY_DAY if every_day else zone_from
     with opened(folder) as (study, actor):
-        update_person(study, participant, changes, actor=actor, groups=groups)
+        recomputed = update_person(study, participant, changes, actor=actor, groups=groups, zone_from=first)
         if planned_visit:
             move_visit(study, participant, planned_visit, None, None, actor=actor)
         if visit:
             move_visit(study, participant, *visit, actor=actor)
-    say(f"Updated {participant}.")
+    say(f"Updated {participant}. {recomputed}".strip())
 
 
 @click.command()

@@ -11,6 +11,7 @@ from pacewire.store.alert_tables import alerts
 from pacewire.store.people import Row, find_participant
 from pacewire.store.schema import utc_now
 from pacewire.store.sight import HIDDEN_TEXT, Blinded
+from pacewire.store.sources import TWO_PIS
 from pacewire.store.tables import marks, notes
 from pacewire.store.trial_tables import calls
 from pacewire.study import Study, audit
@@ -143,7 +144,11 @@ def _marked_spans(db: sa.Connection, person: int) -> list[Entry]:
         place, row = numbered
         return row.date.toordinal() - place, row.reason, row.note, row.author, row.written_at
 
-    rows = db.execute(sa.select(marks).where(marks.c.participant_id == person).order_by(marks.c.date))
+    rows = db.execute(
+        sa.select(marks)
+        .where(marks.c.participant_id == person, marks.c.reason != TWO_PIS)
+        .order_by(marks.c.date)
+    )
     spans = []
     for (_, reason, note, author, at), run in groupby(enumerate(rows), run_of):
         dates = [row.date for _, row in run]

@@ -20,6 +20,7 @@ from pacewire.store.schema import utc_now
 from pacewire.store.sight import sight_of
 from pacewire.store.tables import commands, devices, participants
 from pacewire.study import Study, audit, journal
+from pacewire.study.addresses import current_addresses, main_address, note_given
 from pacewire.study.credentials import broker_password, hash_broker_password, id_digest, new_login
 from pacewire_agent.calendars import find_zone
 from pacewire_agent.errors import Advice, InputError
@@ -298,6 +299,9 @@ def _file_text(study: Study, db: sa.Connection, person: Row, device: Row) -> str
         content = known_settings(FIRST_RELEASE, wanted_content(db, settings, person))
         version = version_to_offer(db, person.id, content)
         db.execute(sa.update(devices).where(devices.c.id == device.id).values(settings_offered=version))
+    note_given(study)
+    if device.address is None and device.heard_at is None:
+        db.execute(sa.update(devices).where(devices.c.id == device.id).values(address=main_address(settings)))
     enrolment = Enrolment(
         format=ENROLMENT_FORMAT,
         participant=person.study_id,
@@ -307,6 +311,7 @@ def _file_text(study: Study, db: sa.Connection, person: Row, device: Row) -> str
             login=device.login,
             password=broker_password(study.secret, device.login),
             authority=study.certificates.authority.read_text(),
+            others=current_addresses(settings)[1:] if settings.broker.other_addresses else (),
         ),
         settings=filled(db, version, content),
         google=settings.google.desktop_client if settings.google else None,

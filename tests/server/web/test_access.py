@@ -45,6 +45,8 @@ FOR_READERS = """
     GET /settings  GET /settings/{section}  GET /account  POST /account  POST /sign-out  GET /assets/{name}
 """
 FOR_COORDINATORS = """
+    GET /participants/{participant}/sources  POST /participants/{participant}/sources
+    POST /participants/{participant}/zone  GET /stick  POST /stick  GET /stick/receipts
     GET /invite  POST /invite  GET /participants/{participant}/link  POST /participants/{participant}/host
     POST /participants/{participant}/invite  POST /participants/{participant}/invite/cancel
     POST /participants/{participant}/private-page  POST /participants/{participant}/private-page/revoke

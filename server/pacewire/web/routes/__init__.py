@@ -19,6 +19,7 @@ from pacewire.web.routes import (
     second_factor,
     settings,
     sign_in,
+    sources,
     today,
     trial,
     users,
@@ -39,6 +40,7 @@ _MODULES = (
     archives,
     lifecycle,
     pis,
+    sources,
     wearables,
     releases,
 )

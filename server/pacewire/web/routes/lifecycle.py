@@ -2,8 +2,10 @@
 
 from fastapi import APIRouter, Response
 
+from pacewire.ingest.sources import list_sources
 from pacewire.participants import enrolment, lifecycle
 from pacewire.participants.groups import read_groups, shown
+from pacewire.participants.zones import EVERY_DAY, zones_of
 from pacewire.store.hosted import is_hosted
 from pacewire.web import wording
 from pacewire.web.routes.enrolment import person_facts, person_groups, zone_names
@@ -23,16 +25,36 @@ def details_page(visit: Coordinator, participant: str) -> Response:
     person = read_person(visit.study, participant)
     with visit.study.store.reading() as db:
         fields = {name: shown(value) for name, value in read_groups(db, person).fields.items()}
-    return visit.page("details.html", person=person, zones=zone_names(), fields=fields)
+    shared = bool(list_sources(visit.study, participant, clashing_only=True))
+    return visit.page(
+        "details.html",
+        person=person,
+        zones=zone_names(),
+        fields=fields,
+        stays=zones_of(person),
+        shared=shared,
+    )
 
 
 @router.post("/participants/{participant}/details")
 def change_details(visit: Coordinator, participant: str) -> Response:
     visit.if_refused(details_page, participant)
-    lifecycle.update_person(
+    recomputed = lifecycle.update_person(
         visit.study, participant, person_facts(visit), actor=visit.actor, groups=person_groups(visit)
     )
-    return visit.done("The details are saved.", person_url(participant, "/details"))
+    return visit.done(f"The details are saved. {recomputed}".strip(), person_url(participant, "/details"))
+
+
+@router.post("/participants/{participant}/zone")
+def change_zone(visit: Coordinator, participant: str) -> Response:
+    visit.if_refused(details_page, participant)
+    first, zone = visit.date("zone_from"), {"timezone": visit.text("zone")}
+    if bool(first) == bool(visit.text("every_day")):
+        raise InputError("Nothing was changed.", "Give a date or tick the box, but not both.")
+    said = lifecycle.update_person(
+        visit.study, participant, zone, actor=visit.actor, zone_from=first or EVERY_DAY
+    )
+    return visit.done(said or "Nothing was changed.", person_url(participant, "/details"))
 
 
 @router.post("/participants/{participant}/replace-pi")
