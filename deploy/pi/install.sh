@@ -134,6 +134,8 @@ activate() {
     local from=$release/deploy
     place 755 /usr/local/bin "$from/pacewire-agent"
     place 644 /etc/systemd/system "$from"/pacewire-{agent,enrolment,link,silence}.service "$from/pacewire-link.path"
+    place 644 /etc/systemd/system "$from/pacewire-stick@.service"
+    place 644 /etc/udev/rules.d "$from/90-pacewire-stick.rules"
     if ! cmp --silent "$from/journald.conf" /etc/systemd/journald.conf.d/pacewire.conf; then
         install -D --mode 644 "$from/journald.conf" /etc/systemd/journald.conf.d/pacewire.conf
         if_booted systemctl restart systemd-journald.service

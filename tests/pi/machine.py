@@ -47,6 +47,8 @@ def _qemu():
 class VirtualPi:
     """With no `tap` it has no network card. `card` is never changed: writes go to a copy in `folder`."""
 
+    usb_stick = None  # the image of one that is in it at the next start
+
     def __init__(self, card, folder, tap=None):
         self.folder, self._tap, self._process, self._channel = folder, tap, None, None
         # A socket's path must be short.
@@ -84,6 +86,9 @@ class VirtualPi:
             "-device", "virtio-serial", "-device", "virtserialport,chardev=agent,name=org.qemu.guest_agent.0",
             "-device", "virtio-rng-pci",
         ]  # fmt: skip
+        if self.usb_stick:
+            command += ["-drive", f"file={self.usb_stick},if=none,id=stick,format=raw"]
+            command += ["-device", "qemu-xhci", "-device", "usb-storage,drive=stick"]
         if self._tap:
             command += ["-netdev", f"tap,id=lan,ifname={self._tap},script=no,downscript=no"]
             command += ["-device", "virtio-net-pci,netdev=lan,romfile="]
