@@ -75,6 +75,40 @@ def watch_agent(study, name: str, **environment: str) -> tuple[float, float]:
                 agent.terminate()
 
 
+def watch_with_band(study, **environment: str) -> float:
+    """A real agent at rest, once it has downloaded a simulated week through the BlueZ stand-in."""
+    from pacewire.participants.enrolment import enroll
+    from pacewire_agent.sources.ble.history.simulated.band import Band
+    from tests.fakes.bluez import FakeBlueZ, worn
+    from tests.studies import ACTOR, eventually, exported
+
+    recording = simulate(Wearer(), dt.date.today() - dt.timedelta(days=8), 7).recording
+    band, state = Band(recording, 60.0 * recording.first_minute), study.folder / "band"
+    band.files["/U/0/USERID.BPB"] = b"\x08\x01"
+    band.live_until(time.time())
+    enroll(study, "band", Person(timezone="UTC"), actor=ACTOR, out=study.folder / "band.toml")
+    with FakeBlueZ() as bluez:
+        bluez.add(worn(band))
+        agent_command, env = (
+            [sys.executable, "-m", "pacewire_agent"],
+            os.environ | environment | bluez.environment,
+        )
+        subprocess.run(
+            [*agent_command, "scan", "--use", band.name, "--state", state],
+            env=env,
+            check=True,
+            capture_output=True,
+        )
+        command = [*agent_command, "run", "--config", study.folder / "band.toml", "--state", state]
+        with psutil.Popen(command, env=env, stderr=subprocess.DEVNULL) as agent:
+            try:
+                eventually(lambda: len(exported(study, "days", "band")) >= 7, 600)
+                time.sleep(10)
+                return megabytes([agent])
+            finally:
+                agent.terminate()
+
+
 def live_a_year(config: Path, state: Path) -> None:
     """Prints this process's memory after a month and after a year. The kernels run in it, for speed."""
     source = Wearing(simulate(Wearer(), dt.date(2025, 1, 1), YEAR_DAYS).recording)
@@ -114,6 +148,7 @@ def measure() -> list[Row]:
         cache = {"NUMBA_CACHE_DIR": f"{scratch}/kernels"}
         _, compiling = watch_agent(study, "cold", **cache)
         rest, peak = watch_agent(study, "warm", **cache)
+        with_band = watch_with_band(study, **cache)
         enroll(study, "year", Person(age=45, timezone="UTC"), actor=ACTOR, out=study.folder / "year.toml")
         month, year, stored = printed("-m", __name__, study.folder / "year.toml", study.folder / "year")
     beside = f"{single:.0f} MB with numba in the same process"
@@ -121,6 +156,7 @@ def measure() -> list[Row]:
         Row(
             "Agent at rest", f"{rest:.0f} MB", beside, f"{single / rest:.1f} times less", "60 MB", rest <= 60
         ),
+        Row("The same with a Bluetooth band", f"{with_band:.0f} MB", target="60 MB", met=with_band <= 60),
         Row("Agent and worker at their peak", f"{peak:.0f} MB", target="230 MB", met=peak <= 230),
         Row("The same while first compiling the kernels", f"{compiling:.0f} MB"),
         Row(

@@ -5,6 +5,7 @@ import sys
 
 import pytest
 
+from pacewire.participants.wearables import read_wearables
 from pacewire.store.hosted import is_hosted
 from pacewire.study import Study
 from tests.studies import exported
@@ -17,16 +18,19 @@ def demo(folder, *arguments):
 
 
 def test_a_small_simulated_demo_is_labelled_and_its_folder_is_never_overwritten(tmp_path):
-    done = demo(tmp_path / "demo", "--people", "2", "--days", "21", "--format", "jsonl")
+    done = demo(tmp_path / "demo", "--people", "3", "--days", "21", "--format", "jsonl")
     assert done.returncode == 0, done.stderr
     rows = [json.loads(line) for line in done.stdout.splitlines()]
     assert [(row["participant"], row["days"], row["windows"]) for row in rows] == [
         ("sim-01", 21, 3),
         ("sim-02", 21, 3),
+        ("sim-03", 21, 3),
     ]
-    assert "Simulated data" in done.stderr and "42 days of 2 people arrived" in done.stderr
+    assert "Simulated data" in done.stderr and "63 days of 3 people arrived" in done.stderr
     with Study.open(tmp_path / "demo") as study:
-        assert [is_hosted(row["pi"]) for row in exported(study, "participants")] == [False, True]
+        assert [is_hosted(row["pi"]) for row in exported(study, "participants")] == [False, True, False]
+        assert read_wearables(study, "sim-03").chosen[0].name == "Polar Loop (simulated)"
+        assert {day["wear_rule"] for day in exported(study, "days", "sim-03")} == {"device"}
     assert "a study here already" in demo(tmp_path / "demo").stderr
 
 

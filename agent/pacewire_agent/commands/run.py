@@ -20,6 +20,7 @@ if TYPE_CHECKING:
     from pacewire_agent.agent import Agent
     from pacewire_agent.minutes import Recording
     from pacewire_agent.protocol.enrolment import Enrolment
+    from pacewire_agent.sources.base import Source
     from pacewire_agent.tables import ReadOptions
 
 
@@ -30,6 +31,11 @@ if TYPE_CHECKING:
     "--replay",
     type=click.Path(path_type=Path),
     help="Feed one person's files, folder or archive in as the enrolled participant, whatever their dates.",
+)
+@click.option(
+    "--through-band",
+    is_flag=True,
+    help="With --replay: play it into a simulated Polar band, and download that each evening.",
 )
 @click.option(
     "--once", is_flag=True, help="Collect, upload and exit: with 0 only if every record has its receipt."
@@ -49,15 +55,17 @@ def run(
     once: bool,
     on_event: str,
     reading: "ReadOptions",
+    through_band: bool,
 ) -> None:
     """Collect minutes and send day records to the study, until stopped."""
     # The agent does no linear algebra, and each idle BLAS thread would cost memory.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
     from pacewire_agent.agent import Agent
-    from pacewire_agent.sources.replay import ReplaySource
     from pacewire_agent.store.folder import StateFolder
     from pacewire_agent.updates.trial import Trial
 
+    if through_band and not replay:
+        raise click.UsageError("--through-band goes with --replay.")
     folder = StateFolder(state_dir)
     start_logging()
     if (trial := Trial(state_dir)).folder.exists():
@@ -68,7 +76,8 @@ def run(
         hook = shlex.split(on_event)
     except ValueError as error:
         raise InputError(f"--on-event: {error}.", "Check its quotes.") from None
-    sources = [ReplaySource(_one_recording(replay, enrolment, reading))] if replay else []
+    recording = _one_recording(replay, enrolment, reading) if replay else None
+    sources = [_played(recording, through_band, state_dir, enrolment)] if recording else []
     with folder.lock():
         agent = Agent(folder, enrolment, extra_sources=sources, event_hook=hook)
         try:
@@ -82,6 +91,16 @@ def run(
         # A job may be waiting on the network. Every commit is whole, so there is nothing to wait for.
         sys.stderr.flush()
         os._exit(0)
+
+
+def _played(recording: "Recording", through_band: bool, state_dir: Path, enrolment: "Enrolment") -> "Source":
+    if through_band:
+        from pacewire_agent.sources.ble.history.simulated.source import SimulatedBandSource
+
+        return SimulatedBandSource(recording, state_dir, enrolment.settings)
+    from pacewire_agent.sources.replay import ReplaySource
+
+    return ReplaySource(recording)
 
 
 def _one_recording(path: Path, enrolment: "Enrolment", reading: "ReadOptions") -> "Recording":

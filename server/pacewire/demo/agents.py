@@ -6,7 +6,7 @@ import subprocess
 import sys
 from collections.abc import Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor, as_completed
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from pathlib import Path
 
 from pacewire.study import Study
@@ -24,6 +24,8 @@ class DemoPi:
 
     participant: str
     folder: Path
+    # Their minutes reach the Pi from a simulated Bluetooth band, which is out with them by day.
+    wears_band: bool = field(default=False, kw_only=True)
 
     @property
     def config_path(self) -> Path:
@@ -39,6 +41,7 @@ class DemoPi:
 
     def run(self) -> None:
         options = ["--config", self.config_path, "--state", self.folder, "--replay", self._recording_path]
+        options += ["--through-band"] * self.wears_band
         command = [sys.executable, "-P", "-m", "pacewire_agent", "run", "--once", *map(str, options)]
         done = subprocess.run(
             command, stdin=subprocess.DEVNULL, capture_output=True, text=True, errors="replace"

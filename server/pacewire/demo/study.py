@@ -24,6 +24,7 @@ ACTOR = "demo"
 _CALIBRATION = "flex-2014"
 # Of the simulated people, the second has no Pi, and from there every fourth.
 _HOSTED = range(2, 1_000_000, 4)
+_WEARS_BAND = (3,)
 
 
 @dataclass
@@ -53,7 +54,7 @@ def enroll_simulated(study: Study, people: int, days: int, segments: bool | None
     )
     publish_model(study, "calibration", load_calibration(_CALIBRATION), actor=ACTOR)
     wearers = cohort(people, days)
-    enrolled = _enroll_people(study, simulated_people(wearers, days, dt.date.today()), _HOSTED)
+    enrolled = _enroll_people(study, simulated_people(wearers, days, dt.date.today()), _HOSTED, _WEARS_BAND)
     plant(study, wearers)
     first = enrolled.pis[0]
     change_settings(study, {"measures": _segmenting(segments is not False)}, first.participant, actor=ACTOR)
@@ -72,12 +73,14 @@ def _segmenting(wanted: bool) -> dict[str, str]:
     return {"segments": "auto" if wanted else "off"}
 
 
-def _enroll_people(study: Study, people: Iterable[DemoPerson], hosted: Container[int] = ()) -> Enrolled:
+def _enroll_people(
+    study: Study, people: Iterable[DemoPerson], hosted: Container[int] = (), with_band: Container[int] = ()
+) -> Enrolled:
     """One at a time, so that only one person's minutes are in memory."""
     enrolled = Enrolled()
     for number, member in enumerate(people, 1):
         place = member.participant, study.folder / "pis" / str(number)
-        pi = DemoHosted(*place, study) if number in hosted else DemoPi(*place)
+        pi = DemoHosted(*place, study) if number in hosted else DemoPi(*place, wears_band=number in with_band)
         pi.hand_over(member.recording)
         enroll(
             study, member.participant, member.person, actor=ACTOR, out=pi.config_path, hosted=number in hosted

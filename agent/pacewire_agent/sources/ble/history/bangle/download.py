@@ -125,7 +125,7 @@ def _dated(visit: Visit, progress: Progress, epoch: bytes, closed: Reading) -> I
             if 0 < progress.synced_through - minute <= 2:
                 minute = progress.synced_through
             yield entry.span._replace(minute=minute), entry.missed_steps
-        else:
+        elif entry.span is None or entry.span.seconds or entry.span.steps:
             aside += b"\n" + entry.line
             visit.refused += entry.span is None
             undated_seconds += entry.span.seconds if entry.span else 0
