@@ -34,9 +34,9 @@ def back_up(
 ) -> Path:
     """Write the file `out`, or a new one in that folder, where only the newest `keep` then stay.
 
-    It is encrypted to the public keys in `encrypt_to`, or else to the study's `backup_keys`, if it has any.
+    It is encrypted to the public keys in `encrypt_to`, such as the study's `backup_keys`.
     """
-    readers = encryption.recipients(encrypt_to or study.settings.backup_keys)
+    readers = encryption.recipients(encrypt_to)
     mark = study_mark(study.secret)
     manifest = Manifest(study=mark, made_at=dt.datetime.now(dt.UTC), pacewire=__version__)
     if keep is not None and not out.is_dir():

@@ -26,7 +26,8 @@ from pacewire_agent.console import say
     multiple=True,
     help="Encrypt it to this age or SSH public key. By default, to the study's `backup_keys`.",
 )
-def backup(folder: Path, out: Path, keep: int | None, encrypt_to: tuple[str, ...]) -> None:
+@click.option("--plain", is_flag=True, help="Do not encrypt this one to the study's `backup_keys`.")
+def backup(folder: Path, out: Path, keep: int | None, encrypt_to: tuple[str, ...], plain: bool) -> None:
     """Write the whole study to one file, and print its path. The server may be running.
 
     The file holds the study's keys and everybody's data. With no public key it is not encrypted.
@@ -34,7 +35,8 @@ def backup(folder: Path, out: Path, keep: int | None, encrypt_to: tuple[str, ...
     from pacewire.backups import back_up
 
     with opened(folder) as (study, actor):
-        click.echo(back_up(study, out, keep=keep, actor=actor, encrypt_to=encrypt_to))
+        keys = encrypt_to or (() if plain else study.settings.backup_keys)
+        click.echo(back_up(study, out, keep=keep, actor=actor, encrypt_to=keys))
 
 
 @click.command()

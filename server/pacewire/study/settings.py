@@ -112,7 +112,7 @@ class StudySettings(Struct, frozen=True, kw_only=True, omit_defaults=True):
     ] = ""
     backup_keys: Annotated[
         tuple[str, ...],
-        about("Public keys (age or SSH) that backups are encrypted to. With none, they are plain."),
+        about("Public keys (age or SSH) that `pacewire backup` encrypts to."),
     ] = ()
     broker: BrokerSettings = BrokerSettings()
     web: WebSettings = WebSettings()

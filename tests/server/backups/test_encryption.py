@@ -1,7 +1,11 @@
+from pathlib import Path
+
 import pyrage
 import pytest
+from click.testing import CliRunner
 
 from pacewire.backups import back_up, restore
+from pacewire.cli import main
 from pacewire.participants import lifecycle
 from pacewire.participants.remote import change_settings
 from pacewire.study import Study
@@ -18,12 +22,16 @@ def key(tmp_path):
 
 
 def test_only_the_newest_stay_and_the_key_restores_them_with_later_erasures(study, tmp_path, key):
+    def nightly():
+        result = CliRunner().invoke(main, ["backup", str(study.folder), "--out", str(out), "--keep", "2"])
+        return Path(result.stdout.strip())
+
     fill(study, {"P1": [day(0)], "P2": [day(0)]})
     back_up(study, out := tmp_path / "out", actor=ACTOR)
     change_settings(study, {"backup_keys": [str(key.to_public())]}, actor=ACTOR)
-    made = [back_up(study, out, keep=2, actor=ACTOR) for _ in range(2)]
+    made = [nightly(), nightly()]
     lifecycle.erase(study, "P2", actor=ACTOR)
-    made.append(back_up(study, out, keep=2, actor=ACTOR))
+    made.append(nightly())
     assert set(out.iterdir()) == set(made[1:]) and not list(study.folder.glob(".*"))
     assert pyrage.decrypt(made[1].read_bytes(), [key]).startswith(b"PK")
     restore(
