@@ -36,6 +36,7 @@ from tests.studies import ACTOR, make_study
 PEOPLE = int(os.environ.get("PACEWIRE_HOSTED_PEOPLE", 1000))
 TARGET_SECONDS, TARGET_BYTES, TARGET_PAGE_SECONDS = 600, 1e9, 0.5
 _PAGES = ("", "cohort", "participants/P0001")
+_AT_REST = 21
 _SLOW = "A-slow"
 
 
@@ -66,9 +67,18 @@ def _link_everybody(study: Study, google: _Google) -> None:
     google.stalled.add(_SLOW)
 
 
+def _percentile_95(values: list[float]) -> float:
+    return statistics.quantiles(values, n=20, method="inclusive")[-1]
+
+
 def _round(study: Study, google: _Google, server: psutil.Process, title: str, since: float) -> list[Row]:
     def processor_seconds() -> float:
         return sum(sum(each.cpu_times()[:4]) for each in (server, *server.children()))
+
+    def page_seconds(number: int) -> float:
+        (page := staff.get(site + _PAGES[number % len(_PAGES)])).raise_for_status()
+        time.sleep(1)
+        return page.elapsed.total_seconds()
 
     google.calls.clear()
     staff, site = requests.Session(), f"{study.settings.served_url}/"
@@ -80,18 +90,17 @@ def _round(study: Study, google: _Google, server: psutil.Process, title: str, si
             if db.scalar(done) >= PEOPLE:
                 break
         peak = max(peak, sum(each.memory_info().rss for each in (server, *server.children())))
-        (page := staff.get(site + _PAGES[len(waits) % len(_PAGES)])).raise_for_status()
-        waits.append(page.elapsed.total_seconds())
-        time.sleep(1)
-    seconds = time.time() - since
+        waits.append(page_seconds(len(waits)))
+    seconds, spent = time.time() - since, processor_seconds() - spent
+    at_rest = _percentile_95([page_seconds(number) for number in range(_AT_REST)])
     busiest = max(Counter(int(at) for at, _ in google.calls).values())
     most_for_one = max(Counter(account for _, account in google.calls).values())
-    slow_page = statistics.quantiles(waits, n=20, method="inclusive")[-1]
+    slow_page = _percentile_95(waits)
     return [
         Row(
             f"{title} of {PEOPLE:,} people",
             f"{seconds:.0f} s",
-            f"{processor_seconds() - spent:.0f} s of processor time",
+            f"{spent:.0f} s of processor time",
             target="10 minutes",
             met=seconds <= TARGET_SECONDS,
         ),
@@ -103,8 +112,9 @@ def _round(study: Study, google: _Google, server: psutil.Process, title: str, si
         ),
         Row(
             "Pages meanwhile, 95th percentile",
-            f"{slow_page:.2f} s",
-            f"median {statistics.median(waits):.2f} s, slowest {max(waits):.2f} s",
+            f"{slow_page:.2f} s (slowest {max(waits):.2f} s)",
+            f"{at_rest:.2f} s after the round",
+            f"{slow_page / at_rest:.1f}",
             target="0.5 s",
             met=slow_page <= TARGET_PAGE_SECONDS,
         ),

@@ -33,6 +33,8 @@ from tests.fakes.google_accounts import follow_link, new_link
 from tests.pages import Visitor, signed_in, words
 from tests.studies import ACTOR, Pi, eventually, exported
 
+pytestmark = pytest.mark.slow
+
 
 def true_steps(google):
     return int(google.recording.channels[Channel.STEPS].values.clip(0).sum())
