@@ -2,9 +2,11 @@
 
 The days are the server benchmark's simulated ones. Everybody also has a Pi, a year of link use,
 twenty entries in the audit log and ten closed alerts; every Pi is silent, so the call list is full.
+They are in two arms at four sites, with two visits and two fields. The last row is a blinded user's.
 """
 
 import datetime as dt
+import re
 import socket
 import time
 from typing import NamedTuple
@@ -14,25 +16,34 @@ import sqlalchemy as sa
 
 from benchmarks.harness import Row
 from benchmarks.server import YEAR_DAYS, fill, new_study
+from pacewire.access.accounts import create_user
 from pacewire.alerts.upkeep import update
 from pacewire.participants.remote import change_settings, recompute
 from pacewire.serving import serving
 from pacewire.store import tables
 from pacewire.store.alert_tables import alerts
+from pacewire.store.cohort_tables import characteristics
 from pacewire.store.schema import utc_now
+from pacewire.store.trial_tables import allocations
 from pacewire.study import Study
 from pacewire.web import sign_in_link
 
 TARGET_SECONDS = 0.5
 _REPEATS = 5
+_VISITS = {"Baseline": 0, "Month 6": 182}
 _PERSON = "/participants/P00010"
 # Each row gives its slowest address.
 PAGES = {
-    "Today": ["/", "/?page=9999", "/?show=closed&page=9999"],
+    "Today": ["/", "/?page=9999", "/?show=closed&page=9999", "/?show=closed&site=North&arm=Walking"],
     "Cohort": ["/cohort", "/cohort?page=9999", "/cohort?search=99", "/cohort/wear"]
-    + [f"/cohort?order={order}&page=20" for order in ("adherence", "heard", "link")],
+    + [f"/cohort?order={order}&page=20" for order in ("adherence", "heard", "steps")]
+    + ["/cohort?arm=Walking&site=North&field=sex%3Df&order=adherence"],
+    "Progress": ["/progress", "/progress?site=North", "/progress?field=sex%3Df"],
+    "Periods": [f"/periods?by={by}&page=20" for by in ("study", "visit", "week", "month")]
+    + ["/periods?by=week&measure=rhythm", "/periods?by=month&measure=rhythm", "/periods?arm=Walking"],
     "Participant": [_PERSON, *(f"{_PERSON}/{part}" for part in ("signature", "pi", "details"))],
     "Every other page": [
+        *("/upload", "/settings/design"),
         *("/enrol", "/analyses/tables", "/exports", "/exports/dictionary", "/api/docs", "/settings/measures"),
         *("/requests", "/erasures", "/users", "/tokens", "/audit", "/audit?search=nobody", "/set-aside"),
         "/analyses",  # last, as it starts a run that competes for the processor
@@ -62,10 +73,17 @@ def _add_a_years_use(study: Study) -> None:
         )
         db.execute(table.insert().from_select(["participant_id", *values], sa.select(person, *columns)))
 
+    def one_of(run: int, *names: str) -> sa.ColumnElement[str]:
+        return sa.case(dict(enumerate(names)), value=person // run % len(names))
+
     with study.store.writing() as db:
         login, heard_at = tables.participants.c.study_id, now - dt.timedelta(days=3)
         for_everybody(tables.devices, login=login, password_hash="", enrolled_at=long_ago, heard_at=heard_at)
         db.exec_driver_sql(_YEAR_OF_LINK_USE)
+        db.execute(sa.update(tables.participants).values(site=one_of(2, "North", "South", "East", "West")))
+        for_everybody(allocations, arm=one_of(1, "Control", "Walking"))
+        for_everybody(characteristics, name="sex", category=one_of(8, "f", "m"))
+        for_everybody(characteristics, name="bmi", number=20.0 + person % 15)
         for _ in range(20):
             for_everybody(tables.audit, at=now, actor="admin", action="add-note", detail="")
         for back in range(10):
@@ -81,6 +99,8 @@ def _add_a_years_use(study: Study) -> None:
                 alerts, **episode, opened_at=long_ago, closed_at=closed_at, closed_because="resolved"
             )
     recompute(study, actor="benchmark")
+    visits = [{"name": name, "first_day": day, "last_day": day + 13} for name, day in _VISITS.items()]
+    change_settings(study, {"design": {"visits": visits}}, actor="benchmark")
 
 
 def _time(browser: requests.Session, site: str, address: str) -> Timing:
@@ -95,14 +115,28 @@ def _time(browser: requests.Session, site: str, address: str) -> Timing:
     return Timing(min(wall for wall, _ in times), min(processor for _, processor in times), address)
 
 
+def _sign_in_blinded(study: Study, browser: requests.Session, site: str) -> None:
+    name = f"assessor-{time.time_ns()}"
+    password = create_user(study, name, "coordinator", actor="benchmark", site="North", blinded=True)
+    browser.trust_env = False
+    csrf = re.findall(r'name="csrf" value="(\w+)"', browser.get(f"{site}sign-in").text)[0]
+    browser.post(f"{site}sign-in", {"csrf": csrf, "name": name, "password": password})
+
+
 def time_pages(study: Study) -> dict[str, list[Timing]]:
     with socket.create_server(("127.0.0.1", 0)) as probe:
         change_settings(study, {"web": {"port": probe.getsockname()[1]}}, actor="benchmark")
-    with serving(study, jobs=False) as server, requests.Session() as browser:
+    with serving(study, jobs=False) as server, requests.Session() as browser, requests.Session() as limited:
         assert server.web_url is not None
         browser.trust_env = False
         browser.get(sign_in_link(study, server.web_url))
-        return {name: [_time(browser, server.web_url, address) for address in PAGES[name]] for name in PAGES}
+        _sign_in_blinded(study, limited, server.web_url)
+        theirs = [address for name in ("Today", "Cohort", "Progress", "Periods") for address in PAGES[name]]
+        theirs = [*(address for address in theirs if "arm=" not in address), "/participants/P00007"]
+        blinded = {"Blinded, at one site": [_time(limited, server.web_url, address) for address in theirs]}
+        return {
+            name: [_time(browser, server.web_url, each) for each in PAGES[name]] for name in PAGES
+        } | blinded
 
 
 def furnish(study: Study, people: int) -> None:

@@ -11,7 +11,7 @@ import msgspec
 
 from pacewire.cli import main as server_program
 from pacewire.exports import find_table, table_names
-from pacewire.exports.dictionary import dictionary_rows
+from pacewire.exports.dictionary import dictionary_rows, same_columns_as
 from pacewire.study.settings import StudySettings
 from pacewire_agent.cli import main as agent_program
 from pacewire_agent.protocol.channels import MINUTE_CHANNELS
@@ -105,6 +105,9 @@ def data_page() -> Iterator[str]:
     yield from declared_sections()
     for name, columns in groupby(dictionary_rows(), key=lambda row: row["table"]):
         yield f"## {name}" + (f"\n\n{find_table(name).description}" if name in table_names() else "")
+        if name in table_names() and (earlier := same_columns_as(name)):
+            yield f"Its columns are those of [{earlier}](#{earlier})."
+            continue
         yield table(
             ["Column", "Type", "Meaning"], ([f"`{c['column']}`", c["type"], c["meaning"]] for c in columns)
         )

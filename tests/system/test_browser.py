@@ -3,17 +3,19 @@
 import csv
 import datetime as dt
 import re
+import zipfile
 
 import pytest
 from playwright.sync_api import expect, sync_playwright
 
 from pacewire.alerts.upkeep import update
 from pacewire.participants.lifecycle import add_note
+from pacewire.serving import web_url
 from pacewire.web import sign_in_link
 from pacewire_agent.protocol.control import Cause
 from pacewire_agent.protocol.records import Bout, BoutKind, Segment
-from tests.servers import served
-from tests.studies import ACTOR, Pi, day, make_study
+from tests.servers import served, served_by_commands
+from tests.studies import ACTOR, Pi, day, exported, make_study
 from tests.support import program
 
 PATIENCE_MS = 120_000
@@ -92,6 +94,8 @@ def test_a_coordinator_enrols_follows_an_alert_to_its_close_exports_and_erases(s
     expect(page.locator(".alert")).to_contain_text(re.compile("P001.*Battery low.*Next: Remind them", re.S))
     page.get_by_text("Respond").press("Enter")
     expect(page.get_by_label("Note")).to_be_focused()
+    page.get_by_label("Then").select_option("Acknowledge")
+    page.get_by_label("Note").focus()
     page.keyboard.type("Will charge it tonight\n")
     expect(page.get_by_text("Nobody needs a call")).to_be_visible()
     page.get_by_role("link", name="Acknowledged 1").click()
@@ -117,6 +121,99 @@ def test_a_coordinator_enrols_follows_an_alert_to_its_close_exports_and_erases(s
     expect(page.get_by_text("Wiped", exact=True)).to_be_visible()
     page.get_by_role("link", name="Cohort").click()
     expect(page.get_by_text("Nobody is enrolled yet")).to_be_visible()
+
+
+def trial_files(folder):
+    """A sheet of eight people, and an archive of their minutes. The programme adds 3,000 steps a day."""
+    sheet, minutes = ["Record ID,Name,Baseline date,End date,Arm,Site"], ["Id,ActivityMinute,Steps"]
+    for number in range(8):
+        start, arm = dt.datetime(2024, 3, 4 + number), ("Control", "Walking")[number % 2]
+        sheet.append(
+            f"10{number},Not kept,{start:%Y-%m-%d},{start + dt.timedelta(days=13):%Y-%m-%d},{arm},North"
+        )
+        for minute in range(14 * 1440):
+            later = minute >= 7 * 1440
+            cadence = 5 + number + later * (3 * (arm == "Walking") + (number in (0, 5)))
+            walking = 300 <= minute % 1440 < 1300
+            minutes.append(f"10{number},{start + dt.timedelta(minutes=minute)},{cadence * walking}")
+    (folder / "people.csv").write_text("\n".join(sheet))
+    with zipfile.ZipFile(folder / "fitabase.zip", "w", zipfile.ZIP_DEFLATED) as archive:
+        archive.writestr("minuteStepsNarrow_merged.csv", "\n".join(minutes))
+
+
+@pytest.mark.slow
+def test_a_two_arm_trial_runs_from_a_spreadsheet_to_its_periods_with_no_terminal(study, browser, tmp_path):
+    trial_files(tmp_path)
+    with served_by_commands(study.folder), browser.new_context(base_url=web_url(study.settings)) as context:
+        context.set_default_timeout(PATIENCE_MS)
+        page = context.new_page()
+
+        def follow(*names):
+            for name in names:
+                page.get_by_role("link", name=name, exact=True).first.click()
+
+        def press(name):
+            page.get_by_role("button", name=name, exact=True).click()
+
+        page.goto("/")
+        page.get_by_label("User name").fill("admin")
+        page.get_by_label("Password").fill(study.password)
+        press("Sign in")
+        follow("Study", "Visits")
+        for number, row in enumerate([("Baseline", "0", "6"), ("Week 2", "7", "13")], 1):
+            for box, value in zip(("Name", "First day", "Last day"), row, strict=True):
+                page.get_by_label(f"{box} of visit {number}").fill(value)
+        press("Save")
+
+        follow("Cohort", "Enrol the first participant")
+        page.get_by_label("CSV or Excel file").set_input_files(tmp_path / "people.csv")
+        press("Check the table")
+        expect(page.locator("main")).to_contain_text(re.compile("8 new.*Control 4.*Walking 4", re.S))
+        page.get_by_label("Who collects").select_option("files")
+        press("Save these people")
+        follow("Upload their files")
+        page.get_by_label("An archive").set_input_files(tmp_path / "fitabase.zip")
+        press("Upload and check")
+        expect(page.get_by_text("Found 8 people")).to_be_visible()
+        press("Store these days")
+        expect(page.get_by_text("Stored 112 days of 8 people")).to_be_visible()
+
+        follow("Progress", "Periods")
+        expect(page.locator("tbody tr")).to_have_count(16)
+        rows = list(csv.DictReader(downloaded(page, "Download as CSV").splitlines()))
+        shown = ("participant", "arm", "period", "expected_days", "valid_days", "steps", "steps_weighted")
+        assert [[row[name] for name in shown] for row in rows[2:4]] == [
+            ["101", "Walking", "Baseline", "7", "7", "6000.0", "6000.0"],
+            ["101", "Walking", "Week 2", "7", "7", "9000.0", "9000.0"],
+        ]
+        follow("Compare the arms")
+        expect(page.locator(".report")).to_contain_text(re.compile(r"Walking\s*\+3,0\d\d \(\+2,"))
+        follow("Progress")
+        expect(page.locator(".report")).to_contain_text("Of 112 days owed up to yesterday, 112 are valid")
+
+
+def test_typed_text_outlasts_another_button_and_enter_does_what_was_chosen(study, site, page):
+    Pi(study, "P001").status(battery_percent=5)
+    update(study)
+    page.goto(sign_in_link(study, site))
+    page.goto("/participants/P001")
+    page.get_by_label("New note").fill("Half a thought")
+    page.get_by_text("Respond").click()
+    page.get_by_label("Then").select_option("Snooze for 7 days")
+    page.get_by_placeholder("What you did or heard").fill("Away")
+    page.keyboard.press("Enter")
+    expect(page.get_by_role("status")).to_contain_text("snoozed for 7 days")
+    expect(page.get_by_label("New note")).to_have_value("Half a thought")
+
+    page.context.clear_cookies()
+    page.get_by_role("button", name="Save note").click()
+    page.get_by_label("User name").fill("admin")
+    page.get_by_label("Password").fill(study.password)
+    page.keyboard.press("Enter")
+    page.get_by_role("button", name="Send it now").dblclick()
+    expect(page.get_by_role("status")).to_contain_text("The note is saved")
+    expect(page.get_by_label("New note")).to_have_value("")
+    assert [note["text"] for note in exported(study, "notes")] == ["Half a thought"]
 
 
 def full_participant(study, name):
@@ -161,7 +258,8 @@ def test_no_page_is_wider_than_a_phone_and_every_control_has_a_name(study, site,
     page.set_viewport_size(PHONE)
     page.goto(sign_in_link(study, site))
     own = [f"/participants/{name}{tail}" for tail in ("", "/pi", "/details", "/erase", "/set-up", "/consent")]
-    others = """/ /cohort /cohort/wear /enrol /analyses/tables /exports /exports/dictionary
+    others = """/ /cohort /cohort/wear /progress /periods /upload /settings/design /enrol
+        /analyses/tables /exports /exports/dictionary
         /api/docs /settings/trends /requests /erasures /users /tokens /audit /set-aside /account"""
     unnamed = "all => all.filter(c => !c.labels.length && !c.ariaLabel && !c.innerText).map(c => c.name)"
     for address in [*own, *others.split()]:

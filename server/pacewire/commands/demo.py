@@ -61,7 +61,7 @@ def demo(
 ) -> None:
     """Run a whole study on this computer: real agents, the broker and the server.
 
-    The people are simulated, unless --data names recordings.
+    The people are those of a simulated trial with two arms, unless --data names recordings.
     """
     from pacewire.demo.study import create_demo_study, enroll_recorded, enroll_simulated
     from pacewire.serving import serving, web_url
@@ -112,6 +112,7 @@ def _run_agents(enrolled: "Enrolled") -> None:
 
 def _print_findings(study: "Study", enrolled: "Enrolled", style: str) -> None:
     from pacewire.demo.findings import FINDING_COLUMNS, bytes_in_words, gather_findings
+    from pacewire.demo.trial import effect_in_words
 
     settings, findings = study.settings, gather_findings(study, enrolled.stories)
     if settings.simulated:
@@ -119,7 +120,9 @@ def _print_findings(study: "Study", enrolled: "Enrolled", style: str) -> None:
     elif settings.credit:
         _tell(style, f"\nData: {printable(settings.credit)}\n")
     write_rows(
-        findings.rows, [n for n in FINDING_COLUMNS if settings.simulated or n != "simulated_as"], style
+        findings.rows,
+        [n for n in FINDING_COLUMNS if settings.simulated or n not in ("simulated_as", "arm")],
+        style,
     )
     _tell(
         style,
@@ -127,7 +130,7 @@ def _print_findings(study: "Study", enrolled: "Enrolled", style: str) -> None:
         "\nand few see a slow change. An alarm is a drop from the person's own baseline. Steady people"
         "\nwander as real ones do, so some raise one too.\n",
     )
-    for line in bytes_in_words(findings, enrolled.minutes_bytes):
+    for line in [*effect_in_words(study), *bytes_in_words(findings, enrolled.minutes_bytes)]:
         _tell(style, line)
 
 

@@ -14,6 +14,7 @@ from pacewire.study import Study
 
 FINDING_COLUMNS = (
     "participant",
+    "arm",
     "simulated_as",
     "days",
     "valid_days",
@@ -36,7 +37,7 @@ class Findings:
 def gather_findings(study: Study, stories: Mapping[str, str | None]) -> Findings:
     """Read back through the exports, so that the demo shows what a statistician would get."""
     tables: dict[str, dict[str, list[Mapping[str, Any]]]] = {}
-    for name in ("days", "trends", "alarms"):
+    for name in ("days", "trends", "alarms", "participants"):
         tables[name] = defaultdict(list)
         for row in find_table(name).rows(study, None):
             tables[name][row["participant"]].append(row)
@@ -48,6 +49,7 @@ def gather_findings(study: Study, stories: Mapping[str, str | None]) -> Findings
         rows.append(
             {
                 "participant": participant,
+                "arm": tables["participants"][participant][0]["arm"],
                 "simulated_as": story,
                 "days": len(days),
                 "valid_days": sum(day["valid"] for day in days),

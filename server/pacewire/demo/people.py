@@ -34,7 +34,11 @@ def simulated_people(wearers: list[Wearer], days: int, today: dt.date) -> Iterat
 def recorded_person(recording: Recording, age: int | None) -> DemoPerson:
     """A label in a file name may hold characters that a study ID may not."""
     participant = re.sub(r"^\W|[^\w .@+-]", "_", recording.participant)[:MAX_ID_LENGTH].strip()
-    return DemoPerson(participant, Person(age=age or recording.age), recording)
+    # With no last day, every day since an old recording would be owed.
+    first, last = map(recording.calendar.date_of, (recording.first_minute, recording.received_through - 1))
+    return DemoPerson(
+        participant, Person(age=age or recording.age, start_date=first, end_date=last), recording
+    )
 
 
 def minutes_as_json_bytes(recording: Recording) -> int:

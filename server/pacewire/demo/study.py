@@ -11,7 +11,9 @@ from pathlib import Path
 from pacewire.demo.agents import DemoHosted, DemoPi
 from pacewire.demo.people import DemoPerson, minutes_as_json_bytes, recorded_person, simulated_people
 from pacewire.demo.planted import plant
+from pacewire.demo.trial import allocate, design
 from pacewire.participants.enrolment import enroll, enrolment_text
+from pacewire.participants.lifecycle import update_person
 from pacewire.participants.remote import change_settings, publish_model
 from pacewire.study import Study, create_study
 from pacewire.study.settings import LOOPBACK
@@ -50,12 +52,16 @@ def enroll_simulated(study: Study, people: int, days: int, segments: bool | None
     # Half a year is too short for PATX on target minutes, so long-term labels are taken from steps.
     patx = {"measure": "steps", "compliant_minutes": 0}
     change_settings(
-        study, {"simulated": True, "measures": _segmenting(bool(segments)), "patx": patx}, actor=ACTOR
+        study,
+        {"simulated": True, "measures": _segmenting(bool(segments)), "patx": patx, "design": design(days)},
+        actor=ACTOR,
     )
     publish_model(study, "calibration", load_calibration(_CALIBRATION), actor=ACTOR)
-    wearers = cohort(people, days)
+    wearers, groups = allocate(cohort(people, days), days)
     enrolled = _enroll_people(study, simulated_people(wearers, days, dt.date.today()), _HOSTED, _WEARS_BAND)
     plant(study, wearers)
+    for participant, theirs in groups.items():
+        update_person(study, participant, {}, actor=ACTOR, groups=theirs)
     first = enrolled.pis[0]
     change_settings(study, {"measures": _segmenting(segments is not False)}, first.participant, actor=ACTOR)
     write_private(first.config_path, enrolment_text(study, first.participant, actor=ACTOR).encode())

@@ -7,7 +7,7 @@ from fastapi import APIRouter, HTTPException, Response
 from fastapi.responses import StreamingResponse
 
 from pacewire.exports import Export, find_table, table_names
-from pacewire.exports.dictionary import DICTIONARY_COLUMNS, dictionary_rows
+from pacewire.exports.dictionary import DICTIONARY_COLUMNS, dictionary_rows, same_columns_as
 from pacewire.exports.downloads import download
 from pacewire.web.routes.enrolment import attachment
 from pacewire.web.visits import Reader, Visit
@@ -56,7 +56,7 @@ def export(visit: Reader) -> Response:
 @router.get("/exports/dictionary")
 def dictionary_page(visit: Reader) -> Response:
     columns = {name: list(rows) for name, rows in groupby(dictionary_rows(), lambda row: row["table"])}
-    return visit.page("dictionary.html", tables=_tables(visit), columns=columns)
+    return visit.page("dictionary.html", tables=_tables(visit), columns=columns, same_as=same_columns_as)
 
 
 @router.get("/exports/dictionary.csv")
