@@ -1,5 +1,6 @@
 """Comparing the names and words that people type."""
 
+import functools
 import re
 import unicodedata
 from collections.abc import Iterable, Sequence
@@ -50,6 +51,7 @@ def tidy(text: str) -> str:
     return unicodedata.normalize("NFC", text.translate(_INVISIBLE)).strip()
 
 
+@functools.lru_cache(4096)
 def fold(name: str) -> str:
     """A name without its letter case, spaces and punctuation."""
     return "".join(filter(str.isalnum, unicodedata.normalize("NFKC", name).casefold()))
@@ -69,9 +71,15 @@ def type_word(cell: str) -> str:
     return _AROUND_A_TYPE.sub("", fold(without_unit(cell)))
 
 
+@functools.lru_cache(16)
+def _folded(columns: tuple[str, ...]) -> tuple[list[str], list[str]]:
+    """A header is searched for dozens of names in turn."""
+    return [fold(name) for name in columns], [fold(without_unit(name)) for name in columns]
+
+
 def find_column(columns: Sequence[str], aliases: Iterable[str]) -> int | None:
     """The position of the first alias that is present. "Steps (count)" answers to "steps"."""
-    whole, bare = [fold(name) for name in columns], [fold(without_unit(name)) for name in columns]
+    whole, bare = _folded(tuple(columns))
     for alias in aliases:
         if alias in columns:
             return columns.index(alias)

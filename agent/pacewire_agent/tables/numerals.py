@@ -24,12 +24,14 @@ def _normal(cell: str) -> str:
 
 def doubtful_mark(cell: str) -> str | None:
     """The comma or point in a number where it could be either a decimal mark or a thousands separator."""
-    found = _TWO_WAYS.fullmatch(_normal(cell))
+    found = None if cell.isdecimal() else _TWO_WAYS.fullmatch(_normal(cell))
     return found[1] if found else None
 
 
 def parse_number(cell: str, decimal: str = ".") -> float | None:
     """None for what is not a finite number. `decimal` matters only where `doubtful_mark` finds one."""
+    if cell.isdecimal() and cell.isascii() and len(cell) < 20:  # most cells
+        return float(cell)
     text = _normal(cell)
     if found := _TWO_WAYS.fullmatch(text):
         return float(text.replace(found[1], "." if found[1] == decimal else ""))

@@ -97,7 +97,7 @@ def _is_relevant(place: Place, head: str, intake: Intake) -> bool:
         *RESTING_NAMES,
         *chain(*MEASURE_NAMES.values()),
     ]
-    cells = {fold(without_unit(cell)) for cell in re.split(r'[,;\t|\r\n"]', head)}
+    cells = {fold(without_unit(cell)) for cell in set(re.split(r'[,;\t|\r\n"]', head))}
     markup = head.lstrip().startswith("<")
     vague = "value" in cells and not cells.isdisjoint({"time", "datetime", "timestamp"})
     known = cells & set(map(fold, wanted)) or vague or "by actigraph" in head.lower()

@@ -147,8 +147,7 @@ def _find_types(layout: Layout, samples: Sequence[Sequence[str]], mapped: Mappin
         named = re.search(r"(?i)type|measure|metric|variable|parameter", layout.names[index])
         return ours, (ours + others) / len(words) if words and (ours or named) else 0
 
-    kinds = [index for index in layout.unread() if index != value and merit(index)[1] > 0]
-    if value is not None and kinds:
+    if value is not None and (kinds := [n for n in layout.unread() if n != value and merit(n)[1] > 0]):
         layout.typed = max(kinds, key=lambda n: ("unit" not in layout.names[n].lower(), merit(n))), value
         layout.values = {measure: at for measure, at in layout.values.items() if at[0] != value}
 

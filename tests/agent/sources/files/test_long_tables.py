@@ -213,7 +213,8 @@ def test_a_fitabase_folder_under_changed_names(tmp_path):
     assert set(values(recording, Channel.METS)) == {12}
     assert values(recording, Channel.HEART_RATE) == [70] * 8
     assert recording.resting_hr == {day.date(): 58}
-    assert sum(map(len, report.passed_over.values())) == 6
+    assert Channel.SLEEP in recording.channels
+    assert sum(map(len, report.passed_over.values())) == 5
     assert "read with the month first" in "".join(report.lines())
 
 
