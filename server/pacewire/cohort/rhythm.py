@@ -1,4 +1,4 @@
-"""A period's daily rhythm, from its days' hourly sums, nights and transitions. See docs/rhythm.md."""
+"""A period's daily rhythm, from its days' hourly sums, nights and transitions. See docs/sleep.md."""
 
 import datetime as dt
 import math

@@ -7,7 +7,7 @@ from fhir.resources.R4B.bundle import Bundle
 from pacewire.exports.downloads import download
 from pacewire.participants.lifecycle import mark_days
 from pacewire.participants.remote import change_settings
-from pacewire_agent.protocol.records import Bout, BoutKind, DayClock
+from pacewire_agent.protocol.records import Bout, BoutKind, DayClock, SleepSource
 from pacewire_agent.sources.files.fhir import read_fhir_days
 from tests.studies import ACTOR, MONDAY, Pi, day, fill
 
@@ -136,3 +136,16 @@ def test_our_own_reader_gets_the_same_days_back(study, tmp_path):
     table = read_fhir_days(tmp_path / "bundle.json")
     read = zip(table.text(table.need("participant")), table.integers(table.need("steps")), strict=True)
     assert list(read) == [("P1", 5000), ("P1", 6000), ("P2", 7000)]
+
+
+def test_sleep_has_its_method_and_its_own_times_where_their_zone_is_known(study):
+    night = {"sleep_start_minute": -50, "sleep_end_minute": 400, "sleep_minutes": 421}
+    logged = day(1, clock=BERLIN, sleep_source=SleepSource.DEVICE, **night)
+    fill(study, {"P1": [day(0), logged, day(2, sleep_source=SleepSource.STEPS, **night)]})
+    zoned, estimated = coded(study, "93832-4")
+    assert zoned["effectivePeriod"] == {
+        "start": "2024-01-01T23:10:00+01:00",
+        "end": "2024-01-02T06:40:00+01:00",
+    }
+    assert (zoned["valueQuantity"]["value"], len(zoned["category"])) == (421, 1)
+    assert estimated["effectiveDateTime"] == "2024-01-03" and "steps alone" in estimated["method"]["text"]

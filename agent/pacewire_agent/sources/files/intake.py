@@ -112,12 +112,12 @@ class Wearer:
     resting_hr: dict[dt.date, int] = field(default_factory=dict)
     timezone: str | None = None
     birth_date: dt.date | None = None  # gives the age, and goes no further
-    placement: Placement | None = None
     from_takeout: bool = False
     # The first and last UTC second in each of Takeout's one-day files.
     day_files: dict[dt.date, tuple[int, int]] = field(default_factory=dict)
     google_replies: "Readings | None" = None
     google_pages: list[bytes] = field(default_factory=list)  # until it is known whose they are
+    placement: Placement | None = None
 
     def absorb(self, other: "Wearer") -> None:
         for name in (each.name for each in fields(self)):
