@@ -103,7 +103,13 @@ def stock_card():
 
 def installed_card():
     """After this checkout's install.sh, which runs in a chroot to spare the emulator."""
-    sources = sorted([*(PROJECT / "agent").rglob("*.py"), *(PROJECT / "deploy/pi").iterdir()])
+    sources = sorted(
+        [
+            *(PROJECT / "agent").rglob("*.py"),
+            *(PROJECT / "agent").rglob("*.js"),
+            *(PROJECT / "deploy/pi").iterdir(),
+        ]
+    )
     recipe = [PACKAGES, _STOCK_FILES, TOOLS, [path.read_bytes() for path in sources]]
     card = _cached("installed", recipe, lambda card: _write_card(card, _install))
     for old in sorted(CACHE.glob("installed-*.img"), key=lambda path: path.stat().st_mtime)[:-_CARDS_KEPT]:

@@ -1,11 +1,12 @@
 """What a coordinator asks about wearables from the pages: who is near, choose, forget, and check."""
 
 import gzip
+import math
 from collections.abc import Sequence
 from pathlib import Path
 
 from pacewire_agent.console.output import printable
-from pacewire_agent.errors import InputError, PacewireError, StoreError
+from pacewire_agent.errors import InputError, StoreError
 from pacewire_agent.host import clock
 from pacewire_agent.minutes import MISSING, Channel
 from pacewire_agent.protocol.wearables import (
@@ -34,7 +35,7 @@ class Errands:
     def __init__(self, state_dir: Path) -> None:
         self._state_dir = state_dir
         self._answers: dict[str, Answer] = {}
-        self._asked_at: float | None = None
+        self._asked_at = -math.inf
 
     @property
     def answers(self) -> tuple[Answer, ...]:
@@ -44,8 +45,8 @@ class Errands:
         self._answers = {task: answer for task, answer in self._answers.items() if answer not in answers}
 
     def attentive(self, *, has_source: bool) -> bool:
-        since = self._asked_at if self._asked_at is not None else None if has_source else 0
-        return since is not None and clock.uptime() - since < _ATTENTIVE_SECONDS
+        just_asked = clock.uptime() - self._asked_at < _ATTENTIVE_SECONDS
+        return just_asked or (not has_source and clock.uptime() < _ATTENTIVE_SECONDS)
 
     def run(self, store: AgentStore, sources: Sequence[Source]) -> None:
         """Outside any transaction, as the radio can take minutes."""
@@ -54,7 +55,7 @@ class Errands:
                 answer = self._answer(number, request, store, sources)
             except StoreError:
                 raise
-            except PacewireError as error:
+            except Exception as error:  # one that failed at every round would keep the Pi from the server
                 answer = Answer(number, failure=printable(str(error))[:500])
             if answer:
                 self._answers[request.task], self._asked_at = answer, clock.uptime()

@@ -8,6 +8,7 @@ import msgspec
 
 from pacewire_agent import __version__
 from pacewire_agent.calendars import utc_datetime
+from pacewire_agent.console.output import printable
 from pacewire_agent.errors import SourceUnavailable
 from pacewire_agent.host.private_files import write_private
 from pacewire_agent.protocol.control import Cause
@@ -57,7 +58,7 @@ class Notes(msgspec.Struct):
     def report(self, device: Device, *, keeps_history: bool = False, pairs_once: bool = False) -> Chosen:
         return Chosen(
             device.address,
-            device.name[:40],
+            printable(device.name)[:40],
             keeps_history,
             pairs_once,
             self.last_heard_minute,

@@ -130,7 +130,9 @@ class Dating:
         if opening and not whole.restarts and drift.is_drift(opening, closed):
             self._unbroken, rate = drift.between(opening, closed), drift.usual_rate(opening, closed, rate)
         elif not opening and not whole.restarts and drift.is_drift(Reading(closed.true, closed.true), closed):
-            self._unbroken = Stretch(-math.inf, math.inf, closed, rate)  # about right, so it never stood still
+            self._unbroken = Stretch(
+                -math.inf, math.inf, closed, rate
+            )  # about right, so it never stood still
         self._first = Stretch(-math.inf, math.inf, opening, rate) if opening else None
         self._last = Stretch(-math.inf, math.inf, closed, rate)
         self._end_minute = closed.true // 60
