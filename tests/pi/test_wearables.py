@@ -117,9 +117,8 @@ def test_a_strap_is_chosen_from_the_pages_and_outlives_a_lost_key(study, pi, tmp
     pi.wait_for(f"bluetoothctl --timeout 2 info {STRAP} | grep 'Connected: yes'")
     assert f"{STRAP}): connected" in pi.run("pacewire-agent doctor --format csv || true")
 
-    pi.run(
-        f"pacewire-agent scan --forget {STRAP}; sleep 10; pacewire-agent scan --use {STRAP} --pair --seconds 15"
-    )
+    pi.run(f"pacewire-agent scan --forget {STRAP}; sleep 10")
+    pi.run(f"pacewire-agent scan --use {STRAP} --pair --seconds 15")
     assert "Bonded: yes" in pi.run(f"bluetoothctl --timeout 2 info {STRAP}")
     keys = f"grep -h Key= /var/lib/bluetooth/*/{STRAP}/info"
     old_keys = pi.run(keys)
