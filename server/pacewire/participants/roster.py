@@ -34,7 +34,7 @@ ROLES = {
     "age": "Age",
     "timezone": "Time zone",
     "resting_hr": "Resting heart rate",
-    FIELD: "A field of the study's own",
+    FIELD: "Keep as a field",
 }
 _SITE_HEADINGS = (
     "centre",

@@ -96,9 +96,13 @@ def rename_visits(study: Study, names: Mapping[str, str]) -> None:
         held = db.execute(
             sa.delete(moved_visits).where(moved_visits.c.visit.in_(names)).returning(moved_visits)
         )
-        rows = [row._asdict() | {"visit": names[row.visit]} for row in held.all() if names[row.visit]]
-        upsert(db, moved_visits, rows)
-        mark_changed(db, {row["participant_id"] for row in rows})
+        rows = held.all()
+        upsert(
+            db,
+            moved_visits,
+            [row._asdict() | {"visit": names[row.visit]} for row in rows if names[row.visit]],
+        )
+        mark_changed(db, {row.participant_id for row in rows})
 
 
 def visit_number(design: DesignSettings, name: str) -> int:
