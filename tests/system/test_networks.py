@@ -142,6 +142,13 @@ def test_port_443_is_tried_last_with_nothing_in_the_file_and_a_default_file_has_
         local(study.settings.web.port),
     )
     assert "spare.example.org" in study.certificates.hosts()
+    for url, added in (
+        ("https://pages.example.org/a", 1),
+        ("https://pages.example.org:x", 0),
+        ("https://bü.org", 0),
+    ):
+        change(study, web={"public_url": url})
+        assert addresses.current_addresses(study.settings)[2:-1] == ("pages.example.org:443",) * added
     with pytest.raises(InputError, match="not an address"):
         change(study, broker={"other_addresses": ["spare.example.org"]})
 

@@ -194,7 +194,7 @@ class Agent:
             wearables=health.wearables[:MOST_WEARABLES],
             answers=self._errands.answers,
             update=self._downloads.report(),
-            route=self._addresses and self._addresses.route(),
+            route=self._addresses.route() if self._addresses else None,
         )
 
     def close(self) -> None:

@@ -5,6 +5,7 @@ under a key that comes from its Pi's password and its direction.
 """
 
 import base64
+import codecs
 import hmac
 from collections.abc import Iterator
 from typing import Literal
@@ -37,7 +38,7 @@ def seal_parcel(parcel: Parcel, direction: Direction, login: str, password: str)
 
 def sealed_parcels(content: bytes, direction: Direction) -> Iterator[tuple[str, bytes]]:
     """Each login with its sealed parcel. Any other line is passed over."""
-    for words in map(bytes.split, content.splitlines()):
+    for words in map(bytes.split, content.removeprefix(codecs.BOM_UTF8).splitlines()):
         if len(words) == 3 and words[0] == _heading(direction) and words[1].isalnum():
             yield words[1].decode(), words[2]
 

@@ -133,7 +133,7 @@ class Ledger:
                 losers += [key | rival._asdict() for rival in rivals if rival is not winner]
         upsert(self._db, self._table, rows)
         if vacant:
-            own = {"participant_id": sa.bindparam("person"), "date": sa.bindparam("day")}
+            own: dict[str, Any] = {"participant_id": sa.bindparam("person"), "date": sa.bindparam("day")}
             self._db.execute(sa.delete(self._table).filter_by(**own), vacant)
         if contested:
             self._db.execute(_FORGET_OUTRANKED, contested)

@@ -146,8 +146,8 @@ class _Batch:
             self._read_senders([login])
         self._reported.add(login)
         sender = self._sender(login, message.store_id)
-        later = [store for store in self._stores_of(login) if store.rank > sender.store.rank]
-        if note_clash(self._db, sender, later):
+        if note_clash(self._db, sender, self._stores_of(login)):
+            self._read_senders([login])
             self._people |= {row.id: row for row in self._db.execute(_LOCK_PEOPLE, {"logins": [login]})}
         news = self._addresses if status.route and status.route.mark != self._addresses.mark else None
         if sender.is_stray:

@@ -28,6 +28,11 @@ SOURCE_COLUMNS = {
     "mean_steps": "Mean steps on its other valid days.",
 }
 
+# A new database may read its wearable's history again, and has done so by then.
+_COMPARED_FOR = dt.timedelta(days=7)
+# By judgement. Read again, a day has the same steps; only the day of a change of Pi has two accounts.
+_FAR_APART, _FEWEST_DAYS_APART = 0.1, 3
+
 
 class Whose(NamedTuple):
     """A participant's ID, or None for nobody. With no `first` date, all but the days of a copied past."""
@@ -36,13 +41,19 @@ class Whose(NamedTuple):
     first: dt.date | None = None
 
 
-def note_clash(db: sa.Connection, sender: Sender, later: list[Row]) -> bool:
-    """A store reports, though its Pi has `later` ones. One that had been replaced would not.
+def note_clash(db: sa.Connection, sender: Sender, its_stores: list[Row]) -> bool:
+    """Whether this status is news of a second Pi, among the stores that have been heard under one login.
 
-    Returns whether that is news.
+    A store that was replaced never reports again, and its successor tells of the same life.
     """
-    fresh = [store for store in (sender.store, *later) if not store.clashed]
-    if not (later and fresh) or is_hosted(sender.device.login):
+    own = sender.store
+    if len(its_stores) < 2 or is_hosted(sender.device.login):
+        return False
+    rivals = [store for store in its_stores if store.rank > own.rank]
+    if not rivals and not own.clashed and sender.now - own.first_seen_at < _COMPARED_FOR:
+        held = accounts(db, sender.device.participant_id)
+        rivals = [store for store in its_stores if _are_two_lives(held[store.rank], held[own.rank])]
+    if not rivals or not (fresh := [store for store in (own, *rivals) if not store.clashed]):
         return False
     db.execute(sa.update(stores).where(stores.c.rank.in_([s.rank for s in fresh])).values(clashed=True))
     _take_stock(db, sender.device.participant_id, sender.now)
@@ -82,6 +93,18 @@ def assign_sources(study: Study, participant: str, verdicts: Mapping[str, Whose]
             first = whose.first or named[source].given_from or _end_of_copied_past(rank, held)
             _give(db, person, rank, whose.participant, first, actor)
         _take_stock(db, person.id, person.two_pis_at)
+
+
+def _are_two_lives(one: Mapping[dt.date, bytes], other: Mapping[dt.date, bytes]) -> bool:
+    """Whether most of the valid days that they tell differently are far apart, and several are."""
+    apart = []
+    for date in one.keys() & other.keys():
+        if one[date] != other[date]:
+            pair = [decode_day(date, bodies[date]) for bodies in (one, other)]
+            if all(record.valid for record in pair):
+                less, more = sorted(record.steps or record.counts or 0 for record in pair)
+                apart.append(more - less > _FAR_APART * more)
+    return sum(apart) >= max(_FEWEST_DAYS_APART, len(apart) / 2)
 
 
 def _stores_of(db: sa.Connection, person: Row) -> list[Row]:

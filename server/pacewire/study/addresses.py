@@ -4,6 +4,7 @@ They are listed beside the keys, so that they outlive a lost certificate and an 
 """
 
 from collections.abc import Iterable
+from contextlib import suppress
 from pathlib import Path
 from typing import Any
 from urllib.parse import urlsplit
@@ -36,12 +37,9 @@ def main_address(settings: StudySettings) -> str:
 def current_addresses(settings: StudySettings) -> tuple[str, ...]:
     """The broker's own, its others, and the pages', which pass a Pi on to it."""
     found, web = [main_address(settings), *settings.broker.other_addresses], settings.web
-    if (
-        (public := urlsplit(web.public_url)).scheme == "https"
-        and public.hostname
-        and public.hostname.isascii()
-    ):
-        found.append(join_address(public.hostname, public.port or 443))
+    with suppress(ValueError):
+        if (public := urlsplit(web.public_url)).scheme == "https":
+            found += filter(_is_address, [join_address(public.hostname or "", public.port or 443)])
     if (web.https and settings.local_only) or not is_loopback(web.address):
         found.append(join_address(settings.host, web.port))
     return tuple(dict.fromkeys(found))[:MOST_ADDRESSES]
@@ -141,11 +139,17 @@ def _path(study: Study) -> Path:
 
 
 def _given(study: Study) -> list[str]:
-    given = (path.read_text(errors="replace") if (path := _path(study)).exists() else "").split()
+    text = path.read_text(errors="replace") if (path := _path(study)).exists() else ""
+    return list(filter(_is_address, text.split()))
+
+
+def _is_address(text: str) -> bool:
+    """Every status needs the list, so one slip must not stop them all."""
     try:
-        return [join_address(*split_address(address)) for address in given]
-    except ValueError as error:
-        raise InputError.at(path, None, f"{error}.", "Give each a line of its own.") from None
+        split_address(text)
+    except ValueError:
+        return False
+    return text.isascii()
 
 
 def _write(study: Study, addresses: Iterable[str]) -> None:

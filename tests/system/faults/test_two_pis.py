@@ -173,3 +173,13 @@ def test_a_new_database_a_new_pi_and_a_move_to_hosting_and_back_raise_nothing(st
     assert exported(study, "days")[0]["source"].startswith("hosted-")
     report(Pi(study, "P01", text=replace_pi(study, "P01", actor=ACTOR)), 7000)
     assert not in_doubt(study) and not any(marks(study))
+
+
+@pytest.mark.parametrize(("steps_again", "raised"), [(8000, False), (8300, False), (3000, True)])
+def test_a_second_database_that_tells_of_another_life_is_noticed_at_once(study, steps_again, raised):
+    first = Pi(study, "P01")
+    first.send_days([day(n, 8000) for n in range(10)])
+    second = Pi(study, "P01", text=first.text, store_id=2)
+    second.send_days([day(n, steps_again, settings_version=2) for n in range(9)] + [day(9, 500)])
+    second.status()
+    assert in_doubt(study) == raised
