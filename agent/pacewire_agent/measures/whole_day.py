@@ -35,7 +35,7 @@ def composition(state: State, day: OpenDay) -> tuple[dict[str, Any], int]:
     count = _sort_minutes(state.tape, day.start, day.end, by_cadence, tallies, edges)
     counted, night = tallies.tolist(), day.night
     source = _level_source(counted)
-    fields = {
+    fields: dict[str, Any] = {
         "level_source": source,
         "waking_level_minutes": source and tuple(counted[:_UNWORN]),
         "not_worn_minutes": counted[_UNWORN],

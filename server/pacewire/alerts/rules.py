@@ -336,11 +336,12 @@ def _change_in_words(alarm: OpenAlarm) -> str:
     subject = measure.alert_subject if (measure := DAILY_MEASURES.get(alarm.measure)) else alarm.measure
     verb = "rose" if alarm.level > alarm.baseline else "fell"
     share = f" by {abs(alarm.level / alarm.baseline - 1):.0%}" if alarm.baseline else ""
+    style = ".2g" if 0 < alarm.baseline < 1 else ",.0f"  # a chance is below 1
     known = alarm.change_low is not None and alarm.change_high is not None
     interval = f" (likely {alarm.change_low:+.0f}% to {alarm.change_high:+.0f}%)" if known else ""
     return (
         f"{subject} {verb}{share} between {alarm.onset} and {alarm.as_of or alarm.date}: "
-        f"about {alarm.level:,.0f}, against a usual {alarm.baseline:,.0f}{interval}."
+        f"about {alarm.level:{style}}, against a usual {alarm.baseline:{style}}{interval}."
     )
 
 

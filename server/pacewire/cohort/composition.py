@@ -1,6 +1,6 @@
 """How days divide into sleep, sitting, movement and time unknown, as the pages and the report show it."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 
 import numpy as np
 from numpy.typing import NDArray
@@ -55,6 +55,16 @@ def day_parts(record: DayRecord) -> NDArray[np.float64]:
 def mean_parts(records: Iterable[DayRecord]) -> NDArray[np.float64] | None:
     days = [day_parts(record) for record in records]
     return np.mean(days, axis=0) if days else None
+
+
+def average_day(records: Sequence[DayRecord]) -> dict[str, float]:
+    """Mean minutes by title, over the days whose night is known, with the three kinds of night as one."""
+    means = mean_parts(record for record in records if record.sleep_source)
+    if means is None:
+        return {}
+    minutes = dict(zip(PARTS, means.tolist(), strict=True))
+    night = sum(minutes.pop(part) for part in dict.fromkeys(NIGHT_PARTS.values()))
+    return {"Sleep or night rest": night} | {PARTS[part]: mean for part, mean in minutes.items()}
 
 
 def _before_sleep_was_told(record: DayRecord) -> Composition:

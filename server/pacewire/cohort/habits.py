@@ -25,7 +25,7 @@ def typical(values: Sequence[float]) -> float | None:
 
 
 def rhythm(records: Sequence[DayRecord]) -> dict[str, Any] | None:
-    """The mean of the days' coarse curves in each hour, on weekdays and at weekends."""
+    """The days' mean in each hour, on weekdays and at weekends."""
     placed = [record for record in records if record.quantile_minutes]
     of_steps = [record for record in placed if record.steps is not None]
     unit, chosen = ("Steps", of_steps) if 2 * len(of_steps) >= len(placed) else ("Counts", placed)
@@ -39,11 +39,14 @@ def rhythm(records: Sequence[DayRecord]) -> dict[str, Any] | None:
             hours = np.mean([_by_hour(record) for record in these], axis=0).round().tolist()
             midday = median(middays) if middays else None
             lines.append({"title": title, "days": len(these), "hours": hours, "midday": midday})
-    return {"unit": unit, "lines": lines} if lines else None
+    rebuilt = not all(record.hourly_steps or record.hourly_counts for record in chosen)
+    return {"unit": unit, "lines": lines, "rebuilt": rebuilt} if lines else None
 
 
 def _by_hour(record: DayRecord) -> Any:
-    """Each share is spread evenly between its quantiles. Steps at no known minute are in none."""
+    """Steps at no known minute are in none. A record without hours has its quantiles spread evenly."""
+    if hours := record.hourly_counts if record.steps is None else record.hourly_steps:
+        return hours
     total = (record.counts or 0) if record.steps is None else record.steps - record.unplaced_steps
     quantiles = [wall_end_minute(record.clock, minute) for minute in record.quantile_minutes or ()]
     times = np.maximum.accumulate(np.clip([0, *quantiles, 1440], 0, 1440))

@@ -54,7 +54,7 @@ def test_days_from_the_first_release_are_shown_as_including_sleep(study, coordin
     old = {"wear_minutes": 1400, "level_minutes": (1200, 150, 40, 10)}
     fill(study, {"P1": [day(n, **old, bouts=(Bout(BoutKind.SEDENTARY, 0, 420),)) for n in range(3)]})
     page = coordinator.look("/participants/P1")
-    assert "Still or asleep" in page and "Sitting or sleep, not told apart 20 h" in page
+    assert "Still or asleep" in page and "Sitting or sleep, not told apart: 20 h" in page
     assert "Sedentary while awake \N{EN DASH}" in page and "No day has its hours" in page
     assert {row["includes_sleep"] for row in exported(study, "bouts")} == {True}
     assert build_section("whole_day", study).problem is None

@@ -9,10 +9,10 @@ from typing import Any
 
 import numpy as np
 
-from pacewire.cohort.composition import LEVEL_SOURCE_WORDS, PARTS, day_parts
+from pacewire.cohort.composition import LEVEL_SOURCE_WORDS, PARTS, average_day, day_parts
 from pacewire.cohort.rhythm import hourly_means, mean_hour, period_rhythm
 from pacewire.report.blocks import Block, Figure, Notice, Progress, Table, Text
-from pacewire.report.figures import drawing, rendered
+from pacewire.report.figures import GREY, drawing, rendered
 from pacewire.report.wording import clock_time, mean_and_sd
 from pacewire.store.days import read_records
 from pacewire.study import Study
@@ -54,8 +54,8 @@ class _Person:
     channel: str | None
     hours: Any  # a row for each day from `first_hourly_day`
     first_hourly_day: int
-    nights: list[tuple[int, float, float]]  # the day, and the start and end in hours
-    awake: Any  # the mean parts over the days whose night is known
+    nights: list[tuple[Any, ...]]  # the day, and the start and end in hours
+    average: dict[str, float]
     rhythm: dict[str, Any]
 
 
@@ -110,7 +110,6 @@ def _person(records: Sequence[DayRecord]) -> _Person:
     days = np.array([(record.date - records[0].date).days for record in records])
     parts = np.array([day_parts(record) for record in records], np.float32)
     channel, hours = hourly_means(records)
-    known = np.array([record.sleep_source is not None for record in records])
     nights = [
         (day, *(record.clock.wall_minute(at or 0) / 60 for at in edges))
         for day, record in zip(days.tolist(), records, strict=True)
@@ -118,8 +117,9 @@ def _person(records: Sequence[DayRecord]) -> _Person:
     ]
     first = next((d for d, r in zip(days, records, strict=True) if getattr(r, f"hourly_{channel}", None)), 0)
     rhythm = period_rhythm(r for day, r in zip(days, records, strict=True) if day < _RHYTHM_DAYS)
-    awake = parts[known].mean(axis=0) if known.any() else None
-    return _Person(days, parts, channel, hours.astype(np.float32), first, nights, awake, rhythm)
+    return _Person(
+        days, parts, channel, hours.astype(np.float32), first, nights, average_day(records), rhythm
+    )
 
 
 def _sources(cohort: _Cohort) -> list[str]:
@@ -134,13 +134,14 @@ def _sources(cohort: _Cohort) -> list[str]:
 
 
 def _composition_table(cohort: _Cohort) -> list[Block]:
-    means = np.array([person.awake for person in cohort.people if person.awake is not None])
-    if not len(means):
+    averages = [person.average for person in cohort.people if person.average]
+    means = np.array([list(average.values()) for average in averages])
+    if not averages:
         return [Notice("No night is known, so sedentary time cannot be told from sleep.")]
     rows = [
         {"part": title, "minutes": mean_and_sd(each.mean(), each.std(ddof=1) if len(each) > 1 else None)}
-        for title, each in zip(PARTS.values(), means.T, strict=True)
-        if each.any()
+        for title, each in zip(averages[0], means.T, strict=True)
+        if each.mean() >= 0.5
     ]
     note = f"Each of {len(means):,} people counts once, with the valid days whose night is known."
     return [Table("The average day", {"part": "Part", "minutes": "Minutes, mean (SD)"}, rows, note)]
@@ -162,12 +163,16 @@ def _over_time(cohort: _Cohort, series: Sequence[tuple[Any, Any]], width: int) -
 def _composition_figure(cohort: _Cohort) -> Figure:
     hours = np.nan_to_num(_over_time(cohort, [(p.days, p.parts) for p in cohort.people], len(PARTS))) / 60
     places, floors = np.arange(len(hours)) + 1, hours.cumsum(axis=1) - hours
-    with drawing(9.6, 3.4) as canvas:
-        axes = canvas.subplots()
+    with drawing(9.6, 4) as canvas:
+        axes, below = canvas.subplots(2, sharex=True, height_ratios=(4, 1))
+        present = np.concatenate([np.unique(person.days // cohort.step_days) for person in cohort.people])
+        below.bar(places, np.bincount(present), 0.9, color=GREY)
+        below.set(xlabel=cohort.axis_title, ylabel="People")
+        below.locator_params("y", nbins=2, integer=True)
         for part, (title, colour) in enumerate(zip(PARTS.values(), _COLOURS, strict=True)):
             if hours[:, part].any():
                 axes.bar(places, hours[:, part], 0.9, floors[:, part], color=colour, label=title)
-        axes.set(xlabel=cohort.axis_title, ylabel="Hours", ylim=(0, HOURS), yticks=range(0, HOURS + 1, 6))
+        axes.set(ylabel="Hours", ylim=(0, HOURS), yticks=range(0, HOURS + 1, 6))
         axes.locator_params("x", integer=True)
         axes.legend(loc="center left", bbox_to_anchor=(1, 0.5), reverse=True)
         return rendered(canvas, "How the cohort's valid days divide, over time. Each person counts once.")

@@ -104,11 +104,14 @@ def read_activity(study: Study, person: Row, wanted: str) -> Activity | None:
 
 
 def bout_summaries(records: Sequence[DayRecord]) -> list[habits.BoutSummary]:
-    active = {kind: title for kind, title in BOUT_TITLES.items() if kind is not BoutKind.SEDENTARY}
+    active: dict[BoutKind, str] = {
+        kind: title for kind, title in BOUT_TITLES.items() if kind is not BoutKind.SEDENTARY
+    }
     found = habits.summarise_bouts(records, active)
     for title in (_WAKING_STILL, BOUT_TITLES[BoutKind.SEDENTARY]):
         these = [record for record in records if _bout_title(record, BoutKind.SEDENTARY) == title]
-        found += habits.summarise_bouts(these, {BoutKind.SEDENTARY: title})
+        of_some = f", on {len(these)} of them" if len(these) < len(records) else ""
+        found += habits.summarise_bouts(these, {BoutKind.SEDENTARY: title + of_some})
     return found
 
 

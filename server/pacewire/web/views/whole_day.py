@@ -10,7 +10,14 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from pacewire.cohort.composition import LEVEL_SOURCE_WORDS, NIGHT_PARTS, PARTS, day_parts, mean_parts
+from pacewire.cohort.composition import (
+    LEVEL_SOURCE_WORDS,
+    NIGHT_PARTS,
+    PARTS,
+    average_day,
+    day_parts,
+    mean_parts,
+)
 from pacewire.cohort.rhythm import period_rhythm
 from pacewire.trends.sources import of_one_source
 from pacewire.web import wording
@@ -67,7 +74,7 @@ class WholeDay:
     span: tuple[dt.date, dt.date]
     weekly: bool
     columns: list[Column]
-    means: dict[str, float]  # over the latest valid days, by a part's title
+    means: dict[str, float]  # over the latest valid days whose night is known, by a part's title
     latest_days: int
     typical: dict[str, float | None]  # by measure
     night_title: str
@@ -90,7 +97,7 @@ def whole_day(activity: Activity, until: str) -> WholeDay | None:
     usable = {record.date: record for record in activity.usable}
     latest = list(usable.values())[-SHOWN_DAYS:]
     weekly = len(days) > _MOST_DAILY_COLUMNS
-    means, rhythm = mean_parts(latest), period_rhythm(latest)
+    means, rhythm = average_day(latest), period_rhythm(latest)
     nights = Counter(record.sleep_source for record in usable.values())
     levels = Counter(r.level_source for r in usable.values() if r.level_minutes or r.level_source)
     source = rhythm["night_source"]
@@ -98,7 +105,7 @@ def whole_day(activity: Activity, until: str) -> WholeDay | None:
         span=(days[0].date, days[-1].date),
         weekly=weekly,
         columns=_weeks(days, usable) if weekly else [_day(day, records, usable) for day in days],
-        means={} if means is None else {t: m for t, m in zip(PARTS.values(), means, strict=True) if m},
+        means={title: minutes for title, minutes in means.items() if minutes >= 1},
         latest_days=len(latest),
         typical={
             name: _typical(name, latest)
