@@ -141,8 +141,9 @@ def _real_rates(source: str, people: list["Floats"], runs: int, seed: int) -> It
 
 
 def _simulated_rates(runs: int, seed: int) -> Iterator["Rate"]:
+    from pacewire.analyses.daily.wandering import Wandering
     from pacewire.trends.error_rates import alarm_rates, patx_rates, window_rates
-    from pacewire.trends.simulation import Simulated, Wandering
+    from pacewire.trends.simulation import Simulated
 
     say("Measuring on simulated days.")
     yield from alarm_rates(Wandering(), runs, seed)

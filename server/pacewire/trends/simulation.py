@@ -9,7 +9,6 @@ import numpy as np
 from scipy.signal import lfilter
 
 from pacewire.trends.series import Floats
-from pacewire_agent.sources.simulated import WANDER_SD, wandering_level
 
 MONDAY = dt.date(2024, 8, 5)
 
@@ -78,16 +77,3 @@ class ShuffledBlocks:
             return np.empty(0)
         values = able[run % len(able)]
         return random.permutation(values[: len(values) // 28 * 28].reshape(-1, 28)).ravel()[:days]
-
-
-@dataclass(frozen=True)
-class Wandering:
-    """`Simulated` days around a level that has long memory, as the simulated wearers' does."""
-
-    correlation: float = 0.15
-    name: str = "simulated, with long memory"
-
-    def draw(self, random: np.random.Generator, days: int, run: int) -> Floats:
-        noise_sd = random.uniform(0.28, 0.45)
-        level = wandering_level(random, days, WANDER_SD)
-        return np.asarray(Simulated(self.correlation, noise_sd).draw(random, days, run) * np.exp(level))
