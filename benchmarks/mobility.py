@@ -57,7 +57,10 @@ def _results(folder: Path) -> list[Row]:
         # The default seed comes last, so that its model is the one the study keeps.
         fits = [
             fit_study(
-                study, Plan(outcome="mobility", covariates=covariates, order=order, seed=seed), actor=ACTOR
+                study,
+                Plan(outcome="mobility", covariates=covariates, order=order, seed=seed),
+                actor=ACTOR,
+                min_days=1,
             )
             for seed in reversed(range(SPLITS))
         ]
