@@ -23,6 +23,7 @@ _TICK_SECONDS = 1.0
 _LIVE_SECONDS = 60.0
 _FIRST_RETRY_SECONDS = 10.0
 _LONGEST_LIVE_RETRY_SECONDS = 1800.0
+_TIDY_SECONDS = 300
 _QUICK_RETRIES = 8
 # A job that has run for this long is stuck. The watchdog then goes unfed, and systemd restarts the agent.
 _STUCK_SECONDS = 3 * 3600
@@ -63,6 +64,7 @@ class Schedule:
         )
         self._running_since: dict[str, float] = {}
         self._failures = 0
+        self._tidied_at = clock.uptime()
         self._link_failed = False
         self._source_names: list[str] | None = None
         self._poll_seconds: float | None = None
@@ -145,6 +147,9 @@ class Schedule:
         for source in agent.collector.sources:
             if source.poll_seconds is not None:
                 agent.collect(source)
+        if clock.uptime() - self._tidied_at >= _TIDY_SECONDS:
+            self._tidied_at = clock.uptime()
+            heap.give_back()  # a wearable's download can come hours before the next round
         if agent.settings.link.live and not self._failures and not agent.folder.wiped:
             idle = _SYNC not in self._running_since and not agent.disk_full
             self._sync_wanted |= idle and agent.store.needs_measuring()

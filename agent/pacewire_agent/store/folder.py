@@ -1,7 +1,10 @@
 """The agent's folder: whose it is, its lock, its sealing key, and wiping it."""
 
 import fcntl
+import secrets
 import shutil
+import subprocess
+import sys
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from pathlib import Path
@@ -15,6 +18,11 @@ from pacewire_agent.protocol.enrolment import ENROLMENT_FORMAT, Enrolment, enrol
 from pacewire_agent.tables import read_settings
 
 _ENROLMENT, _SEAL_KEY, _WIPED = "enrolment.toml", "seal.key", "wiped"
+_SEAL_KEY_BYTES = 32
+_PUBLIC_KEY = (
+    "import sys; from nacl.public import PrivateKey; "
+    "sys.stdout.buffer.write(bytes(PrivateKey(sys.stdin.buffer.read()).public_key))"
+)
 
 
 class _Layout(msgspec.Struct):
@@ -93,12 +101,16 @@ class StateFolder:
             return True
 
     def public_seal_key(self) -> bytes:
-        from nacl.public import PrivateKey
-
+        """Worked out in a child, as libsodium would otherwise take over a megabyte for the agent's life."""
         path = self.path / _SEAL_KEY
-        if not path.exists() or path.stat().st_size != PrivateKey.SIZE:
-            write_private(path, bytes(PrivateKey.generate()))
-        return bytes(PrivateKey(path.read_bytes()).public_key)
+        if not path.exists() or path.stat().st_size != _SEAL_KEY_BYTES:
+            write_private(path, secrets.token_bytes(_SEAL_KEY_BYTES))
+        child = subprocess.run(
+            [sys.executable, "-P", "-c", _PUBLIC_KEY], input=path.read_bytes(), capture_output=True
+        )
+        if child.returncode:
+            raise StoreError("The Pi's sealing key could not be worked out.", "Install the agent again.")
+        return child.stdout
 
     def unseal(self, sealed: bytes) -> bytes:
         from nacl.exceptions import CryptoError

@@ -141,7 +141,7 @@ BANGLE = Driver(
     characteristic=FROM_WATCH,
     advertised_names=("Bangle.js",),
     delivers=("history", "heart-rate", "steps", "wear", "battery"),
-    precedence={Channel.STEPS: 15, Channel.HEART_RATE: 25, Channel.WORN: 15},
+    precedence={Channel.STEPS: 16, Channel.HEART_RATE: 26, Channel.WORN: 16},
     download=download,
     lock=lock,
 )

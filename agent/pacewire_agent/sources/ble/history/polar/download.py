@@ -276,9 +276,9 @@ POLAR = Driver(
     advertised_names=("Polar Loop", "Polar 360"),
     delivers=("history", "heart-rate", "steps", "mets", "wear", "sleep", "battery"),
     precedence=dict.fromkeys(
-        (Channel.STEPS, Channel.METS, Channel.INTENSITY, Channel.WORN, Channel.SLEEP), 15
+        (Channel.STEPS, Channel.METS, Channel.INTENSITY, Channel.WORN, Channel.SLEEP), 16
     )
-    | {Channel.HEART_RATE: 25},
+    | {Channel.HEART_RATE: 26},
     download=download,
     pairs_once=True,
 )
