@@ -56,8 +56,8 @@ def main(topics: tuple[str, ...], write: bool) -> None:
             click.echo(f"Not run: {absence}")
             continue
         click.echo(text, nl=False)
-        if write:
-            opening = f"<!-- {topic} -->\n"
+        # A topic with no place here has its figures on its own page.
+        if write and (opening := f"<!-- {topic} -->\n") in PAGE.read_text():
             before, rest = PAGE.read_text().split(opening)
             PAGE.write_text(f"{before}{opening}\n{text}\n{rest[rest.index('<!-- end -->') :]}")
 
