@@ -95,7 +95,7 @@ def _ingested(study: Study, login: str, parcel: Parcel, device: "Row | None") ->
     written_at = dt.datetime.fromtimestamp(min(parcel.number, utc_now().timestamp()), dt.UTC)
     messages = parcel.messages
     if device and device.status_at and written_at < _last_status_written(device):
-        messages = messages[:-1]  # the status, which would replace a newer one
+        messages = tuple(each for each in messages if decode_message(each).kind is not Kind.STATUS)
     arrivals = [Arrival(login, message, carried_from=written_at) for message in messages]
     batches = (arrivals[at : at + _MESSAGES_AT_ONCE] for at in range(0, len(arrivals), _MESSAGES_AT_ONCE))
     return [answer.payload for batch in batches for answer in ingest(study, batch)]
