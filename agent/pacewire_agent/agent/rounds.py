@@ -35,6 +35,7 @@ from pacewire_agent.updates.fetching import Downloads
 from pacewire_agent.updates.installation import Installation
 from pacewire_agent.updates.trial import Trial
 from pacewire_agent.uplink import Uplink, instructions, parcels
+from pacewire_agent.uplink.addresses import FILE as ADDRESS_FILE
 from pacewire_agent.uplink.addresses import AddressBook
 from pacewire_agent.uplink.exchange import Carrier, Exchange, Offer
 from pacewire_agent.worker.process import WorkerFailed, measure_in_worker
@@ -331,6 +332,7 @@ class Agent:
         self._uplink.connect()
         Exchange(self._uplink, 0).report(_wiped_status())
         self.folder.note_wipe_reported()
+        self.folder.wipe([ADDRESS_FILE])  # kept until now, so that the report could find the server
 
     def _log_link(self, **changes: object) -> None:
         if self.folder.wiped:
