@@ -10,6 +10,7 @@ import numpy as np
 from pacewire.analyses.daily.names import ALIASES, Value, find_value, wear_columns, worn_minutes
 from pacewire.trends.series import Flags, Floats
 from pacewire_agent.errors import InputError
+from pacewire_agent.protocol.day_rows import DAY_FIELDS
 from pacewire_agent.sources.files.members import Place, path_parts
 from pacewire_agent.sources.files.naming import Clue, check_ids, file_owner, rapids_id
 from pacewire_agent.tables import DATE_NAMES, PARTICIPANT_NAMES, Table
@@ -84,7 +85,8 @@ def _read(table: Table, path: Path, value_among: Callable[[set[str | None]], Val
     taken = {date_column, person_column, *wear, *flags}
     value = value_among(taken)
     read = taken | {value.name, steps_column}
-    table.check_partitions(read, date_column, person_column)
+    # A column of our own day rows is nobody's ID, however it steps from one value to another.
+    table.check_partitions(read | DAY_FIELDS.keys(), date_column, person_column)
     if (unread := [n for n in table.columns if n and n not in read]) and not table.find("finished"):
         table.remarks.append(
             f"Did not read the columns {listed(unread, 6)}; --value or --column gives one a role."
