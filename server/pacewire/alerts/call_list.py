@@ -111,18 +111,21 @@ def read_alerts(
     Declines go by their present size and recency, and the alerts of any other cause by age.
     """
     now = now or utc_now()
-    order = [alerts.c.closed_at.desc().nulls_first()] if "closed" in states else []
-    query = alerts_query(now).order_by(
-        *order, alerts.c.rank, _PRIORITY.desc().nulls_last(), alerts.c.since, alerts.c.id
-    )
+    order: list[Any] = [alerts.c.closed_at.desc().nulls_first()] if "closed" in states else []
+    # The history is long, and its order needs nothing but the index.
+    priority = [] if set(states) == {"closed"} else [_PRIORITY.desc().nulls_last()]
+    order += [alerts.c.rank, *priority, alerts.c.since, alerts.c.id]
+    query = sa.select(alerts.c.id).order_by(*order)
     if cause is not None:
         if cause not in CAUSES:
             raise InputError(f"{cause!r} is not a cause.", f"Choose from {', '.join(CAUSES)}.")
         query = query.where(alerts.c.cause == cause)
     with study.store.reading() as db:
         query = query.where(*_chosen(db, states, participant, now))
+        page = query.limit(limit).offset(min(offset, _LARGEST_INTEGER)).correlate(None)
         return [
-            alert_row(row) for row in db.execute(query.limit(limit).offset(min(offset, _LARGEST_INTEGER)))
+            alert_row(row)
+            for row in db.execute(alerts_query(now).where(alerts.c.id.in_(page)).order_by(*order))
         ]
 
 
@@ -146,7 +149,10 @@ def _chosen(
 ) -> list[sa.ColumnElement[bool]]:
     if unknown := sorted(set(states) - set(STATES)):
         raise InputError(f"{unknown[0]!r} is not a state of an alert.", f"Choose from {', '.join(STATES)}.")
-    conditions: list[sa.ColumnElement[bool]] = [state_at(now).in_(states)]
+    only_closed = set(states) == {"closed"}
+    conditions: list[sa.ColumnElement[bool]] = [
+        alerts.c.closed_at.is_not(None) if only_closed else state_at(now).in_(states)
+    ]
     if "closed" not in states:
         conditions.append(alerts.c.closed_at.is_(None))  # lets the index pass over the history
     if participant is not None:

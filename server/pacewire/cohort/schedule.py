@@ -2,6 +2,7 @@
 
 import datetime as dt
 import math
+from collections import Counter
 from collections.abc import Collection, Iterator, Mapping
 from dataclasses import dataclass, field
 from enum import StrEnum
@@ -149,11 +150,21 @@ class Schedule:
 
     def rule_kept(self, valid: Collection[dt.date], needed_days: int, period_days: int) -> tuple[int, int]:
         """Whole periods of the wear rule, and those that met it. Excused days lower the need in step."""
-        whole = [Period("study", max(self.start, days_on(self.last, -_MOST_DAYS)), self.last)]
+        whole = [Period("study", self.start, self.last)]
         met = []
         for span in self.visits if self.design.wear_only_in_visits else whole:
-            for number in range(((min(span.end, self.last) - span.start).days + 1) // period_days):
-                first = days_on(span.start, number * period_days)
-                if (tally := self.tally(valid, first, days_on(first, period_days - 1))).expected_days:
-                    met.append(tally.valid_days >= math.ceil(needed_days * tally.expected_days / period_days))
+            blocks = self.blocks(valid, span, period_days)
+            over = max((min(span.end, self.last) - span.start).days + 1, 0) // period_days
+            met += [
+                kept >= math.ceil(needed_days * owed / period_days)
+                for number, (owed, kept) in blocks.items()
+                if number < over
+            ]
         return len(met), sum(met)
+
+    def blocks(self, valid: Collection[dt.date], span: Period, days: int) -> dict[int, tuple[int, int]]:
+        """The span cut into blocks of this many days, by number from 0: the days owed, and those valid."""
+        owed, first = self.owed(span.start, span.end), span.start.toordinal()
+        numbers = [(date.toordinal() - first) // days for date in owed]
+        kept = Counter(number for number, date in zip(numbers, owed, strict=True) if date in valid)
+        return {number: (count, kept[number]) for number, count in Counter(numbers).items()}

@@ -1,11 +1,12 @@
 """The call list, and the notices that tell of it."""
 
 from pathlib import Path
+from typing import Any
 
 import click
 
 from pacewire.alerts.causes import CAUSES
-from pacewire.commands.options import opened, study_argument
+from pacewire.commands.options import filter_options, opened, study_argument
 from pacewire_agent.console import format_option, say
 from pacewire_agent.console.output import write_rows
 from pacewire_agent.errors import PacewireError
@@ -34,6 +35,7 @@ outcome_option = click.option(
 @click.option("--cause", type=click.Choice(list(CAUSES)), metavar="CAUSE", help=f"{', '.join(CAUSES)}.")
 @click.option("--participant", metavar="ID", help="This person's alerts alone.")
 @click.option("--limit", type=click.IntRange(1, 10**9), metavar="N", help="The first N alone.")
+@filter_options
 @format_option
 def alerts(
     folder: Path,
@@ -41,6 +43,7 @@ def alerts(
     cause: str | None,
     participant: str | None,
     limit: int | None,
+    only: dict[str, Any],
     style: str,
 ) -> None:
     """List who needs a call and why, most urgent first."""
@@ -50,7 +53,9 @@ def alerts(
     with opened(folder) as (study, _):
         update(study)
         chosen = STATES if "all" in states else states
-        rows = read_alerts(study, states=chosen, cause=cause, participant=participant, limit=limit)
+        rows = read_alerts(
+            study.only(**only), states=chosen, cause=cause, participant=participant, limit=limit
+        )
     if style != "table":
         write_rows(rows, ALERT_COLUMNS, style)
     elif rows:
@@ -58,7 +63,7 @@ def alerts(
     else:
         say(
             "Nobody needs a call."
-            if states == ("open",) and not (cause or participant)
+            if states == ("open",) and not (cause or participant or any(only.values()))
             else "No such alerts."
         )
 

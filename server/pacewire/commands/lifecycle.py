@@ -40,6 +40,7 @@ _CLEARABLE = {
 @format_option
 def participants(folder: Path, only: dict[str, Any], style: str) -> None:
     """List the participants, their days and their Pis. CSV and JSON lines have every column."""
+    from pacewire.cohort.validity import valid_day_words
     from pacewire.exports import find_table
 
     table = find_table("participants")
@@ -47,6 +48,7 @@ def participants(folder: Path, only: dict[str, Any], style: str) -> None:
         write_rows(
             table.rows(study.only(**only), None), _AT_A_GLANCE if style == "table" else table.columns, style
         )
+        say(valid_day_words(study.settings.measures))
 
 
 @click.command()

@@ -12,7 +12,7 @@ from typing import Any
 import msgspec
 import sqlalchemy as sa
 
-from pacewire.cohort.schedule import Schedule, days_on
+from pacewire.cohort.schedule import Period, Schedule, days_on
 from pacewire.participants.schedules import local_time, read_schedules
 from pacewire.store.facts import read_fact, write_fact
 from pacewire.store.schema import upsert, utc_now
@@ -23,6 +23,7 @@ from pacewire.study.settings import StudySettings
 
 RECENT_VALID_DAYS = 7
 _PEOPLE_PER_COMMIT = 100
+_MOST_WEEKS = 1600
 _RULES_FACT = "adherence-rules"
 _VALID_DAYS = sa.select(days.c.date, days.c.steps).where(
     days.c.participant_id == sa.bindparam("person"), days.c.valid
@@ -96,14 +97,15 @@ def _adherence(
     schedule: Schedule, steps: Mapping[dt.date, int | None], settings: StudySettings
 ) -> dict[str, Any]:
     periods, met = schedule.rule_kept(steps, settings.adherence.valid_days, settings.adherence.period_days)
-    weeks = (schedule.tally(steps, week.start, week.end) for week in schedule.periods("week"))
+    study = Period("study", schedule.start, schedule.last)
+    weeks, begun = schedule.blocks(steps, study, 7), min(-(-study.days // 7), _MOST_WEEKS)
     recent = [date for date in schedule.owed() if date in steps][-RECENT_VALID_DAYS:]
     return {
         "start_date": schedule.start,
         **schedule.tally(steps)._asdict(),
         "periods": periods,
         "adherent_periods": met,
-        "weeks": bytes(count for week in weeks for count in (week.expected_days, week.valid_days)),
+        "weeks": bytes(count for week in range(begun) for count in weeks.get(week, (0, 0))),
         "recent_steps": _mean(steps, recent, 1),
     }
 

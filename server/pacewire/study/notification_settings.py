@@ -40,7 +40,7 @@ class NotificationSettings(Struct, frozen=True, kw_only=True, omit_defaults=True
     pages_url: Annotated[str, about("The address at which staff open the pages, to end each notice.")] = ""
 
     addresses: Annotated[
-        tuple[str, ...], about("Who is mailed. Notices hold study IDs, and never an arm.")
+        tuple[str, ...], about("The mail addresses to tell. Notices hold study IDs, and never an arm.")
     ] = ()
     mail_server: Annotated[str, about("The server that sends the mail, such as smtp.example.org.")] = ""
     mail_security: Annotated[

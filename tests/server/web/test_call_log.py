@@ -1,13 +1,17 @@
 """Responses, notes and marks, and forms that are sent twice or too late."""
 
 import re
+import shutil
 from concurrent.futures import ThreadPoolExecutor
+from pathlib import Path
 
 import pytest
 import sqlalchemy as sa
 
 from pacewire.alerts.upkeep import update
 from pacewire.store.web_tables import sessions
+from pacewire.study import Study
+from tests.compatibility import readings
 from tests.pages import signed_in, words
 from tests.studies import Pi, exported
 
@@ -105,3 +109,14 @@ def test_a_form_from_before_another_sign_in_is_handed_back_and_not_taken(study, 
     coordinator.sign_in("coordinator")
     assert "not saved yet" in coordinator.do("/participants/A/notes", form) and exported(study, "notes") == []
     assert coordinator.submit("/participants/A/notes", form | {"once": "0:0:coordinator"}).status_code == 403
+
+
+def test_responses_of_release_0_1_0_come_back_from_its_audit_log(tmp_path):
+    samples = shutil.copytree(Path(readings.__file__).with_name("samples") / "1", tmp_path / "samples")
+    with Study.open(readings.unpacked_study(samples)) as old:
+        logged = [row for row in exported(old, "audit") if row["action"].endswith("-alert")]
+        calls = exported(old, "calls")
+    assert calls and len(calls) == len(logged)
+    for call, entry in zip(calls, sorted(logged, key=lambda row: row["participant"]), strict=True):
+        assert (call["author"], call["written_at"]) == (entry["actor"], entry["at"])
+        assert entry["detail"].endswith(call["text"] or "")

@@ -22,7 +22,7 @@ _RHYTHM_SHOWN = {
     "relative_amplitude": "Relative amplitude",
     "sleep_regularity_index": "Sleep regularity",
 }
-_PEOPLE_ON_A_PAGE = {"study": 10, "visit": 25, "week": 5, "month": 10}
+_PEOPLE_ON_A_PAGE = {"study": 10, "visit": 25, "week": 5, "month": 8}
 
 
 @dataclass(frozen=True)
