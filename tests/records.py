@@ -4,7 +4,7 @@ from enum import Enum
 from types import UnionType
 from typing import Union, get_args, get_origin, get_type_hints
 
-from pacewire_agent.protocol.records import Bout, BoutKind, DayClock, DayRecord, Segment
+from pacewire_agent.protocol.records import Bout, BoutKind, DayClock, DayRecord, LevelSource, Segment
 
 # Where any value of the field's type will not do.
 _CHOSEN = {
@@ -15,6 +15,7 @@ _CHOSEN = {
     "quantile_minutes": (400, 700, 1100),
     "bouts": (Bout(BoutKind.CADENCE, 600, 12),),
     "segments": (Segment(60, 20.0, 5.0),),
+    "level_source": LevelSource.DEVICE,
     "waking_level_minutes": (500, 200, 30, 10),
     "sleep_edges": (0, 400, 1340, 1379),
     "sleep_start_minute": -60,

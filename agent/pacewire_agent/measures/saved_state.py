@@ -37,7 +37,9 @@ def decode_state(saved: bytes, basis: Basis) -> State:
     return state
 
 
-def _encode_array(array: NDArray[Any]) -> msgpack.Ext:
+def _encode_array(array: NDArray[Any] | np.generic) -> Any:
+    if isinstance(array, np.generic):  # Kernels return these when they run uncompiled.
+        return array.item()
     # All the low bytes first, then the next, and so on: small numbers then deflate to about a byte each.
     # Adding one turns MISSING into zeros.
     planes = (array.ravel() + 1).view(np.uint8).reshape(-1, array.itemsize).T
