@@ -85,6 +85,7 @@ def test_a_coordinator_enrols_follows_an_alert_to_its_close_exports_and_erases(s
     page.get_by_label("Study ID").fill("P001")
     page.get_by_role("spinbutton", name="Age").fill("54")
     page.get_by_role("button", name="Enrol", exact=True).click()
+    page.get_by_text("The card has Pacewire on it already").click()
     pi = Pi(study, "P001", text=downloaded(page, "Download P001.toml"))
 
     pi.send_days([day(days_ago(2), 0), day(days_ago(1), 7000)])

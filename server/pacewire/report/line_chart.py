@@ -11,6 +11,7 @@ Points = Sequence[tuple[float, float | None]]  # None breaks the line
 _WIDTH, _LEFT, _RIGHT, _PLOT_HEIGHT, _LINE_HEIGHT = 340, 46, 322, 150, 16
 _DASHES = ("none", "6 3", "2 2", "8 3 2 3")
 _MOST_DOTS = 60
+_CHARACTER_WIDTH = 7.5
 
 
 def line_chart(
@@ -42,7 +43,8 @@ def line_chart(
         parts.append(_text(_LEFT - 6, y + 4, f"{tick:.0%}" if percent else f"{tick:,.0f}", "end"))
     x_step = math.ceil((last - first) / (6 if x_title else 2.5))
     for x in range(int(first), int(last) + 1, x_step):
-        parts.append(_text(place(x, 0)[0], bottom + 16, x_label(x), "middle"))
+        across = min(place(x, 0)[0], _WIDTH - _CHARACTER_WIDTH * len(x_label(x)) / 2)
+        parts.append(_text(across, bottom + 16, x_label(x), "middle"))
     parts.append(_text((_LEFT + _RIGHT) / 2, bottom + 32, x_title, "middle"))
     for number, (name, points) in enumerate(lines.items()):
         colour = COLOURS[number % len(COLOURS)]

@@ -55,6 +55,8 @@ FOR_COORDINATORS = """
     POST /participants/{participant}/log/{kind}/{number}
     GET /participants/{participant}/bundle  POST /participants/{participant}/bundle
     POST /participants/{participant}/wifi-file
+    GET /participants/{participant}/wearable  POST /participants/{participant}/wearable
+    GET /participants/{participant}/wearable/exchange
     POST /alerts/{alert}/acknowledge  POST /alerts/{alert}/snooze  POST /alerts/{alert}/reopen
     GET /enrol  POST /enrol  POST /enrol/preview  POST /enrol/confirm
     GET /upload  POST /upload  POST /upload/read  POST /upload/confirm  POST /upload/discard

@@ -23,6 +23,8 @@ def build(study: Study, progress: Progress) -> list[Block]:
     progress("Labelling long-term trends")
     groups = trend_groups(study)
     found = study_outcomes(study, trends=groups.directions)
+    if not any(row.means for row in found):
+        raise AnalysisError(f"No trend group is large enough to test. {groups.remark()}")
     blocks: list[Block] = [
         Text(
             f"{groups.remark()} Within each group, answers are compared across waves by Friedman's test, or "
@@ -32,8 +34,7 @@ def build(study: Study, progress: Progress) -> list[Block]:
         ),
         _table("Change from the first wave to the last", found),
     ]
-    if any(row.means for row in found):
-        blocks.append(_figure(found))
+    blocks.append(_figure(found))
     blocks.append(Heading("With and without a close tie of the same trend"))
     try:
         by_ties = study_outcomes(study, by_ties=True, trends=groups.directions)

@@ -21,7 +21,7 @@ TITLE = "Progress"
 
 Groups = Mapping[str, Group]
 Line = tuple[str, Callable[[Group], Any]]
-_INDENT = "\N{EM SPACE}"
+_INDENT = 3 * "\N{NO-BREAK SPACE}"
 _MOST_WEEKS = 520
 
 
