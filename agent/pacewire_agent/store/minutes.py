@@ -268,7 +268,8 @@ class MinuteStore:
         if age is None or age == known:
             return None
         self._db.set(SOURCE_AGE, age)
-        return EVERYTHING if known is None else None
+        # An age in the settings wins, so the source's then changes no day.
+        return EVERYTHING if known is None and self._db.get(SETTINGS).person.age is None else None
 
     def _put_placement(self, placement: Placement) -> int | None:
         if placement in ("auto", self._db.get(SOURCE_PLACEMENT)):
