@@ -40,7 +40,9 @@ def at_time(pi, minute):
 
 def steps_on_the_pi(pi, first, end):
     return json.loads(
-        pi.wait_for(f"cd /; runuser -u pacewire-agent -- {PYTHON} /opt/project/steps.py {first} {end}")
+        pi.wait_for(
+            f"sleep 20; cd /; runuser -u pacewire-agent -- {PYTHON} /opt/project/steps.py {first} {end}"
+        )
     )
 
 
