@@ -111,15 +111,16 @@ def mark_signs(channels: tuple[Values, ...], worn: Values, by_device: Values, fi
         stop = start
         while stop < end and not _is_sign(channels, stop):
             stop += 1
-        steady = start >= 2 and min(bpm[start - 1], bpm[start - 2]) != MISSING
-        if steady and start >= _STEADY_MINUTES and bpm[start - _STEADY_MINUTES] == MISSING:
+        # Just after the latest heart rate, or 0 if there has been none of late.
+        read = start
+        while read > 0 and bpm[read - 1] == MISSING:
+            read = read - 1 if start - read < _LONGEST_SAMPLING_MINUTES - 1 else 0
+        steady = read >= 2 and bpm[read - 2] != MISSING
+        if steady and read >= _STEADY_MINUTES and bpm[read - _STEADY_MINUTES] == MISSING:
             # Two are enough where they are the first that the device recorded.
-            steady = steps[start - _STEADY_MINUTES] == MISSING and steps[start - 1] != MISSING
+            steady = steps[read - _STEADY_MINUTES] == MISSING and steps[read - 1] != MISSING
         resting = stop - start <= _LONGEST_QUIET_MINUTES and not steady
-        sampled = False
-        if 0 < stop - start < _LONGEST_SAMPLING_MINUTES:
-            for t in range(max(start - _LONGEST_SAMPLING_MINUTES, 0), start):
-                sampled = sampled or bpm[t] != MISSING
+        sampled = read > 0 and stop - start < _LONGEST_SAMPLING_MINUTES
         for t in range(start, min(stop + 1, end)):
             measured = max(steps[t], counts[t], magnitude[t]) != MISSING
             is_worn = int(t == stop or (resting and (measured or sampled)))

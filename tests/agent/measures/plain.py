@@ -42,10 +42,11 @@ def worn_by_signs(heart_rate, steps, *counts):
     most = [max(values) for values in zip(steps, *counts, strict=True)]
     worn = [bpm != MISSING or moved > 0 for bpm, moved in zip(heart_rate, most, strict=True)]
     for start, end in runs([not sign for sign in worn]):
-        just_began = start == 2 or (start > 2 and steps[start - 3] == MISSING != steps[start - 1])
+        read = max((t + 1 for t in range(max(start - 30, 0), start) if heart_rate[t] != MISSING), default=0)
+        just_began = read == 2 or (read > 2 and steps[read - 3] == MISSING != steps[read - 1])
         needed = 2 if just_began else 3
-        taken_off = start >= needed and MISSING not in heart_rate[start - needed : start]
-        sampled = end - start < 30 and any(bpm != MISSING for bpm in heart_rate[max(start - 30, 0) : start])
+        taken_off = read >= needed and MISSING not in heart_rate[read - needed : read]
+        sampled = end - start < 30 and read > 0
         if end - start <= 60 and not taken_off:
             worn[start:end] = [sampled or moved == 0 for moved in most[start:end]]
     return worn

@@ -28,6 +28,7 @@ def test_the_minutes_between_sparse_readings_are_worn():
 
 def test_a_device_that_measured_every_minute_and_stops_was_taken_off():
     assert worn(heart_rate=[60, 60, 60, NO, NO, 60], steps=[0] * 6) == [1, 1, 1, 0, 0, 1]
+    assert worn(heart_rate=[60, 60, 60, NO, NO, 60], steps=[9, 9, 9, 9, 0, 0]) == [1, 1, 1, 1, 0, 1]
 
 
 def test_the_devices_own_flag_decides_where_there_is_one():
