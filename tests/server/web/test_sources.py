@@ -7,7 +7,10 @@ from click.testing import CliRunner
 
 from pacewire.alerts.upkeep import review
 from pacewire.cli import main
+from pacewire.ingest.sources import Whose, assign_sources
 from pacewire.participants.enrolment import enroll
+from pacewire.web.views.own_page import read_own_page
+from pacewire.web.views.person import read_person
 from pacewire_agent.protocol.control import Receipt
 from pacewire_agent.protocol.messages import (
     Kind,
@@ -58,6 +61,12 @@ def test_the_call_list_leads_to_a_form_that_parts_two_people(study, staff, clash
     staff.do(address, {"pi-1": "own", "pi-2": "other", "pi-2-to": "B"})
     assert whose(study) == {("A", 3000, "pi-1", None), ("B", 12_000, "pi-2", None)}
     assert "two-pis" not in open_causes(study) and address in staff.get("/participants/A/details").text
+
+
+def test_a_participant_is_not_shown_days_that_may_be_anothers(study, clash):
+    assert read_own_page(study, read_person(study, "A")).days == []
+    assign_sources(study, "A", {"pi-1": Whose("A"), "pi-2": Whose("B")}, actor=ACTOR)
+    assert len(read_own_page(study, read_person(study, "A")).days) == 3
 
 
 def test_the_command_does_the_same_one_source_at_a_time(study, clash):

@@ -6,7 +6,8 @@ from typing import NamedTuple
 import sqlalchemy as sa
 
 from pacewire.store.people import Row, current_device, within_dates
-from pacewire.store.tables import days
+from pacewire.store.sources import TWO_PIS
+from pacewire.store.tables import days, marks
 from pacewire.study import Study
 from pacewire_agent.calendars import dates_between
 
@@ -30,6 +31,10 @@ class OwnPage(NamedTuple):
 def read_own_page(study: Study, person: Row) -> OwnPage:
     steps = days.c.steps if study.settings.joining.show_activity else sa.null()
     query = sa.select(days.c.date, days.c.wear_minutes, days.c.finished, days.c.valid, steps)
+    # A day that may be from a second Pi may be somebody else's.
+    query = query.where(
+        days.c.date.not_in(sa.select(marks.c.date).filter_by(participant_id=person.id, reason=TWO_PIS))
+    )
     with study.store.reading() as db:
         device = current_device(db, person.id)
         newest = (
