@@ -8,10 +8,6 @@ from contextlib import closing
 from dataclasses import asdict
 
 import msgspec
-from pacewire.enrolment import enrolment_text
-from pacewire.settings import StudySettings
-from pacewire_agent.calibration_files import load_calibration
-from pacewire_agent.state import StateFolder, read_enrolment
 
 from pacewire import journal, remote
 from pacewire.access.sessions import check_password
@@ -21,7 +17,10 @@ from pacewire.analyses.calibration import stored_calibration
 from pacewire.analyses.function import stored_fits
 from pacewire.analyses.patterns import stored_signature
 from pacewire.cohort.function.model import read_model
+from pacewire.enrolment import enrolment_text
+from pacewire.settings import StudySettings
 from pacewire.study import Study
+from pacewire_agent.calibration_files import load_calibration
 from pacewire_agent.measures import summarize
 from pacewire_agent.protocol.control import BehindEvent, Instructions, Receipt, Status
 from pacewire_agent.protocol.day_codec import decode_day
@@ -38,6 +37,7 @@ from pacewire_agent.sources.fitbit_web.source import Progress as FitbitProgress
 from pacewire_agent.sources.google_health.progress import Progress as GoogleProgress
 from pacewire_agent.sources.google_health.service import GOOGLE
 from pacewire_agent.sources.replay import load_recording
+from pacewire_agent.state import StateFolder, read_enrolment
 from pacewire_agent.store import facts
 from pacewire_agent.store.database import STORE_ID
 from pacewire_agent.store.outbox import ITEM_KINDS

@@ -10,7 +10,6 @@ from pathlib import Path
 
 import pytest
 from click.testing import CliRunner
-from pacewire_agent.state import StateFolder
 
 from pacewire import cli as server_cli
 from pacewire.backups import restore
@@ -22,6 +21,7 @@ from pacewire_agent.agent import Agent
 from pacewire_agent.measures import summarize
 from pacewire_agent.sources.live import STATE_FILES
 from pacewire_agent.sources.replay import ReplaySource, load_recording
+from pacewire_agent.state import StateFolder
 from pacewire_agent.worker import measure_store
 from tests.compatibility import readings
 from tests.studies import ACTOR, Pi, exported, make_study
