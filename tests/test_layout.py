@@ -38,6 +38,14 @@ def test_few_modules_lie_loose():
     assert len([path for part in ("agent", "server") for path in ROOT.glob(f"{part}/*/[a-z]*.py")]) <= 8
 
 
+def test_the_architecture_page_names_every_folder():
+    page = (ROOT / "docs" / "architecture.md").read_text()
+    folders = {
+        path.parent.name for part in ("agent", "server") for path in ROOT.glob(f"{part}/**/__init__.py")
+    }
+    assert {name for name in folders if f"{name}/`" not in page} <= {"patterns"}  # a section of the report
+
+
 def test_an_old_path_gives_the_very_module_that_moved():
     from pacewire.analyses.daily import reading
 
