@@ -103,7 +103,7 @@ def piece_for(db: sa.Connection, study_folder: Path, person_id: int, request: Pi
 def pi_versions(study: Study) -> list[dict[str, Any]]:
     """A row of `PI_COLUMNS` for each Pi in use."""
     query = (
-        sa.select(participants.c.study_id, devices, update_reports.c["number", "state", "detail"])
+        sa.select(participants.c.study_id, devices, *update_reports.c["number", "state", "detail"])
         .select_from(
             devices.join(participants).outerjoin(update_reports, update_reports.c.device_id == devices.c.id)
         )

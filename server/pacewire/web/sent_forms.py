@@ -22,7 +22,7 @@ from pacewire.study import Study
 _REPEAT_SECONDS = 30
 _UNSENT_SECONDS = 12 * 3600
 _MOST_UNSENT = 200
-_SECRET_BOX = re.compile(r"csrf|current|new|again|code|.*(password|secret|_url|urls)")
+_SECRET_BOX = re.compile(r"csrf|current|new|again|code|proxy|.*(password|secret|_url|urls)(-[0-9])?")
 
 
 def make_token(study: Study, user: str) -> str:

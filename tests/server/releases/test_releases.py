@@ -10,6 +10,7 @@ import pytest
 import yaml
 from click.testing import CliRunner
 from packaging.requirements import Requirement
+from starlette.datastructures import FormData
 
 from pacewire import backups
 from pacewire.cli import main
@@ -20,6 +21,7 @@ from pacewire.releases.keys import public_half
 from pacewire.releases.offers import offer_release, pi_versions
 from pacewire.releases.shelf import held_releases
 from pacewire.study import Study
+from pacewire.web.sent_forms import SentForms
 from pacewire_agent import __version__
 from pacewire_agent.card.wifi import Network, Wifi, parse_wifi
 from pacewire_agent.errors import InputError
@@ -190,3 +192,9 @@ def test_the_bundle_has_all_that_a_card_needs_and_the_server_keeps_no_wifi_passw
     assert sums == {name: digest(bundle.read(f"pacewire/{name}")) for name in sums}
     kept = b"".join(path.read_bytes() for path in study.folder.rglob("*") if path.is_file())
     assert b"wifi #1" not in kept and "wifi #1" not in caplog.text
+
+
+def test_a_form_kept_over_an_expired_login_holds_no_wifi_password():
+    forms, boxes = SentForms(), {"network-1": "Home", "password-1": PASSWORD, "proxy": "http://a:b@proxy"}
+    key = forms.keep("someone", "/participants/P1/bundle", FormData(boxes))
+    assert forms.unsent("someone", key).boxes == [("network-1", "Home")]
