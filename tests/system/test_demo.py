@@ -6,7 +6,7 @@ import sys
 import pytest
 
 import pacewire
-from pacewire.demo.trial import EFFECT_PERCENT
+from pacewire.demo.trial import EFFECT_STEPS
 from pacewire.participants.wearables import read_wearables
 from pacewire.store.hosted import is_hosted
 from pacewire.study import Study
@@ -39,9 +39,9 @@ def test_a_small_simulated_demo_is_labelled_and_its_folder_is_never_overwritten(
 @pytest.mark.slow
 def test_the_demo_is_a_trial_whose_planted_effect_is_found(tmp_path):
     done = demo(tmp_path / "demo", "--days", "84", "--no-segments")
-    assert done.returncode == 0 and "Found at Week 6" in done.stdout, done.stderr
-    control, programme = pacewire.compare_arms(tmp_path / "demo").itertuples()
-    assert 0 < programme.low < control.adjusted_mean * EFFECT_PERCENT / 100 < programme.high
+    assert done.returncode == 0 and "Found at Week 8" in done.stdout, done.stderr
+    _, programme = pacewire.compare_arms(tmp_path / "demo").itertuples()
+    assert 0 < programme.low < EFFECT_STEPS < programme.high
 
 
 @pytest.mark.slow

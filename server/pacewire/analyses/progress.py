@@ -136,7 +136,9 @@ def _add_summaries(db: sa.Connection, study: Study, everybody: Group, arms: defa
         visit_states, [visit_states.c.visit, visit_states.c.state], count
     ):
         group.visits[visit, state] += people
-    amounts = [(group, "Age", *rest) for group, *rest in by_arm(None, [], sums(participants.c.age))]
+    amounts: list[Any] = [
+        (group, "Age", *rest) for group, *rest in by_arm(None, [], sums(participants.c.age))
+    ]
     amounts += by_arm(characteristics, [held.name], sums(held.number), held.number.is_not(None))
     for first in visits[:1]:
         rows = by_arm(visit_states, [], sums(visit_states.c.steps), visit_states.c.visit == first.name)
@@ -144,7 +146,9 @@ def _add_summaries(db: sa.Connection, study: Study, everybody: Group, arms: defa
     for group, name, *figures in amounts:
         group.amounts[name] = group.amounts[name].plus(Sums(*figures))
     site = participants.c.site
-    categories = [(group, "Site", *rest) for group, *rest in by_arm(None, [site], count, site.is_not(None))]
+    categories: list[Any] = [
+        (group, "Site", *rest) for group, *rest in by_arm(None, [site], count, site.is_not(None))
+    ]
     categories += by_arm(characteristics, [held.name, held.category], count, held.category != HIDDEN_TEXT)
     for group, name, value, people in categories:
         group.categories[name][value] += people

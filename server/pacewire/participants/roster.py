@@ -124,7 +124,10 @@ def foreseen(study: Study, roster: Mapping[str, Listed]) -> dict[str, list[str] 
             )
 
     def changes(person: Row, listed: Listed) -> Iterator[str]:
-        pairs = [("Arm", arms.get(person.id), listed.groups.arm), ("Site", person.site, listed.groups.site)]
+        pairs: list[Any] = [
+            ("Arm", arms.get(person.id), listed.groups.arm),
+            ("Site", person.site, listed.groups.site),
+        ]
         pairs += [(ROLES[name], getattr(person, name), new) for name, new in _facts(person, listed).items()]
         pairs += [
             (name, fields[person.id].get(name.casefold()), new) for name, new in listed.groups.fields.items()

@@ -61,11 +61,13 @@ def _svg(canvas: Canvas) -> bytes:
 
 
 def _fit_a_phone(canvas: Canvas) -> None:
-    """Panels that stood side by side go one under another."""
+    """Panels that stood side by side go one under another, and a legend beside them goes on top."""
     width, height = canvas.get_size_inches()
     if width <= _PHONE_INCHES:
         return
     panels = [(axes, spec) for axes in canvas.axes if (spec := axes.get_subplotspec()) and axes.get_visible()]
+    legends = [(axes, own) for axes, _ in panels if (own := axes.get_legend())]
+    beside = [own for axes, own in legends if own.get_bbox_to_anchor().x0 >= axes.bbox.x1 - 1]
     if any(spec.get_gridspec().ncols > 1 for _, spec in panels):
         rows = max(spec.get_gridspec().nrows for _, spec in panels)
         column = canvas.add_gridspec(len(panels), 1)
@@ -75,7 +77,7 @@ def _fit_a_phone(canvas: Canvas) -> None:
         height = len(panels) * max(min(height / rows, 2 * _PANEL_INCHES), _PANEL_INCHES * 0.8)
     for axes, _ in panels:
         _thin_labels(axes)
-    for legend in list(canvas.legends):
+    for legend in [*canvas.legends, *beside]:
         labels = [text.get_text() for text in legend.get_texts()]
         handles: list[Any] = legend.legend_handles
         legend.remove()
