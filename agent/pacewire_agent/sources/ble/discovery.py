@@ -1,13 +1,14 @@
 """For `pacewire-agent scan`: what is near, and what one device really delivers."""
 
 import asyncio
+import contextlib
 import functools
 from collections.abc import Sequence
 from dataclasses import dataclass
 
 from bleak import BleakClient, BleakScanner
 from bleak.backends.device import BLEDevice
-from bleak.exc import BleakDBusError, BleakGATTProtocolError
+from bleak.exc import BleakDBusError, BleakError, BleakGATTProtocolError
 from bleak.exc import BleakGATTProtocolErrorCode as Code
 
 from pacewire_agent.errors import InputError, SourceUnavailable
@@ -86,7 +87,12 @@ async def _scan(seconds: float, adapter: str | None) -> list[Nearby]:
 
 async def _examine(wanted: str, seconds: float, adapter: str | None, pair: bool) -> Device:
     async with turn():
-        handle = await radio.already_connected(wanted) or _pick(wanted, await _scan(seconds, adapter))
+        # A running agent's link serves too, but that agent may let go of it at any moment.
+        if handle := await radio.already_connected(wanted):
+            known = await bluez.known(handle.address)
+            with contextlib.suppress(SourceUnavailable, BleakError):
+                return await _inspect(handle, adapter, pair=pair, had_key=known is not None and known.bonded)
+        handle = _pick(wanted, await _scan(seconds, adapter))
         known = await bluez.known(handle.address)
         had_key = known is not None and known.bonded
         try:

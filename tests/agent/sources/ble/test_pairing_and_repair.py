@@ -24,7 +24,7 @@ from tests.agent.sources.ble.homes import START, life_of
 from tests.agent.sources.ble.test_link import QUICK, assert_data_flows, device_for, findings, linked
 from tests.agent.sources.ble.test_scan import rows, scan  # noqa: F401
 from tests.fakes.bangle import NOTIFY, WRITE, Bangle
-from tests.fakes.bluez import CURRENT_TIME, pinetime, strap, wait_until, worn
+from tests.fakes.bluez import CURRENT_TIME, Refusal, pinetime, strap, wait_until, worn
 
 # ruff: noqa: F811
 
@@ -190,3 +190,17 @@ def test_a_pinetime_is_told_the_wearers_local_time(bluez, monkeypatch):
     wait_until(lambda: watch.written)
     link.close()
     assert watch.written == [(CURRENT_TIME, struct.pack("<H8B", 2026, 7, 2, 0, 5, 9, 4, 0, 0))]
+
+
+def test_choosing_outlives_an_agent_that_lets_go_of_the_device_meanwhile(bluez, scan, monkeypatch):
+    chest, use = bluez.add(strap()), bluez._use_characteristic
+    bluez.leave_connected(chest)
+
+    def let_go(peripheral, call):
+        monkeypatch.setattr(bluez, "_use_characteristic", use)
+        bluez._disconnect(peripheral)
+        raise Refusal("NotConnected", "Not Connected")
+
+    monkeypatch.setattr(bluez, "_use_characteristic", let_go)
+    assert rows(scan("--use", chest.address))[0]["chosen"]
+    assert chest.connections == 2
