@@ -6,7 +6,7 @@ from typing import Any
 
 import sqlalchemy as sa
 
-from pacewire.alerts.causes import CAUSES, kind_of
+from pacewire.alerts.causes import ALARM_CAUSES, CAUSES, kind_of
 from pacewire.participants.call_log import add_entry, checked_outcome, tidied
 from pacewire.store.alert_tables import alerts, notices
 from pacewire.store.hosted import PERSON_IS_HOSTED
@@ -32,7 +32,7 @@ _AUDITED_AS = {
 }
 _PRIORITY = sa.case(
     (
-        alerts.c.cause.in_(("activity-declining", "resting-hr-rising")),
+        alerts.c.cause.in_(ALARM_CAUSES),
         sa.select(summaries.c.alarm_priority)
         .where(summaries.c.participant_id == alerts.c.participant_id)
         .scalar_subquery(),
@@ -55,7 +55,8 @@ ALERT_COLUMNS = {
     "note": "What they wrote. The table `calls` has every response.",
     "snoozed_until": "When it returns to the call list.",
     "closed_at": "When it closed. Null while the trouble lasts.",
-    "closed_because": "resolved, withdrawn, ended, not started, or no Pi.",
+    "closed_because": "resolved, withdrawn, ended, not started or no Pi. For a decline, also new baseline "
+    "(the lower level lasted 12 weeks) or lapsed (too few valid days to tell).",
 }
 
 

@@ -25,6 +25,8 @@ REPORTED = frozenset(
 )
 # What is no trouble on a day when the study asks for no wear.
 ONLY_WHILE_WORN = _WEARABLE | {"not-synced", "out-of-range"}
+# What the decline alarm raises.
+ALARM_CAUSES = ("activity-declining", "resting-hr-rising")
 # What says nothing of why days do not arrive.
 BESIDE_A_SILENCE = _WEARABLE | {
     "two-pis",

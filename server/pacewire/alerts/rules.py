@@ -75,6 +75,7 @@ class OpenAlarm(NamedTuple):
     change_low: float | None = None
     change_high: float | None = None
     as_of: dt.date | None = None
+    further: bool = False  # it took over from an episode that worsened
 
 
 class Outage(NamedTuple):
@@ -339,8 +340,10 @@ def _change_in_words(alarm: OpenAlarm) -> str:
     style = ".2g" if 0 < alarm.baseline < 1 else ",.0f"  # a chance is below 1
     known = alarm.change_low is not None and alarm.change_high is not None
     interval = f" (likely {alarm.change_low:+.0f}% to {alarm.change_high:+.0f}%)" if known else ""
+    span = f"between {alarm.onset} and {alarm.as_of or alarm.date}"
+    change = f"{verb} further {span},{share} in all" if alarm.further else f"{verb}{share} {span}"
     return (
-        f"{subject} {verb}{share} between {alarm.onset} and {alarm.as_of or alarm.date}: "
+        f"{subject} {change}: "
         f"about {alarm.level:{style}}, against a usual {alarm.baseline:{style}}{interval}."
     )
 

@@ -7,6 +7,7 @@ from typing import Any
 
 import sqlalchemy as sa
 
+from pacewire.alerts.causes import ALARM_CAUSES
 from pacewire.alerts.outages import read_outages
 from pacewire.alerts.owed import Owed, visit_under_way
 from pacewire.alerts.rules import InvalidDay, OpenAlarm, PiStatus, Situation
@@ -44,8 +45,14 @@ _INVALID_DAYS = (
     )
     .order_by(participants.c.id, days.c.date)
 )
+_EARLIER = alarms.alias()
+_FURTHER = sa.exists().where(
+    _EARLIER.c.participant_id == alarms.c.participant_id,
+    _EARLIER.c.measure == alarms.c.measure,
+    _EARLIER.c.recovered == alarms.c.date,
+)
 _ALARMS = (
-    sa.select(participants.c.id, *(alarms.c[name] for name in OpenAlarm._fields))
+    sa.select(participants.c.id, *(alarms.c[name] for name in OpenAlarm._fields[:-1]), _FURTHER)
     .select_from(alarms.join(participants))
     .where(alarms.c.recovered.is_(None))
     .where(
@@ -107,6 +114,20 @@ def _read_links(db: sa.Connection, ids: Collection[int], now: dt.datetime) -> di
     )
     rows = db.execute(query.where(devices.c.participant_id.in_(ids), devices.c.revoked_at.is_(None)))
     return {row[0]: dict(zip(row._fields[1:], row[1:], strict=True)) for row in rows}
+
+
+def unrecovered_outcome(db: sa.Connection, person: int, cause: str, since: dt.date) -> str | None:
+    """How the alarm behind an alert closed, if the person is not known to be back at their old level."""
+    if cause not in ALARM_CAUSES:
+        return None
+    heart = alarms.c.measure == "resting_hr"
+    query = sa.select(alarms.c.outcome).where(
+        alarms.c.participant_id == person,
+        heart if cause == "resting-hr-rising" else ~heart,
+        alarms.c.recovered >= since,
+    )
+    outcome: str | None = db.scalar(query.order_by(alarms.c.recovered.desc()).limit(1))
+    return outcome if outcome in ("new baseline", "lapsed") else None
 
 
 def read_situations(

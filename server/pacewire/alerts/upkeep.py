@@ -12,7 +12,7 @@ import sqlalchemy as sa
 from pacewire.alerts.causes import RANKS
 from pacewire.alerts.reminding import awaiting_reminder, can_remind, hold_for_reminders
 from pacewire.alerts.rules import Finding, Situation, assess, excuse, same_episode
-from pacewire.alerts.situations import read_situations
+from pacewire.alerts.situations import read_situations, unrecovered_outcome
 from pacewire.monitoring import refresh
 from pacewire.store.alert_tables import alerts
 from pacewire.store.people import Row
@@ -95,7 +95,8 @@ def _follow(
     found = assess(situation, settings, now, battery_was_low="battery-low" in current)
     for cause, row in current.items():
         if cause not in found:
-            yield row.id, {"closed_at": now, "closed_because": excuse(situation, now) or "resolved"}
+            because = excuse(situation, now) or unrecovered_outcome(db, person, cause, row.since)
+            yield row.id, {"closed_at": now, "closed_because": because or "resolved"}
     for cause, finding in found.items():
         last = current.get(cause)
         if last is None and not finding.hidden:

@@ -103,7 +103,7 @@ def find_declines(
 
 def _shared_in_words(change: Alarm, *, taken_out: bool) -> str:
     then = "Each person's days are given without it." if taken_out else "--without-shared takes it out."
-    return f"The whole cohort changed by {change.change_percent or 0:+.0f}% from {change.onset}. {then}"
+    return f"The cohort's median changed by {change.change_percent or 0:+.0f}% from {change.onset}. {then}"
 
 
 def chart_days(

@@ -59,9 +59,9 @@ class Change:
 class _Episode:
     day: int
     z: float
-    since: int  # its baseline has no earlier day
     onset: int
-    baseline: Baseline
+    usual_days: slice  # what it is sized against
+    usual: Baseline
     closed: int | None
     outcome: str | None
 
@@ -122,14 +122,20 @@ def _first_valid(values: Floats) -> int:
 
 
 def _episodes(values: Floats, longest: int, sign: int, limit: float) -> Iterator[_Episode]:
-    """From an onset on, the lower days are the baseline for a further fall, unless the episode recovers."""
+    """From an onset on, a further fall is sought against the lower days, unless the episode recovers.
+
+    Until those days have settled they are nobody's usual level, so it is sized against the earlier baseline.
+    """
     end, since = len(values), _first_valid(values)
+    outcome: str | None = None
     day, z = levels.first_fall(values, since, end, since, longest, sign, limit)
     while day >= 0:
         onset = _likeliest_onset(values, max(since, day + 1 - RECENT_DAYS - longest), day, sign)
         if math.isnan(levels.weigh_baseline(values, since, onset, longest, sign).mean):
             onset = max(day + 1 - RECENT_DAYS, since + LEAST_BASELINE_DAYS)  # where the alarm's own ended
         baseline = levels.weigh_baseline(values, since, onset, longest, sign)
+        if outcome != WORSENED:
+            usual = slice(since, onset), baseline
         start, settles = day + QUIET_DAYS, onset + SETTLED_DAYS
         recovery = levels.first_recovery(values, start, min(settles + 1, end), onset, baseline, sign, limit)
         following = levels.first_fall(
@@ -147,7 +153,7 @@ def _episodes(values: Floats, longest: int, sign: int, limit: float) -> Iterator
             closed, outcome = settles, LAPSED if math.isnan(last) else NEW_BASELINE
         else:
             closed, outcome = None, None
-        yield _Episode(day, z, since, onset, baseline, closed, outcome)
+        yield _Episode(day, z, onset, *usual, closed, outcome)
         (day, z), since = following, next_since
 
 
@@ -187,11 +193,11 @@ def _describe(episode: _Episode, first_date: dt.date, series: Floats, longest: i
     as_of = int(np.flatnonzero(~np.isnan(series[:until]))[-1])
     # An episode that is over has no present level, so it is sized as a whole.
     first = episode.onset if episode.outcome == RECOVERED else max(episode.onset, as_of + 1 - RECENT_DAYS)
-    before, recent = series[episode.since : episode.onset], max(as_of + 1 - RECENT_DAYS, 0)
-    change = _change(before, series[first : as_of + 1], episode.baseline, longest)
+    before, recent = series[episode.usual_days], max(as_of + 1 - RECENT_DAYS, 0)
+    change = _change(before, series[first : as_of + 1], episode.usual, longest)
     if first > recent:
         # The onset was chosen to make the fall look large. The whole four weeks were not.
-        whole = _change(before, series[recent : as_of + 1], episode.baseline, longest)
+        whole = _change(before, series[recent : as_of + 1], episode.usual, longest)
         ends = [
             end for each in (change, whole) for end in (each.change_low, each.change_high) if end is not None
         ]

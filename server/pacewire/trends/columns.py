@@ -26,7 +26,8 @@ ALARM_COLUMNS = {
     "date": "The day the alarm was raised, from data up to that day alone.",
     "onset": "The estimated first day of the change.",
     "change_percent": "From the baseline to the level. Null when the baseline is zero.",
-    "baseline": "The person's mean day before the onset, with the latest weeks counting most.",
+    "baseline": "The person's mean day before the onset, with the latest weeks counting most. After an "
+    "episode that worsened, that episode's.",
     "level": "The present level: the mean of the last 28 days since the onset, up to `as_of`. Once an "
     "episode has recovered, the mean of all its days.",
     "z": "How far the latest days lay from the baseline when the alarm was raised, in standard errors.",

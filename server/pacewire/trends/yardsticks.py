@@ -120,20 +120,22 @@ def _episodes(people: Sequence[Floats]) -> dict[str, Figure]:
     """How long they stay open, and the size given at first and four weeks on beside the next 56 days'."""
     lengths: list[int] = []
     sizes: list[list[float]] = []
+    covered: list[list[bool]] = []
     for values in people:
         for place, alarm in enumerate(find_alarms(MONDAY, values)):
             day = (alarm.date - MONDAY).days
             lengths.append((alarm.recovered - alarm.date).days if alarm.recovered else len(values) - day)
             if lasts(values, day) is not None and alarm.baseline:
-                told = [
-                    find_alarms(MONDAY, values[: day + 1 + later])[place].level for later in (0, _WITHIN_DAYS)
-                ]
+                told = [find_alarms(MONDAY, values[: day + 1 + later])[place] for later in (0, _WITHIN_DAYS)]
                 after = float(_counted(values, day + 1, day + 1 + _AFTER_DAYS).mean())
-                sizes.append([100 * (1 - level / alarm.baseline) for level in (*told, after)])
+                change = 100 * (after - alarm.baseline) / abs(alarm.baseline)
+                sizes.append([*(-(each.change_percent or 0) for each in told), -change])
+                covered.append([(each.change_low or 0) <= change <= (each.change_high or 0) for each in told])
     days = sum(map(len, people))
     names = ("when raised", "four weeks on", "over the next 56 days")
     return {
         "days in an open episode %": (100 * sum(lengths) / days, days),
         "longest open, days": (max(lengths, default=None), len(lengths)),
         **{f"median fall {name} %": _median([each[n] for each in sizes]) for n, name in enumerate(names)},
+        **{f"covered {name} %": percent([each[n] for each in covered]) for n, name in enumerate(names[:2])},
     }

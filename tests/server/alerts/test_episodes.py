@@ -129,8 +129,26 @@ def test_declines_are_listed_by_present_size_and_close_when_they_become_the_base
     assert f"and {day(119).date}: about 6," in eased["detail"] and "(likely -" in large["detail"]
     pis["old"].send_days(walks([4500] * 20, first=120))
     update(study)
-    assert find_alert(study, old["id"])["state"] == "closed"
+    assert find_alert(study, old["id"])["closed_because"] == "new baseline"
     assert exported(study, "alarms", "old")[0]["outcome"] == "new baseline"
+    pis["large"].send_days(walks([9000] * 30, first=120))
+    update(study)
+    assert find_alert(study, large["id"])["closed_because"] == "resolved"
+
+
+def test_someone_who_falls_further_is_called_again_and_first(study):
+    once, twice = Pi(study, "once"), Pi(study, "twice")
+    once.send_days(walks([9000] * 110 + [4000] * 28))
+    twice.send_days(walks([9000] * 70 + [4500] * 40))
+    update(study)
+    (earlier,) = read_alerts(study, cause="activity-declining", participant="twice")
+    acknowledge(study, earlier["id"], actor=ACTOR)
+    twice.send_days(walks([2700] * 28, first=110))
+    update(study)
+    first, second = read_alerts(study, cause="activity-declining")
+    assert (first["participant"], second["participant"]) == ("twice", "once")
+    assert "fell further" in first["detail"] and "further" not in second["detail"]
+    assert "in all: about 2," in first["detail"]
 
 
 def test_wearing_it_less_is_not_a_decline(study):

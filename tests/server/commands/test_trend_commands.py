@@ -191,7 +191,7 @@ def test_a_change_that_everybody_shares_is_one_notice(tmp_path):
         own = np.where(np.arange(220) < 110, 1, 0.25 if person == 3 else 0.55)
         table(tmp_path, f"P{person}.csv", steps=(steps(220, person) * own).astype(int))
     everybody, remarks = run("alarms", tmp_path)
-    assert len(everybody) >= 14 and remarks.count("The whole cohort changed by -4") == 1
+    assert len(everybody) >= 14 and remarks.count("The cohort's median changed by -4") == 1
     (alarm,), _ = run("alarms", tmp_path, "--without-shared")
     assert (alarm["participant"], alarm["change_percent"]) == ("P3", pytest.approx(-55, abs=8))
 

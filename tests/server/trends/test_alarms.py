@@ -68,12 +68,13 @@ def test_each_episode_has_its_own_alarm_and_recovery():
     assert first.outcome == second.outcome == "recovered" and first.change_percent < -25
 
 
-@pytest.mark.parametrize(("again", "outcome"), [(140, "worsened"), (250, "new baseline")])
-def test_a_further_fall_is_a_new_alarm_against_the_lower_level(again, outcome):
+@pytest.mark.parametrize(("again", "outcome", "size"), [(140, "worsened", -75), (250, "new baseline", -50)])
+def test_a_further_fall_is_a_new_alarm_against_the_last_level_that_settled(again, outcome, size):
     first, second = find_alarms(MONDAY, steps(2, 400, (100, None, 0.5), (again, None, 0.5)))
     assert (day(first.onset), day(second.onset)) == pytest.approx((100, again), abs=7)
     assert first.outcome == outcome and first.recovered <= second.date
-    assert second.change_percent == pytest.approx(-50, abs=10)
+    assert second.change_percent == pytest.approx(size, abs=10)
+    assert (second.baseline == first.baseline) == (outcome == "worsened")
 
 
 def test_an_episode_with_no_more_days_lapses():

@@ -38,6 +38,7 @@ The budget is the false alarms allowed in a person-year. A few years of days can
 {budgets}
 
 A fall looks largest on the day that it raises an alarm, and its size is then kept up to date.
+Covered means that its 95% interval, which is of the present level, also held the next 56 days' mean.
 
 {episodes}
 
