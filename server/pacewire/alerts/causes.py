@@ -101,18 +101,18 @@ _KINDS = (
         frozenset({"not-worn"}),
     ),
     Kind(
-        "source-failing",
-        "Source failing",
-        "high",
-        "If others have this too, the service is down. If not, run `pacewire-agent doctor` on the Pi.",
-        _SOURCE - {"source-failing"},
-    ),
-    Kind(
         "key-lost",
         "Wearable must be paired again",
         "high",
         "On their Wearable tab, forget it and choose it again. Reset a Polar band in between.",
         _SOURCE | {"out-of-range"},
+    ),
+    Kind(
+        "source-failing",
+        "Source failing",
+        "high",
+        "If others have this too, the service is down. If not, run `pacewire-agent doctor` on the Pi.",
+        _SOURCE - {"source-failing"},
     ),
     Kind(
         "memory-low",
