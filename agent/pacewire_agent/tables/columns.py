@@ -49,6 +49,10 @@ class NumberColumn:
         return np.array([self._known[text] for text in texts], np.float64)[which]
 
     def _learn(self, fresh: list[str], cells: Sequence[str], lines: Sequence[int]) -> None:
+        digits = "".join(fresh)
+        if digits.isascii() and digits.isdecimal() and all(fresh) and max(map(len, fresh)) < 20:
+            self._known.update(zip(fresh, map(float, fresh), strict=True))
+            return
         self._proven |= decimal_marks(fresh)
         self._style.proven |= self._proven
         doubtful = [cell for cell in fresh if doubtful_mark(cell)]

@@ -25,15 +25,7 @@ Stream = io.BufferedReader
 DAMAGE = (EOFError, lzma.LZMAError, zlib.error, gzip.BadGzipFile, zipfile.BadZipFile, tarfile.TarError)
 ENCODING_FIX = Advice.on(
     "encoding",
-    Advice.on(
-        "encoding",
-        Advice.on(
-            "encoding",
-            "Save the file as UTF-8, or name its code page with --encoding, such as cp1251 or gbk.",
-            "Save the file as UTF-8.",
-        ),
-        "Save the file as UTF-8.",
-    ),
+    "Save the file as UTF-8, or name its code page with --encoding, such as cp1251 or gbk.",
     "Save the file as UTF-8.",
 )
 _PEEK_BYTES = 1 << 16

@@ -31,9 +31,10 @@ _FORMATS = (
         "fit",
     ),
     _Format(
-        "an ActiGraph .gt3x file of raw acceleration",
+        "an ActiGraph file of raw acceleration, a .gt3x or its CSV",
         "Have ActiLife make an .agd file or a CSV of counts from it, with epochs of 60 seconds or less.",
-        r"\APK(?s:.{28})(log\.bin|info\.txt|activity\.bin)|\ASerial Number: (?s:.*)\nSample Rate: ",
+        r"\APK(?s:.{28})(log\.bin|info\.txt|activity\.bin)|\ASerial Number: (?s:.*)\nSample Rate: "
+        r"|Created By ActiGraph(?s:.*)\nEpoch Period \(hh:mm:ss\) 00:00:00\b",
         "gt3x",
     ),
     _Format("an Axivity .cwa file of raw acceleration", _FROM_RAW, r"\AMD\xfc\x03", "cwa"),
@@ -45,7 +46,8 @@ _FORMATS = (
     _Format(
         "an Actiwatch file, whose counts are not ActiGraph's, so that no cut point here fits them",
         "Use Actiware or GGIR for it. Only its time with another device's steps or heart rate can be read.",
-        r"\A.{0,20}Actiware Export File|(?m:^\W*Actiwatch (Type|Serial|Data Prop))",
+        r"\A.{0,30}(Actiware[ -]Export|exportation Actiware)|(?m:^\W*Actiwatch (Type|Serial|Data Prop))"
+        r"|(?i:\bactivity\W+marker\W+white ?light\b)",
         "awd|aw[3-7]",
     ),
     _Format(

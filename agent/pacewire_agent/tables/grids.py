@@ -45,13 +45,16 @@ def blocks_of(rows: Iterable[Row], width: int) -> Iterator[Block]:
 
 
 def _block(rows: Sequence[Row], width: int) -> Block:
+    lines, written = zip(*rows, strict=True)
+    if set(map(len, written)) == {width}:  # as nearly always
+        return Block(list(zip(*written, strict=True)), lines)
     fitted, overlong = [], []
-    for index, (_, cells) in enumerate(rows):
+    for index, cells in enumerate(written):
         if len(cells) > width and is_filled(cells[width:]):
             overlong.append(index)
             cells = []
         fitted.append(cells if len(cells) == width else (cells + [""] * width)[:width])
-    return Block(list(zip(*fitted, strict=True)), [line for line, _ in rows], overlong)
+    return Block(list(zip(*fitted, strict=True)), lines, overlong)
 
 
 class Grid(ABC):

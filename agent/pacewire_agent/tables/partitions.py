@@ -13,21 +13,25 @@ from pacewire_agent.tables.numerals import parse_number
 from pacewire_agent.tables.slices import distinct
 
 _NAMES_PEOPLE = re.compile(
-    r"\b(\w{0,4}id|ident\w*|code|name|key|no|nr|number|serial|mrn|who|initials|e ?mail|account)\b"
+    r"\b((?!\w*(valid|humid|rapid|fluid|lipid|grid)\b|mid\b)\w*id|ident\w*|serial|mrn|who|initials|e ?mail)\b"
+    r"|^(\w+ )?(code|name|key|no|nr|number|account|case)$"
     r"|subj|partic|person|patient|user|wearer|volunteer|respondent|member|proband|teilnehm"
 )
 _NAMES_SITES = re.compile(r"(study )?(site|cent(re|er)|clinic|cohort)( (id|code|name|no|number))?")
 # These change along one person's rows. The first also differ between two copies of a row.
 _BOOKKEEPING = re.compile(
     r"\b(time\w*|date\w*|offset|zone|tz|utc|log|row|sync\w*|upload\w*|batch|export\w*|version"
-    r"|firmware|(week)?day|week|month|year|hours?|minutes?|epoch|segments?)\b"
+    r"|firmware|(week|w|pax)?days?|dow|weeks?|months?|quarter|year|hours?|minutes?|epoch|segments?)\b"
 )
 _CIRCUMSTANCES = re.compile(
     r"\b(visit|phase|period|wave|session|condition|season|activity|type|state|status|stage|label|level|source"
     r"|device|model|unit|sleep\w*|wear|posture|position|location|mood|notes?|comments?|flag|quality|goal"
-    r"|weather|event|reason|mark\w*|rule|weight|height|age|bmi|battery|temp\w*|score|resting|dose)\b"
+    r"|weather|event|reason|mark\w*|rule|weight|height|age|bmi|battery|temp\w*|score|resting|dose"
+    r"|arm|treatment|intervention|medication|block|cycle|target|context|intensity|bout|error|(in)?valid|floors"
+    r"|elevation|altitude|calories|distance)\b"
 )
 _LIKE_AN_ID = re.compile(r"[A-Za-z]{1,12}[-_]?\d[\w-]*|[0-9a-f-]{20,}|\d+[-_]\d{3,}")
+_SURELY_AN_ID = re.compile(r"(?i)(p|pp|pt|id|sub|subj|subject|participant)[-_ ]?\d{2,}")
 _MOST_VALUES = 100_000
 
 
@@ -87,17 +91,17 @@ class Partitions:
             if len(pairs) > len({person for person, _ in pairs}) and people:
                 problem = f"one participant ID stands under more than one {column.name}."
                 raise InputError.at(name, None, problem, "Give each person an ID of their own.")
-            if people <= 1 and self._divides(column):
+            if people <= 1 and self._divides(column, people):
                 problem = f"the column {column.name} divides the rows as if they were several people's."
                 words = "If they are, {}. If it names measures or devices, keep the rows of one."
                 fix = Advice.on(
                     "one_person",
                     words.format("name it with --column participant=NAME; if not, give --one-person"),
-                    words.format("call it participant; if not, remove it"),
+                    words.format("name it as the ID column"),
                 )
                 raise InputError.at(name, None, problem, fix)
 
-    def _divides(self, column: _Column) -> bool:
+    def _divides(self, column: _Column, people: int) -> bool:
         values = {value.strip() for value in column.values if not means_no_value(value)}
         words = words_of(column.name)
         named = _NAMES_PEOPLE.search(words) is not None
@@ -107,9 +111,13 @@ class Partitions:
         in_runs = column.runs == len(column.values) == len(values)
         if column.told_apart * 4 >= self._rows and not self._repeats_expected:
             return named or in_runs or not numbers or len(values) * 10 <= self._rows
+        if all(_SURELY_AN_ID.fullmatch(value) for value in values):
+            return True
         if all(OCCASIONS.fullmatch(value) for value in values):
             return False
-        if _CIRCUMSTANCES.search(words) and not re.search(r"device( id| serial|$)|subj|partic", words):
+        # Beside a column that names the one person, another device is a replacement.
+        owned = r"subj|partic" if people else r"(device|source|unit) (id|serial)|device$|subj|partic"
+        if _CIRCUMSTANCES.search(words) and not re.search(owned, words):
             return False
         if named or all(_LIKE_AN_ID.fullmatch(value) for value in values):
             return True

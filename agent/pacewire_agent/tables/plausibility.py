@@ -1,5 +1,6 @@
 """Whether a column of steps can mean what its name says, by the minute or by the day."""
 
+import re
 from collections import Counter
 from collections.abc import Mapping
 from dataclasses import dataclass, field
@@ -16,6 +17,7 @@ NO_READING_CODES = (32_767, 65_535, 99_999, 999_999, 2**31 - 1, 2**32 - 1)
 MOST_LOST_SHARE = 0.02
 # Real steps fall about as often as they rise. A counter falls only when it is reset.
 _RISES_PER_FALL, _LEAST_RISES = 5, 3
+_LEAST_TELLING_RISES = 5
 _LEAST_CODES = 3  # fewer are glitches, whatever their share
 
 
@@ -26,6 +28,7 @@ class Course:
     rises: int = 0
     falls: int = 0
     largest: float = 0
+    held: int = 0  # times that a value other than 0 came again
 
     def add(self, in_order: NDArray[Any]) -> None:
         values = in_order[in_order >= 0]
@@ -34,15 +37,32 @@ class Course:
         changes = np.diff(values)
         self.rises += int(np.count_nonzero(changes > 0))
         self.falls += int(np.count_nonzero(changes < 0))
+        self.held += int(np.count_nonzero(values[1:][changes == 0]))
         self.largest = max(self.largest, float(values.max(initial=0)))
 
-    def refuse_running_total(self, name: str, column: str, period: str, most: float) -> None:
-        """A rise that stays under `most` can be real."""
-        if self.largest > most and self.rises >= max(_LEAST_RISES, _RISES_PER_FALL * self.falls):
-            problem = f"the values of {column} keep rising, up to {self.largest:,.0f}: a running total."
-            raise InputError.at(
-                name, None, problem, f"Give each {period}'s own: the rise from the row before."
+    def judge(self, name: str, column: str, period: str, doubtful: float, impossible: float) -> str | None:
+        """Stops at a running total. A rise that stays under `impossible` can be real, and gets a warning."""
+        if self.rises < _RISES_PER_FALL * self.falls:
+            return None
+        problem = f"the values of {column} keep rising, up to {self.largest:,.0f}"
+        if self.largest > impossible and self.rises >= _LEAST_RISES:
+            raise _running_total(name, problem, period)
+        telling = self.rises >= _LEAST_TELLING_RISES or (self.rises > 1 and self.held > 100)
+        if self.largest > doubtful and telling:
+            return (
+                f"{name}: {problem}. Each was read as one {period}'s own, which is wrong for a running total."
             )
+        return None
+
+
+def _running_total(name: str, problem: str, period: str) -> InputError:
+    fix = f"Give each {period}'s own: the rise from the row before."
+    return InputError.at(name, None, f"{problem}: a running total.", fix)
+
+
+def refuse_named_total(name: str, column: str, period: str) -> None:
+    if re.search(r"(?i)(?<!non)(?<!non[ _-])(?<!not )(?<!ac)cumul|running[ _]?(total|sum)", column):
+        raise _running_total(name, f"the column {column} says what it holds", period)
 
 
 @dataclass

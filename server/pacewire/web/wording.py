@@ -26,9 +26,11 @@ _REMEDIES = {
     "one_person": "If they are all one person's, tick “All of it is one person's”.",
     "owners": "Say below whose each file is.",
     "pi-file": "Their own page has their Pi's file, or a new Pi.",
+    "roles": "Columns can be named under “How to read it”.",
     "sheet": "“Sheet” chooses another.",
     "skip_unknown": "Correct the ID, enrol that person, or tick “Leave out IDs that are not in the study”.",
     "wave": "Name it in a wave column, or fill in “Wave”.",
+    "zone": "Give the wearer's own under “Time zone”.",
 }
 
 

@@ -136,3 +136,25 @@ def test_a_dashboard_export_with_steps_below_other_sections(tmp_path):
     )
     assert daily(path).people["P1"].values.tolist() == STEPS
     assert daily(path, value="Weight").people["P1"].values[0] == 80
+
+
+def test_a_list_of_people_is_passed_over_and_a_file_may_name_the_wear(tmp_path):
+    table(tmp_path / "P01_steps.csv", steps=STEPS)
+    table(tmp_path / "P01_wear.csv", minutes=[900 if worn else 100 for worn in WORN])
+    write(tmp_path / "people.csv", [["id", "age"], ["P01", 40]])
+    read = daily(tmp_path)
+    assert present(read) == {"P01": 17} and "(no dates): people.csv" in said(read)
+
+
+@pytest.mark.parametrize(
+    ("apart", "steps", "words"),
+    [(1, range(6000, 48_000, 6000), "running total"), (7, [7 * n for n in STEPS], "a week or more apart")],
+)
+def test_rows_that_may_hold_several_days_get_a_warning(tmp_path, apart, steps, words):
+    rows = [[DATES[0] + dt.timedelta(apart * n), value] for n, value in enumerate(steps)]
+    assert words in said(daily(write(tmp_path / "P01.csv", [["date", "steps"], *rows])))
+
+
+def test_a_column_that_calls_itself_a_running_total(tmp_path):
+    with pytest.raises(InputError, match="running total"):
+        daily(table(tmp_path / "P01.csv", **{"steps (cumulative)": STEPS}))

@@ -5,6 +5,7 @@ import html
 import io
 import re
 import zipfile
+from pathlib import Path
 
 import pytest
 from click.testing import CliRunner
@@ -164,6 +165,43 @@ def test_a_damaged_archive_is_explained_without_the_servers_paths(coordinator):
     page = settled(coordinator, key)
     assert "broken.zip" in page and "Nothing was stored" in page and "pacewire-upload" not in page
     assert "discarded" in coordinator.do("/upload/discard", key)
+
+
+def packed(files):
+    content = io.BytesIO()
+    with zipfile.ZipFile(content, "w") as out:
+        for name, text in files.items():
+            out.writestr(name, text)
+    return content.getvalue()
+
+
+@pytest.mark.parametrize(
+    ("case", "told"),
+    [
+        ("merged-people/visit", "Found 2 people"),
+        ("split-person", "Found 1 person"),
+        ("type-value-table/steps_and_heart", "steps, heart rate"),
+        ("unix-time-exponent", "so are the days. Give the wearer's own under “Time zone”"),
+        ("date-order-beats-header", "Found 2 people"),
+        ("fitbit-air", "under “Time zone”"),
+        ("running-total", "a running total"),
+        ("interval-rows", "span several minutes"),
+        ("actiware-csv", "Actiwatch"),
+    ],
+)
+def test_misleading_files_are_explained_with_no_command_line_option(coordinator, case, told):
+    folder = Path(__file__).parents[1] / "commands/cases" / case
+    files = {str(path.relative_to(folder)): path.read_bytes() for path in folder.rglob("*.csv")}
+    page = settled(coordinator, uploaded(coordinator, "files.zip", packed(files)))
+    assert told in page and not re.search(r"--[a-z]|pacewire-upload", page)
+
+
+def test_the_page_asks_whose_files_they_are(coordinator):
+    rows = "time,steps\n2024-01-13 10:00,5\n2024-01-13 10:01,7\n"
+    key = uploaded(coordinator, "all.zip", packed({"site1/P01.csv": rows, "site2/P01.csv": rows}))
+    assert "Whose is all.zip/site2/P01.csv" in settled(coordinator, key)
+    coordinator.do("/upload/read", key | {"owner:0": "P01", "owner:1": "P51"})
+    assert "Read 2 people (P01, P51)" in settled(coordinator, key)
 
 
 @pytest.mark.slow

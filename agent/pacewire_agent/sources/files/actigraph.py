@@ -29,7 +29,6 @@ from pacewire_agent.tables.dates import (
 )
 from pacewire_agent.tables.decoding import Stream, damaged, seekable_copy
 from pacewire_agent.tables.grids import Grid, RowGrid
-from pacewire_agent.tables.names import listed
 from pacewire_agent.tables.numerals import parse_number
 from pacewire_agent.tables.options import DateOrder
 
@@ -227,8 +226,7 @@ def read_actilife(place: Place, grid: Grid, header: ActiLifeHeader, intake: Inta
     named = (_named_layout(names, rows[first:], header, intake) for names in rows[:first])
     layout = next((layout for layout in named if layout.values), None) or header.unnamed_layout(rows[first])
     intake.note_columns(layout.names)
-    if unread := list(filter(_is_unknown, layout.unread().values())):
-        intake.report.remark(f"did not read {listed(unread)}; --column gives one a role.", place.parts[-1])
+    intake.report.unread_columns(list(filter(_is_unknown, layout.unread().values())), place.parts[-1])
     first_stamp = "".join(rows[first][index] for index in layout.time[:1] if index < len(rows[first]))
     file = TableFile(
         place=place,

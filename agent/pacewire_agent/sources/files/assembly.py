@@ -7,7 +7,7 @@ from dataclasses import replace
 import numpy as np
 
 from pacewire_agent.calendars import Calendar, utc_datetime
-from pacewire_agent.errors import InputError
+from pacewire_agent.errors import Advice, InputError
 from pacewire_agent.minutes import MISSING, Channel, Recording, Series
 from pacewire_agent.protocol.records import ORDINARY_DAY_MINUTES as DAY
 from pacewire_agent.sources.cloud.values import ReplyError, derive_mets_x10, whole_values
@@ -30,7 +30,7 @@ from pacewire_agent.sources.files.sleep import EPOCH_SECONDS as SLEEP_MEASURES
 from pacewire_agent.sources.files.sleep import sleep_series
 from pacewire_agent.tables import limits
 
-_GIVE_ZONE = "Give the wearer's zone with --timezone, such as --timezone Europe/Berlin."
+_GIVE_ZONE = Advice.on("zone", "Give the wearer's zone with --timezone, such as --timezone Europe/Berlin.")
 _OF_AXES = {Channel.COUNTS, Channel.VECTOR_MAGNITUDE}
 
 
@@ -174,8 +174,8 @@ class _Assembly:
         if False in names:
             problem = f"some times are in UTC, but others in {names[False]} have no zone."
             raise InputError.at(names[True], None, problem, _GIVE_ZONE)
-        text = "times are in UTC, and so are the days. Give --timezone for the wearer's own days."
-        self._report.remark(text, self._participant)
+        text = "times are in UTC, and so are the days."
+        self._report.advise("zone", text, "Give --timezone for the wearer's own days.", self._participant)
         return Calendar(zoned=True)
 
     def _takeout_zone(self) -> str:
@@ -185,8 +185,8 @@ class _Assembly:
                 self._report.remark(f"the time zone is the profile's, {zone}.", self._participant)
             if not zone_inference.fits(zone, evidence):
                 days = len(evidence) - zone_inference.days_agreeing(zone, evidence)
-                text = f"on {days} of {len(evidence)} days the export does not fit {zone}. Check --timezone."
-                self._report.remark(text, self._participant)
+                text = f"on {days} of {len(evidence)} days the export does not fit {zone}."
+                self._report.advise("zone", text, "Check --timezone.", self._participant)
             return zone
         if not (zone := zone_inference.best_zone(evidence)):
             problem = (
@@ -194,9 +194,10 @@ class _Assembly:
             )
             raise InputError(problem, _GIVE_ZONE)
         offsets = zone_inference.describe(zone, self._first_minute, self._end_minute)
-        self._report.remark(
+        self._report.advise(
+            "zone",
             f"inferred the time zone from the export: {offsets} (as in {zone}), which fits "
-            f"{zone_inference.days_agreeing(zone, evidence)} of {len(evidence)} days. "
+            f"{zone_inference.days_agreeing(zone, evidence)} of {len(evidence)} days.",
             "--timezone overrides it.",
             self._participant,
         )

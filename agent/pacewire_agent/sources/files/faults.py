@@ -5,7 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 from numpy.typing import NDArray
 
-from pacewire_agent.errors import InputError
+from pacewire_agent.errors import Advice, InputError
 from pacewire_agent.sources.files.report import Report
 from pacewire_agent.tables.names import shown
 
@@ -31,7 +31,8 @@ class Faults:
             if count >= rows or count > max(_TOLERATED_ROWS, _TOLERATED_SHARE * rows):
                 example = f", such as {shown(cell)}" if cell.strip() else ""
                 problem = f"{count:,} of {rows:,} rows have {reason}{example}."
-                fix = "Correct them, or name the right column with --column ROLE=NAME."
+                words = "Correct them, or name the right column with --column ROLE=NAME."
+                fix = Advice.on("roles", words, "Correct them.")
                 raise InputError.at(self._name, f"{self._unit} {line}", problem, fix)
         for reason, (count, line, _) in self._found.items():
             report.skip(reason, count, f"{self._name}, {self._unit} {line}")

@@ -169,8 +169,7 @@ def _read_grid(place: Place, grid: Grid, intake: Intake) -> str:
     read_long_table(file, intake)
     if from_actigraph or layout.from_fitabase:
         return "ActiGraph" if from_actigraph else "Fitabase"
-    if unread := list(layout.unread().values()):
-        intake.report.remark(f"did not read {listed(unread)}; --column gives one a role.", place.parts[-1])
+    intake.report.unread_columns(list(layout.unread().values()), place.parts[-1])
     return "table"
 
 

@@ -145,6 +145,8 @@ def _find_types(layout: Layout, samples: Sequence[Sequence[str]], mapped: Mappin
         ours = sum(measure_of_type(word) is not None for word in words)
         others = sum(type_word(word) != fold(word) or bool(_OTHER_CONTENT.search(word)) for word in words)
         named = re.search(r"(?i)type|measure|metric|variable|parameter", layout.names[index])
+        if named and not given and len(words) > 1 and all(word.strip().isdecimal() for word in words):
+            others = len(words)  # codes, which only their maker can read
         return ours, (ours + others) / len(words) if words and (ours or named) else 0
 
     if value is not None and (kinds := [n for n in layout.unread() if n != value and merit(n)[1] > 0]):
@@ -222,7 +224,8 @@ def _add_vague_columns(
 ) -> None:
     """Names such as "value" count only where the cells or the file's name bear them out."""
     level, value = find_column(names, ["level"]), find_column(names, ["value", "count", "activity"])
-    if level is not None and all(fold(cell) in (*LEVEL_WORDS, *"0123") for cell in samples[level]):
+    levels = level is not None and all(fold(cell) in (*LEVEL_WORDS, *"0123") for cell in samples[level])
+    if level is not None and levels and not any("sleep" in name.lower() for name in names):  # light sleep
         layout.values.setdefault(Channel.INTENSITY, {0: level})
     if value is None or layout.typed or (layout.values and fold(names[value]) == "value"):
         return

@@ -36,7 +36,7 @@ from pacewire_agent.tables.grids import Block, Grid
 from pacewire_agent.tables.names import find_column, fold, listed
 from pacewire_agent.tables.options import DateOrder
 from pacewire_agent.tables.partitions import Partitions
-from pacewire_agent.tables.plausibility import MOST_LOST_SHARE
+from pacewire_agent.tables.plausibility import MOST_LOST_SHARE, refuse_named_total
 from pacewire_agent.tables.slices import distinct, end_to_end
 
 _LOG_NAMES = ("duration", "end", "end_time", "end_date", "stop_time", "activity_name", "log_type")
@@ -134,12 +134,14 @@ class _Labels:
         return np.array(numbers, np.int32)[which]
 
 
-def _check_twins(layout: Layout, name: str) -> None:
+def _check_names(layout: Layout, name: str) -> None:
     """Two columns of steps can be two devices or two people."""
     unread = {other.casefold() for other in layout.unread().values()}
-    for columns in layout.values.values():
+    for measure, columns in layout.values.items():
         if (column := layout.names[columns[0]]).casefold() in unread:
             raise InputError.at(name, None, f"two columns are called {column!r}.", "Rename one.")
+        if READABLE[measure].adds_up:
+            refuse_named_total(name, column, "minute")
 
 
 def _moment_cells(block: Block, columns: tuple[int, ...]) -> Sequence[str]:
@@ -198,8 +200,8 @@ def _dates(file: TableFile, moments: MomentColumn, crosses_midnight: bool, intak
     dates = settle_order(moments.dates, file.grid.name, given, usual)
     readings = [both for both, _ in moments.dates.values()]
     if not given and all(map(all, readings)) and any(both.dmy != both.mdy for both in readings):
-        text = f"read with the {'month' if usual == 'mdy' else 'day'} first; --date-order overrides it."
-        intake.report.remark(text, file.place.parts[-1])
+        text = f"read with the {'month' if usual == 'mdy' else 'day'} first."
+        intake.report.advise("date_order", text, "--date-order overrides it.", file.place.parts[-1])
     return list(dates.values())
 
 
@@ -241,7 +243,7 @@ class _Reading:
 
     def __init__(self, file: TableFile, intake: Intake, stack: ExitStack) -> None:
         self._file, self._intake, self._stack, layout = file, intake, stack, file.layout
-        self._faults, self._total, self._good = Faults(file.grid.name), 0, 0
+        self._faults, self._total, self._good, self._lengthy = Faults(file.grid.name), 0, 0, 0
         self._moments = MomentColumn(None if file.stated_order else intake.options.date_order)
         self._values = ValueColumns(file, intake, self._faults)
         self._people, self._devices = _Labels(), _Labels()
@@ -265,6 +267,7 @@ class _Reading:
         self._partitions.add(block.columns, good, codes, who)
         self._total, self._good = self._total + len(codes), self._good + int(good.sum())
         lengthy = self._spans.seconds(block, codes) > _LONGEST_MINUTE_SECONDS
+        self._lengthy += int((lengthy & good).sum())
         for kind, rows, values in self._values.parts(block, good):
             for measure, numbers in values.items():
                 if self._spans.column is not None and READABLE[measure].adds_up:
@@ -283,7 +286,7 @@ class _Reading:
             intake.report.skip(f"of another measure: {listed(list(others), 5)}", others.total(), name)
         origins = self._origins()
         self._faults.settle(self._total, intake.report)
-        _check_twins(file.layout, name)
+        _check_names(file.layout, name)
         check_ids(list(self._people.texts), name)
         if any(map(is_phone, self._devices.texts)):
             self._partitions.forget(file.layout.device)
@@ -309,7 +312,8 @@ class _Reading:
                     raise NotMinutes("rows that each span several minutes")
                 if stage.rows or not self._file.layout.typed:
                     unread = self._good * 2 <= self._total
-                    origins[stage] = _origin(self._file, stage, report, unread, self._spans.sure)
+                    short_rows = self._spans.sure and self._lengthy * 2 <= self._good
+                    origins[stage] = _origin(self._file, stage, report, unread, short_rows)
             except NotMinutes as reason:
                 refused[kind] = reason
         if not origins:
@@ -344,7 +348,7 @@ def _remark(file: TableFile, report: Report, stage: Stage, epoch_seconds: int, f
     if layout.guessed:
         column = layout.names[layout.values[layout.guessed][0]]
         title = READABLE[layout.guessed].title
-        report.remark(f"the column {column} was read as {title}; --column overrides it.", name)
+        report.advise("roles", f"the column {column} was read as {title}.", "--column overrides it.", name)
     if stage.mets_in_tenths and not layout.from_fitabase:
         report.remark("METs were read as tenths (10 is rest).", name)
     if false_utc and not file.stated_epoch_seconds:

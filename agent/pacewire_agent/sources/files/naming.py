@@ -16,7 +16,7 @@ _CONTENT = (
     r"|activity|levels?|narrow|wide|merged|seconds|fitbit|fitabase|actigraph|\d+(?:min|sec)"
     r"|wear(?:time)?|sleep|summary|tracker|garmin|polar"
 )
-_FILLER = r"data|table|export(?:ed|s)?|raw|csv|json|files?|copy|final|clean(?:ed)?"
+_FILLER = r"data|table|export(?:ed|s)?|raw|csv|json|files?|copy|final|clean(?:ed)?|with_datetime"
 # "AG-01" and "HR-01" can be two people's IDs, so these are never taken from before a number.
 _SHORT = r"fb|ag|hr|bpm|new|old|of|time|via"
 _PART = r"(?:day|week|wk|part|page|month)(?:\d+|[ _-]\d\d?(?!\d))"
@@ -224,7 +224,8 @@ def kinship(label: str) -> Sequence[int | str]:
     if core := _core(label):
         number = re.fullmatch(r"\D*(\d{1,30})[A-Za-z]?", core)
         return [int(number[1]) if number else core.casefold()]
-    return [fold(label), *re.findall(r"[^\W_]{2,}", _NO_ONE.sub("", label).casefold())]
+    words = re.findall(r"[^\W_]{2,}", _NO_ONE.sub("", label).casefold())
+    return [fold(label), *(word for word in words if not re.fullmatch(_PERSON, word))]
 
 
 def code(label: str) -> str:

@@ -82,9 +82,15 @@ def settle_owners(shares: Sequence[Share], options: ReadOptions, report: Report)
     for share in shares:
         report.owners.setdefault(share.clue.name, []).append(share.participant)
     people = {share.participant for share in guessed}
-    if len(people) > 1 and (vague := [s for s in guessed if likeness(s.participant) <= Likeness.WORD]):
+    vague = [s for s in guessed if likeness(s.participant) <= Likeness.WORD or _may_be_chunk(s)]
+    if len(people) > 1 and vague:
         text = f"Names that do not look like IDs were taken as people: {_shown(vague)}."
         report.warn(Advice.on("owners", f"{text} --owner overrides it.", text))
+
+
+def _may_be_chunk(share: Share) -> bool:
+    """steps_1.csv and steps_2.csv."""
+    return len(share.participant) == 1 and share.clue.place.stem[1:].endswith(share.participant)
 
 
 def _shown(shares: Sequence[Share]) -> str:
@@ -115,7 +121,9 @@ def _apply_stated(shares: Sequence[Share], options: ReadOptions) -> list[Share]:
         else:
             unstated.append(share)
     if shares and (unused := [key for key in patterns if key not in used]):
-        raise InputError(f"--owner {unused[0]} fits no file of one person that was read.", "Correct it.")
+        raise InputError(
+            f"The owner's pattern {unused[0]} fits no file of one person that was read.", "Correct it."
+        )
     return unstated
 
 

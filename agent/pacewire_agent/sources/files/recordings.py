@@ -6,7 +6,7 @@ from contextlib import closing, contextmanager
 from pathlib import Path
 
 from pacewire_agent.calendars import find_zone
-from pacewire_agent.errors import InputError
+from pacewire_agent.errors import Advice, InputError
 from pacewire_agent.minutes import Recording
 from pacewire_agent.sources.files.assembly import assemble
 from pacewire_agent.sources.files.formats import read_member
@@ -122,7 +122,11 @@ def _chosen(wearers: dict[str, Wearer], participant: str | None) -> dict[str, We
         return {participant: next(iter(wearers.values()))}
     raise InputError(
         f"There is no participant {participant!r} among {listed(list(wearers))}.",
-        "Give one of these, or --one-person if the files all belong to one.",
+        Advice.on(
+            "one_person",
+            "Give one of these, or --one-person if the files all belong to one.",
+            "Give one of these.",
+        ),
     )
 
 
@@ -130,9 +134,8 @@ def _check_mapping(intake: Intake, paths: list[Path]) -> None:
     for role, name in intake.options.columns.items():
         if name not in intake.columns_found:
             where = listed([str(path) for path in paths], 3)
-            raise InputError.at(
-                where, None, f"no table has a column {name!r}.", f"Check --column {role}={name}."
-            )
+            fix = Advice.on("roles", f"Check --column {role}={name}.")
+            raise InputError.at(where, None, f"no table has a column {name!r}.", fix)
 
 
 def _described(recording: Recording) -> PersonRead:
@@ -147,8 +150,11 @@ def _nothing_found(paths: list[Path], report: Report, advice: list[str]) -> Inpu
         *(f"impossible {name}" for name in +report.impossible),
     ]
     problem = f"found no minute data ({'; '.join(reasons[:4]) or 'no values'})."
-    fix = " ".join(dict.fromkeys(advice)) or (
-        "Give minute-level Fitabase, Takeout or ActiGraph files, or a table whose columns you name with "
-        "--column time=NAME --column steps=NAME. `pacewire trend` reads daily totals."
+    give = "Give minute-level Fitabase, Takeout or ActiGraph files, or a table"
+    named = "whose columns you name with --column time=NAME --column steps=NAME"
+    fix = " ".join(dict.fromkeys(advice)) or Advice.on(
+        "roles",
+        f"{give} {named}. `pacewire trend` reads daily totals.",
+        f"{give} with a row for each minute.",
     )
     return InputError.at(listed([str(path) for path in paths], 3), None, problem, fix)

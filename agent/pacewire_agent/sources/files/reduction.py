@@ -11,7 +11,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from pacewire_agent.calendars import Calendar
-from pacewire_agent.errors import InputError
+from pacewire_agent.errors import Advice, InputError
 from pacewire_agent.minutes import Channel
 from pacewire_agent.sources.files.clocks import to_utc
 from pacewire_agent.sources.files.intake import READABLE, Intake, Measure, Numbers, Piece, Rank, Seconds
@@ -28,7 +28,7 @@ _WINDOW_SECONDS = 16 * DAY_SECONDS
 _MOST_CONFLICTS, _MOST_CONFLICT_SHARE = 60, 0.25
 # Devices that keep a value in one byte write this for no reading. No heart beats so fast.
 _FULL_BYTE = 255
-_STEADY_RISES = 20
+_STEADY_RISES, _ROWS_PER_RESET = 20, 200
 _SUMMED = (Channel.STEPS, Channel.COUNTS)
 
 
@@ -72,7 +72,7 @@ class Reducer:
         if measure is Channel.STEPS:
             self.lost_steps.keep(merged)
         if measure in _SUMMED and pieces:
-            _refuse_longer_periods(merged, READABLE[measure].title, pieces[0].origin.place.name)
+            _check_rhythm(merged, READABLE[measure].title, pieces[0].origin.place.name, self._report)
         return merged
 
     def _without_phones(self, pieces: list[Piece]) -> list[Piece]:
@@ -111,7 +111,9 @@ class Reducer:
             steady = not course.falls and course.rises >= _STEADY_RISES
             most = min(FASTEST_CADENCE, 2 * course.rises) if steady else FASTEST_CADENCE
             most = most if measure is Channel.STEPS else declared.possible[1]
-            course.refuse_running_total(name, declared.title, "minute", most)
+            seldom_reset = course.rises + course.held >= _ROWS_PER_RESET * course.falls
+            if warning := course.judge(name, declared.title, "minute", 0 if seldom_reset else most, most):
+                self._report.warn(warning)
         if not declared.adds_up:
             np.divide(sums, counts, out=sums, where=counts > 0)
         too_high = sums >= declared.possible[1] + 0.5
@@ -160,16 +162,21 @@ class Reducer:
             counts[first:end] += np.bincount(minutes - first)
 
 
-def _refuse_longer_periods(minutes: Numbers, title: str, name: str) -> None:
-    """One person's rows, or one column, can be coarser than the rest of a table."""
-    gaps = np.diff(np.flatnonzero(~np.isnan(minutes)))
-    if len(gaps) >= LEAST_GAPS and _count(gaps == 1) * 10 < len(gaps):
-        usual = int(np.median(gaps))
-        if _count(gaps == usual) > 0.8 * len(gaps):
-            problem = (
-                f"somebody's {title} come only every {usual} minutes, so each row spans several minutes."
-            )
-            raise InputError.at(name, None, problem, "Export them by the minute, or leave them out.")
+def _check_rhythm(minutes: Numbers, title: str, name: str, report: Report) -> None:
+    """One person's rows, one column or one stretch can be coarser than the rest of a table."""
+    present = np.flatnonzero(~np.isnan(minutes))
+    gaps = np.diff(present)
+    if len(longer := np.flatnonzero(gaps > 1)) < LEAST_GAPS:
+        return
+    usual = int(np.median(gaps[longer]))
+    if len(longer) > 0.9 * len(gaps) and _count(gaps == usual) > 0.8 * len(gaps):
+        problem = f"somebody's {title} come only every {usual} minutes, so each row spans several minutes."
+        raise InputError.at(name, None, problem, "Export them by the minute, or leave them out.")
+    amid = longer[1:][(np.diff(longer) == 1) & (np.diff(gaps[longer]) == 0)]
+    moving = amid[minutes[present[amid]] > 0]
+    if len(moving) >= LEAST_GAPS and len(amid) * 2 > len(longer):
+        text = f"for a time the {title} come only every {gaps[moving[0]]} minutes."
+        report.warn(f"{name}: {text} Each row was read as one minute, which is wrong if they span more.")
 
 
 def _is_code(measure: Measure, values: Numbers) -> NDArray[np.bool_] | bool:
@@ -192,10 +199,13 @@ def _report_mixture(measure: Measure, pieces: list[Piece], conflicts: int, repor
         report.warn(f"{listed([place.parts[-1] for place in places], 3)}: {text}")
         return
     title = READABLE[measure].title
+    fix = (
+        "If these are several people, name their column{} or put each one's ID in the file names. "
+        "If the times have lost their seconds, export them again."
+    )
     raise InputError.at(
         listed([place.name for place in places], 2),
         None,
         f"{conflicts:,} rows give another value of {title} for a time that already has one.",
-        "If these are several people, name their column with --column participant=NAME or put each one's ID "
-        "in the file names. If the times have lost their seconds, export them again.",
+        Advice.on("roles", fix.format(" with --column participant=NAME"), fix.format("")),
     )

@@ -4,6 +4,7 @@ import datetime as dt
 from collections import Counter, defaultdict
 from dataclasses import dataclass, field
 
+from pacewire_agent.errors import Advice
 from pacewire_agent.minutes import Channel
 from pacewire_agent.protocol.channels import MINUTE_CHANNELS
 from pacewire_agent.tables.names import listed
@@ -13,6 +14,13 @@ CHANNEL_WORDS = {channel: declared.title for channel, declared in MINUTE_CHANNEL
 
 def counted(number: int, one: str, several: str = "") -> str:
     return f"{number:,} {one if number == 1 else several or f'{one}s'}"
+
+
+def _after(prefix: str, text: str) -> str:
+    """Advice stays advice, for a page to word."""
+    if isinstance(text, Advice):
+        return Advice.on(text.argument, prefix + text, prefix + text.plain)
+    return prefix + text
 
 
 @dataclass(frozen=True)
@@ -48,6 +56,14 @@ class Report:
         if about is not None and about not in subjects:
             subjects.append(about)
 
+    def advise(self, argument: str, fact: str, option_words: str, about: str) -> None:
+        """A remark that an option can answer."""
+        self.remark(Advice.on(argument, f"{fact} {option_words}", fact), about)
+
+    def unread_columns(self, names: list[str], about: str) -> None:
+        if names:
+            self.advise("roles", f"did not read {listed(names)}.", "--column gives one a role.", about)
+
     def warn(self, text: str) -> None:
         if text not in self.warnings:
             self.warnings.append(text)
@@ -68,8 +84,8 @@ class Report:
                 "between equals, the larger value, or the mean of heart rates."
             )
         for text, subjects in self._remarks.items():
-            lines.append(f"{listed(subjects, 5)}: {text}" if subjects else text)
-        return lines + [f"Warning: {warning}" for warning in self.warnings]
+            lines.append(_after(f"{listed(subjects, 5)}: ", text) if subjects else text)
+        return lines + [_after("Warning: ", warning) for warning in self.warnings]
 
     def _summary(self) -> list[str]:
         people = self.people

@@ -24,6 +24,7 @@ _DURATION = re.compile(
 class Spans:
     def __init__(self, layout: Layout, rows: Sequence[Sequence[str]]) -> None:
         self.column: int | None = None
+        self._start = layout.time
         self.sure = False  # of the unit
         self._unit_seconds: float | None = None  # None for a column of ends
         self._ends, self._time_only = MomentColumn(None), False
@@ -32,12 +33,8 @@ class Spans:
             # One end for all rows is that of the recording.
             varies = len(set(cells)) > 1 or len(cells) == 1
             if _END.fullmatch(words_of(name)) and varies and (kind := kind_of(cells)) in ("moment", "time"):
-                self.column, self.sure, self._unit_seconds, self._time_only = (
-                    index,
-                    True,
-                    None,
-                    kind == "time",
-                )
+                self.column, self.sure = index, True
+                self._unit_seconds, self._time_only = None, kind == "time"
                 break
             if unit := _DURATION.fullmatch(words_of(name)):
                 self.column, self.sure = index, any(unit.groups()) or "interval" in unit[0]
@@ -54,6 +51,9 @@ class Spans:
                 [f"2000-01-01 {c}" for c in cells] if self._time_only else cells, block.lines
             )
             lengths = (unpack_moments(ends)[1] - unpack_moments(starts)[1]) % DAY_SECONDS
+            if len(self._start) == 1 and not lengths.all():
+                other_date = np.array(cells) != np.array(block.columns[self._start[0]])
+                lengths[(lengths == 0) & other_date] = DAY_SECONDS
             return np.where(ends == NO_MOMENT, 0, lengths)
         texts, which = distinct(cells)
         clocks = [parse_time(text) if ":" in text else None for text in texts]

@@ -196,6 +196,9 @@ def read_profile(place: Place, grid: Grid, intake: Intake) -> None:
         if len(meanings) == 1:
             wearer.birth_date = meanings.pop()
         else:
-            intake.report.remark(
-                "the profile's birth date is unclear; give --date-order or --age.", who.clue.default
+            intake.report.advise(
+                "date_order",
+                "the profile's birth date is unclear.",
+                "Give --date-order or --age.",
+                who.clue.default,
             )

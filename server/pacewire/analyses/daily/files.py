@@ -5,19 +5,20 @@ from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
 
-from pacewire.analyses.daily.names import ALIASES, NoSuchValue, by_type
+from pacewire.analyses.daily.names import ALIASES, NoSuchValue, by_type, measure_named
 from pacewire.analyses.daily.rows import Rows, is_finer_than_days, read_rows, read_wear, tells_wear
 from pacewire_agent.errors import InputError
 from pacewire_agent.sources.files import Report, read_fhir_days
 from pacewire_agent.sources.files.owners import Share, settle_owners
-from pacewire_agent.tables import ReadOptions, Table, read_table
+from pacewire_agent.tables import DATE_NAMES, ReadOptions, Table, read_table
 from pacewire_agent.tables.dates import DAY_SECONDS, EPOCH
 from pacewire_agent.tables.decoding import open_file
 from pacewire_agent.tables.foreign import ForeignFormat, refuse_foreign
-from pacewire_agent.tables.names import listed
+from pacewire_agent.tables.names import VALUE_NAMES, find_column, listed
 
 _TABLE_SUFFIXES = {".csv", ".tsv", ".xlsx", ".parquet", ".jsonl"}
 _SAYS_FINER = re.compile(r"(?i:minute)(?!s)|(?i:hourly|intraday|seconds|\d(min|sec))")
+_SAYS_WEAR = re.compile(r"(?i)wear(?!ab|er)")
 _FINER = "rows shorter than a day"
 
 
@@ -54,7 +55,9 @@ class DayFiles:
 
     def _table(self, path: Path) -> Table:
         expect = [*filter(None, [self.value]), *ALIASES["steps"]]
-        return by_type(read_table(path, self.options, expect=expect, keep_repeats=self.add_up), self.value)
+        table = by_type(read_table(path, self.options, expect=expect, keep_repeats=self.add_up), self.value)
+        only_wear = _SAYS_WEAR.search(path.name) and not re.search(r"(?i)step|non.?wear", path.name)
+        return _wear_named(table) if only_wear else table
 
     def _rows(self, table: Table, path: Path, default: str | None, beside: bool) -> Rows:
         """A table with no value can still give the wear for those `beside` it."""
@@ -109,6 +112,11 @@ class DayFiles:
         table = self._table(file)
         if days_only and not _says_daily(file) and is_finer_than_days(table):
             return _FINER
+        wanted = [*filter(None, [self.value]), *ALIASES[measure_named(self.value or "") or "steps"]]
+        if not table.find("date", *DATE_NAMES, "sleep_day") and not (
+            table.find(*wanted) or tells_wear(table)
+        ):
+            return "no dates"  # such as a list of the participants
         return self._rows(table, file, "steps", beside=True)
 
     def _nothing(self, where: Path | str) -> NoSuchValue:
@@ -120,10 +128,20 @@ class DayFiles:
         """Only what was asked for is read."""
         for folder in dict.fromkeys(path.parent for path in paths if path.is_file()):
             for file in sorted(folder.glob("*[Ww]ear*")):
-                if file not in paths and re.search(r"(?i)wear(?!ab)", file.name) and file.is_file():
+                if file not in paths and _SAYS_WEAR.search(file.name) and file.is_file():
                     self.report.remark(
                         "was not read. Give it too, or the folder, to use the wear.", file.name
                     )
+
+
+def _wear_named(table: Table) -> Table:
+    """In wear.csv a column need not say again what it measures."""
+    at = find_column(table.columns, ("minutes", "mins", "hours", "percent", *VALUE_NAMES))
+    if at is None or tells_wear(table) or table.find(*ALIASES["steps"]):
+        return table
+    name = table.columns[at]
+    worded = "wear" if name.lower() in VALUE_NAMES else f"wear {name}"
+    return table.with_columns({worded: [cell or "" for cell in table.text(name)], name: [""] * len(table)})
 
 
 def _says_daily(file: Path) -> bool:

@@ -20,6 +20,7 @@ from pacewire_agent.tables.names import (
     without_unit,
     words_of,
 )
+from pacewire_agent.tables.plausibility import refuse_named_total
 
 ALIASES = {name: (name, *measure.aliases) for name, measure in DAILY_MEASURES.items()}
 # The last is MyDataHelps' count of the minutes with a heart rate.
@@ -137,6 +138,8 @@ def find_value(table: Table, wanted: str | None, taken: set[str | None]) -> Valu
 
 
 def _column(table: Table, column: str, measure: str | None) -> Value:
+    if measure == "steps":
+        refuse_named_total(table.name, column, "day")
     numbers = table.numbers(column, whole=measure == "steps")
     if measure and (numbers < 0).any():
         row = int(np.argmax(numbers < 0))

@@ -22,6 +22,7 @@ from pacewire_agent.errors import InputError
 from pacewire_agent.protocol.daily_measures import DAILY_MEASURES, daily_measure
 from pacewire_agent.protocol.day_fields import Zero
 from pacewire_agent.protocol.day_rows import DAY_FIELDS
+from pacewire_agent.sources.files import Report
 from pacewire_agent.sources.files.naming import natural_order
 from pacewire_agent.tables import ReadOptions
 from pacewire_agent.tables.names import listed
@@ -29,8 +30,8 @@ from pacewire_agent.tables.plausibility import NO_READING_CODES, Course, Loss, j
 
 _LONGEST_SERIES_YEARS = 25
 _VALID_WEAR_MINUTES = 600
-# A rise that stays under the first can be real, and nobody walks more than the second.
-_MOST_USUAL_STEPS, _MOST_STEPS = 50_000, 200_000
+# A steady rise past the first gets a warning, and past the second stops. Nobody walks more than the third.
+_DOUBTFUL_STEPS, _MOST_USUAL_STEPS, _MOST_STEPS = 25_000, 50_000, 200_000
 # These can be real once, but not again and again.
 _REPEATED_CODES, _LEAST_REPEATS = (255, 999, 9_999, 32_767), 3
 _REMARKS = {
@@ -180,7 +181,7 @@ def _read_tables(paths: Sequence[Path], choices: Choices) -> Daily:
     losses = {}
     for participant in sorted(by_person, key=natural_order):
         first_date, cells = _calendar(participant, by_person[participant], choices.add_up)
-        losses[participant] = _without_impossible(participant, cells, daily)
+        losses[participant] = _without_impossible(participant, cells, daily, files.report)
         # Wear that is told by heart rate is 0 throughout for a tracker that measures none.
         if np.nansum(cells[:, STEPS]) and np.fmax.reduce(cells[:, WEAR]) == 0:
             cells[:, WEAR] = np.nan
@@ -205,7 +206,7 @@ def _keep_to_one_source(series: DailySeries, places: list[tuple[dt.date, int, Ro
     _drop(series.values, np.isnan(of_one_source(series.values, columns)), "other source", daily.counts)
 
 
-def _without_impossible(participant: str, cells: Floats, daily: Daily) -> Loss:
+def _without_impossible(participant: str, cells: Floats, daily: Daily, report: Report) -> Loss:
     values, loss = cells[:, VALUE], Loss()
     repeats = max(_LEAST_REPEATS, len(values) / 50)
     codes = [code for code in NO_READING_CODES if code not in _REPEATED_CODES]
@@ -214,7 +215,13 @@ def _without_impossible(participant: str, cells: Floats, daily: Daily) -> Loss:
     if daily.measure == "steps":
         course = Course()
         course.add(values[~wrong])
-        course.refuse_running_total(participant, daily.name, "day", _MOST_USUAL_STEPS)
+        if warning := course.judge(participant, daily.name, "day", _DOUBTFUL_STEPS, _MOST_USUAL_STEPS):
+            report.warn(warning)
+        days = np.flatnonzero(values > 0)
+        if len(days) > 2 and np.diff(days).min() >= 7 and np.median(values[days]) > _DOUBTFUL_STEPS:
+            report.warn(
+                f"{participant}: the rows are a week or more apart, and may each be several days' steps."
+            )
         wrong |= values > _MOST_STEPS
         loss.dropped.update(values[wrong].tolist())
         loss.keep(values[~wrong])

@@ -37,6 +37,43 @@ def test_a_running_total_stops(tmp_path, numbers, order):
         read(write(tmp_path / "P1.csv", [["time", "steps"], *rows]))
 
 
+@pytest.mark.parametrize("numbers", [range(10, 110, 10), [0] * 50 + [120] * 250 + [240] * 300])
+def test_a_small_running_total_gets_a_warning(tmp_path, numbers):
+    (warning,) = read(column(tmp_path / "P1.csv", numbers))[1].warnings
+    assert "running total" in warning
+    assert read(column(tmp_path / "P1.csv", WALK))[1].warnings == []
+
+
+def test_a_column_that_calls_itself_a_running_total(tmp_path):
+    with pytest.raises(InputError, match="running total"):
+        read(column(tmp_path / "P1.csv", [3, 3, 9], "Steps (cumulative)"))
+
+
+def test_a_stretch_of_longer_periods_gets_a_warning(tmp_path):
+    times = moments(400) + moments(30, START + dt.timedelta(days=1), 900)
+    path = write(tmp_path / "P1.csv", [["time", "steps"], *zip(times, WALK * 5, strict=False)])
+    assert "only every 15 minutes" in read(path)[1].warnings[0]
+
+
+@pytest.mark.parametrize(("name", "minutes"), [("hr", 15), ("steps", 1440)])
+def test_no_measure_is_taken_from_long_spans(tmp_path, name, minutes):
+    rows = [[m, m + dt.timedelta(minutes=minutes), 70] for m in moments(20, seconds=60 * minutes)]
+    with pytest.raises(InputError, match="found no minute data"):
+        read(write(tmp_path / "P1.csv", [["start", "end", name], *rows]))
+
+
+def test_light_sleep_is_no_light_activity(tmp_path):
+    rows = [[1, "true", "light", moment] for moment in moments(9)]
+    with pytest.raises(InputError, match="found no minute data"):
+        read(write(tmp_path / "t.csv", [["person_id", "is_main_sleep", "level", "start_datetime"], *rows]))
+
+
+def test_measures_that_are_named_by_codes_are_not_added_up(tmp_path):
+    rows = [[moment, n // 5, 70] for n, moment in enumerate(moments(10))]
+    with pytest.raises(InputError, match="another measure: 0, 1"):
+        read(write(tmp_path / "P1_steps.csv", [["time", "type", "value"], *rows]))
+
+
 def test_a_treadmill_test_is_no_running_total(tmp_path):
     numbers = [60 + 10 * (n // 2) for n in range(26)]
     assert values(read_one(column(tmp_path / "P1.csv", numbers))) == numbers
@@ -259,6 +296,9 @@ FOREIGN = {
     "P1.bin": ("GENEActiv", b"Device Identity\r\nDevice Unique Serial Code:012345\r\n"),
     "P1.csv": ("GENEActiv", b"Device Type,GENEActiv" + bytes(11) + b"\r\nDevice Model,1.1\r\n"),
     "P1.AWD": ("Actiwatch", b"P1\r\n14-Mar-2024\r\n10:00\r\n4\r\n50\r\nV1\r\nF\r\n0\r\n12\r\n"),
+    "de.csv": ("Actiwatch", b'"Actiware-Exportdatei (Version 05.00 )"\n'),
+    "cut.csv": ("Actiwatch", b"Date,Time,Activity,Marker,White Light\n2024-01-13,10:00,300,0,4.5\n"),
+    "P1RAW.csv": ("ActiLife", b"-- Data File Created By ActiGraph --\nEpoch Period (hh:mm:ss) 00:00:00\n"),
     "P1.datx": ("activPAL", NOISE),
     "Events.csv": ("activPAL", b"Time,DataCount (samples),Interval (s),ActivityCode,CumulativeStepCount\n"),
 }

@@ -95,6 +95,8 @@ def lay_out(folder, names):
         ("P01/walk.csv P02/walk.csv", "P01 P02"),
         ("anna/walk.csv bob/walk.csv", "anna bob"),
         ("P01/walk.csv", "P01"),
+        ("patient_a.csv patient_b.csv", "patient_a patient_b"),
+        ("p01/fitbit_steps_intraday_raw.csv p01/fitbit_steps_intraday_with_datetime.csv", "p01"),
         ("P01/alpha.csv P01/omega.csv", "P01"),
         ("baseline/P01.csv followup/P01.csv baseline/P02.csv", "P01 P02"),
         ("P01_T1.csv P01_T2.csv P02_T1.csv", "P01 P02"),
@@ -189,6 +191,9 @@ def with_column(tmp_path, name, cells):
         ("kuka", ["Ann", "Bo"]),
         ("x", ["A7", "B2"] * 50),
         ("nro", [1, 2]),
+        ("case", [100, 200]),
+        ("label", ["P01", "P02"]),
+        ("source_id", ["ab", "cd"]),
         ("file_name", ["P01.csv", "P02.csv"]),
         ("device", ["D1", "D2"]),
     ],
@@ -212,6 +217,13 @@ def test_an_unread_column_that_divides_the_rows(tmp_path, name, cells):
         ("activity", ["sitting", "walking"]),
         ("asleep", ["yes", "no"]),
         ("code", ["A7"]),
+        ("valid", "01"),
+        ("Number of floors", "0102" * 9),
+        ("error_code", "0010"),
+        ("bout_id", range(40)),
+        ("PAXDAY", "456"),
+        ("arm", "AB"),
+        ("steps_target", [7500, 8250]),
         ("key", range(4000)),
     ],
 )
@@ -233,6 +245,16 @@ def test_sources_that_count_at_the_same_time(tmp_path):
     assert values(read(table("Charge 6", "iPhone"))[0]["t"]) == [1] * 4
     with pytest.raises(InputError, match="the column source divides"):
         read(table("A1", "B2"))
+
+
+def test_a_replaced_tracker_beside_a_column_that_names_its_wearer(tmp_path):
+    rows = [["P01", f"D{n // 6}", moment, 1] for n, moment in enumerate(moments(12))]
+    assert list(read(write(tmp_path / "t.csv", [["id", "device_id", "time", "steps"], *rows]))[0]) == ["P01"]
+
+
+def test_numbered_files_may_be_one_persons_parts(tmp_path):
+    lay_out(tmp_path, ["steps_1.csv", "steps_2.csv"])
+    assert "steps_2.csv = 2" in read(tmp_path)[1].warnings[0]
 
 
 def test_one_id_at_two_sites(tmp_path):
