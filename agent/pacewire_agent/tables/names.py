@@ -37,7 +37,7 @@ _BOOLEANS = dict.fromkeys(("true", "t", "yes", "y", "on", "1", "wahr", "vrai", "
 )
 _NO_VALUE = {"", "na", "n/a", "nan", "nat", "null", "none", "-", "--", ".", "#n/a", "<na>", "missing"}
 # A unit in brackets, or what RADAR-base puts before every name.
-_UNIT = re.compile(r"\s*[(\[].*[)\]]\s*$|^\s*(?:key|value)\.(?=[a-z])")
+_UNIT = re.compile(r"\s*[(\[].*[)\]]\s*$|^\s*(?i:(?:key|value)\.(?=[a-z]))")
 _AROUND_A_TYPE = re.compile(
     r"^(activities|hkquantitytypeidentifier|comgoogle|fitbit|intraday)|(delta|intraday)$"
 )

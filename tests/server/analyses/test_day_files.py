@@ -158,3 +158,8 @@ def test_rows_that_may_hold_several_days_get_a_warning(tmp_path, apart, steps, w
 def test_a_column_that_calls_itself_a_running_total(tmp_path):
     with pytest.raises(InputError, match="running total"):
         daily(table(tmp_path / "P01.csv", **{"steps (cumulative)": STEPS}))
+
+
+def test_a_heading_with_no_rows(tmp_path):
+    with pytest.raises(InputError, match="no days"):
+        daily(write(tmp_path / "P01.csv", [["date", "steps", "marked", "normal"]]))

@@ -39,6 +39,7 @@ class Place:
     name: str  # as messages give it
     parts: tuple[str, ...]  # the folders and archives it is in, then its own name
     given: bool = False  # the user named this very file
+    depth: int = 1  # how many of the folders are the one that the user named, or lie in it
 
     @property
     def stem(self) -> str:
@@ -50,7 +51,10 @@ class Place:
 
     def inside(self, member: str) -> "Place":
         parts = [part for part in re.split(r"[/\\]", member) if part not in ("", ".", "..")]
-        return Place(f"{self.name}/{member}", (*self.folders, self.stem, *(parts or ["unnamed"])))
+        parts = parts or ["unnamed"]
+        return Place(
+            f"{self.name}/{member}", (*self.folders, self.stem, *parts), depth=self.depth + len(parts)
+        )
 
 
 Member = tuple[Place, Stream]
@@ -67,7 +71,8 @@ def without_extensions(name: str) -> str:
 def members(path: Path) -> Iterator[Member]:
     """A stream can be read only until the next member is asked for."""
     for file_path in _files_under(path) if path.is_dir() else [path]:
-        place = Place(str(file_path), path_parts(file_path), given=file_path == path)
+        depth = max(len(file_path.relative_to(path).parts), 1)
+        place = Place(str(file_path), path_parts(file_path), file_path == path, depth)
         with open_binary(file_path) as file:
             allowance = Allowance(place.name, os.fstat(file.fileno()).st_size, file)
             stream = guarded(file, place.name)

@@ -90,7 +90,9 @@ def settle_owners(shares: Sequence[Share], options: ReadOptions, report: Report)
 
 def _may_be_chunk(share: Share) -> bool:
     """steps_1.csv and steps_2.csv."""
-    return len(share.participant) == 1 and share.clue.place.stem[1:].endswith(share.participant)
+    return len(share.participant) == 1 and re.split(r"[ _-]", share.clue.place.stem)[1:][-1:] == [
+        share.participant
+    ]
 
 
 def _shown(shares: Sequence[Share]) -> str:
@@ -151,6 +153,9 @@ def _guess(shares: list[Share], options: ReadOptions, known: set[str]) -> Iterat
     ]
     last = [n for n in near if n == trails[shares[0]][-1]]
     rivals = [n for n in near if naming.may_be_id(n) or (n in last and likeness(n) is Likeness.NUMBER)]
+    # A folder such as grant-2310, above the one that was named, is nobody.
+    above = {naming.bare(name) for name in shares[0].clue.place.folders[: -shares[0].clue.place.depth]}
+    rivals = [n for n in rivals if n not in above or n in last or not re.search("[a-z]{3}", n)]
     kept = {*plain[-1:], *(near[-1:] if not differing else rivals[-1:] if best < Likeness.NUMBER else [])}
     one_default = len({share.clue.default for share in shares}) == 1
     for share, trail in trails.items():

@@ -118,12 +118,15 @@ def _marked(table: Table) -> Flags:
     marked = np.zeros(len(table), bool)
     if column := table.find("marked", "mark"):
         words = [word or "" for word in table.text(column)]
-        marked |= [
-            not (means_no_value(word) or fold(word) == "normal" or parse_boolean(word) is False)
-            for word in words
-        ]
+        marked |= np.array(
+            [
+                not (means_no_value(word) or fold(word) == "normal" or parse_boolean(word) is False)
+                for word in words
+            ],
+            bool,
+        )
     if column := table.find("normal", "normal_day"):
-        marked |= [flag is False for flag in table.booleans(column)]
+        marked |= np.array([flag is False for flag in table.booleans(column)], bool)
     for name in _MARK_FLAGS:
         marked |= _flag(table, name) == 1
     return marked

@@ -139,6 +139,11 @@ def test_doubts_stop_and_the_guess_can_be_stated(tmp_path, names):
     assert len(read(tmp_path, one_person=True)[0]) == 1
 
 
+def test_a_numbered_folder_above_the_study_is_nobody(tmp_path):
+    lay_out(folder := tmp_path / "grant-2310" / "study", ["anna.csv", "bob.csv"])
+    assert list(read(folder)[0]) == ["anna", "bob"]
+
+
 def test_two_devices_worn_together_are_not_joined(tmp_path):
     for name in ("P01_hip.csv", "P01_wrist.csv"):
         minutes(tmp_path / name)
