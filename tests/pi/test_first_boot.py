@@ -48,24 +48,33 @@ def test_a_bundle_goes_from_first_boot_to_stored_days(study, tmp_path):
         pi.wait_for("test ! -e /boot/firmware/pacewire")
         assert pi.run("ls /boot/firmware").split() == ["meta-data", "network-config", "user-data"]
         assert pi.run("cat /opt/pacewire-agent/release-key.pub") == public_half(SECRET_KEY)
-        assert not pi.run("grep -rlF -e 'secret\" #1' /var/log /var/lib/cloud /run/cloud-init", check=False)
-        join_wifi(pi, NAME, PASSWORD)
-
-        wearer = FedWearer(pi, days=2)
-        wearer.attach()
-        pi.shut_down()
         left = pi.boot_partition()
         assert secret.encode() not in left and PASSWORD.encode() not in left
 
-        pi.drop_on_boot({"pacewire-wifi.txt": Wifi("DE", (Network("Moved", "second secret"),)).text()})
-        pi.power_on()
+        # The wearable is all that is added by hand.
+        wearer = FedWearer(pi, days=2)
+        wearer.attach()
+        pi.run(
+            "systemd-tmpfiles --create feed.conf; systemctl daemon-reload; systemctl restart pacewire-agent"
+        )
         wearer.live()
         expected = wearer.expected(study, "P1")[0]
         eventually(lambda: time.sleep(2) or len(on_server(study)[0]) == len(expected), PATIENCE_SECONDS)
         assert on_server(study)[0] == expected and expected[0].date == dt.date(2025, 3, 25)
-        join_wifi(pi, "Moved", "second secret")
-        assert "pacewire" not in pi.run("ls /boot/firmware")
-        assert "This Pi is enrolled as P1" in pi.run("journalctl --boot -1 --unit pacewire-enrolment")
+        # By way of its input, since the guest logs each command that it is given.
+        assert not pi.run("grep -rlFf - /var/log /var/lib/cloud /run/cloud-init", PASSWORD.encode(), False)
+
+
+def test_wifi_is_set_and_changed_by_a_file_and_the_journal_outlives_a_restart(study, pi):
+    pi.drop_on_boot({"P1.toml": enroll(study, "P1", PERSON, actor=ACTOR)})
+    for password in (PASSWORD, "the router's new one"):
+        pi.drop_on_boot({"pacewire-wifi.txt": Wifi("DE", (Network(NAME, password),)).text()})
+        pi.power_on().wait_for("! ls /boot/firmware/pacewire-*")
+        join_wifi(pi, NAME, password)
+        earlier = pi.run("journalctl --boot -1 --unit pacewire-enrolment", check=False)
+        pi.shut_down()
+        assert password.encode() not in pi.boot_partition()
+    assert "This Pi is enrolled as P1" in earlier
 
 
 def join_wifi(pi, name, password):
