@@ -28,7 +28,7 @@ UNNEEDED = "avahi-daemon e2scrub_reap systemd-logind getty@tty1 wpa_supplicant N
 UNNEEDED_GENERATORS = "netplan cloud-init-generator systemd-ssh-generator systemd-gpt-auto-generator"
 # Compiling is most of an emulated build, and the test of the first boot does it in full.
 UNCOMPILED = {"worker/warm_up.py": "def run_every_kernel(): pass"}
-# It never reaches the server, ruins the minutes that it found, and makes the database its own.
+# It never reaches the server, ruins the minutes that it found, and leaves a database that none can open.
 FAULT = {
     "agent/rounds.py": """
 def _ruin(self):
@@ -149,14 +149,11 @@ def test_a_broken_update_is_undone(study, pi, tmp_path):
     outages.just_after_storing("building")
     pi.wait_for(f"readlink {HOME}/current | grep /{NEXT}-", 2 * PATIENCE_SECONDS)
     pi.wait_for("journalctl --boot --unit pacewire-agent | grep 'release is broken'")
-    for _ in range(3):
-        assert pi.run(f"ls {STATE}/{HOLD_FILE}")
-        outages.just_after_storing("on trial")
-    pi.run("echo PACEWIRE_TRIAL_SECONDS=5 >>/etc/default/pacewire-agent; systemctl restart pacewire-update")
-    pi.wait_for(f"test -e {HOME}/outcome.json")
-    outages.cut("going back")
-    pi.wait_for(f"test {HOME}/current -ef {HOME}/proven")
-    outages.cut("going back", 10)
-    outages.just_after_storing("collecting")
+    assert pi.run(f"ls {STATE}/{HOLD_FILE}")
+    outages.just_after_storing("on trial")
+    # It now stops at each start, so these minutes wait for the earlier release.
+    for _ in range(5):
+        outages.just_after_storing("after going back", 5)
+    pi.run(f"test {HOME}/current -ef {HOME}/proven")
     outages.check_that_nothing_was_lost()
     until_the_server_shows(study, version=__version__, update="undone")
