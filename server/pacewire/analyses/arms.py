@@ -1,11 +1,11 @@
 """A study's arms compared at its visits, with an account of everybody who is left out."""
 
 from collections import Counter
-from collections.abc import Collection, Iterator
+from collections.abc import Collection, Iterable, Iterator
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
-from pacewire.analyses.periods import PeriodChoice, chosen_people, period_rows
+from pacewire.analyses.periods import SOURCE_COLUMNS, PeriodChoice, chosen_people, period_rows
 from pacewire.analyses.results import Result, tell_all
 from pacewire.cohort.arms import ARM_COLUMNS, Pair, ancova, usual_reference
 from pacewire.cohort.periods import MEANS
@@ -49,7 +49,7 @@ class Trial:
         pairs, left_out = [], Counter[tuple[str, str]]()
         for person, periods in self.people:
             both = periods[self.visits[0]], periods[visit]
-            lacks = (_lack(person, row, column) for row in both)
+            lacks = (*(_lack(person, row, column) for row in both), _change_of_source(both, column))
             if reason := next(filter(None, lacks), None) if person.arm else "not allocated":
                 left_out[person.arm or NO_ARM, reason] += 1
             else:
@@ -66,6 +66,13 @@ def _lack(person: Row, period: dict[str, Any], column: str) -> str | None:
     if person.end_date and person.end_date < period["end"]:
         return f"{'withdrew' if person.withdrawn_at else 'ended'} before the end of {visit}"
     return f"too few valid days at {visit}"
+
+
+def _change_of_source(periods: Iterable[dict[str, Any]], column: str) -> str | None:
+    """It would pass for an effect. Days from release 0.1.0 name no source, which stops no test."""
+    name = SOURCE_COLUMNS.get(_MEASURE_OF[column])
+    sources = {period[name] for period in periods if name and period[name]}
+    return "measured from different sources at the two visits" if len(sources) > 1 else None
 
 
 def left_out_lines(left_out: Counter[tuple[str, str]]) -> Iterator[str]:

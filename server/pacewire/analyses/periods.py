@@ -22,7 +22,7 @@ from pacewire.store.people import Row, find_participant
 from pacewire.store.tables import days, participants
 from pacewire.store.trial_tables import allocations
 from pacewire.study import Study, audit
-from pacewire.trends.sources import of_one_source
+from pacewire.trends.sources import of_one_source, usual_source
 from pacewire_agent.errors import InputError
 from pacewire_agent.protocol.daily_measures import DAILY_MEASURES, DailyMeasure
 from pacewire_agent.protocol.day_codec import decode_day
@@ -30,15 +30,24 @@ from pacewire_agent.protocol.day_rows import DAY_FIELDS
 from pacewire_agent.protocol.records import DayRecord
 
 GROUP_COLUMNS = {"arm": "Their arm. Null for a blinded reader.", "site": "Their site."}
+SOURCE_COLUMNS = {each.name: f"{each.name}_source" for each in DAILY_MEASURES.values() if each.sources}
+
+
+def _measure_columns(measure: DailyMeasure) -> dict[str, str]:
+    columns = mean_columns(measure.name, measure.title)
+    if measure.sources:
+        columns[SOURCE_COLUMNS[measure.name]] = (
+            f"{measure.title}: the {' and '.join(f'`{name}`' for name in measure.sources)} of the days in "
+            "these means. Compare only periods that have the same."
+        )
+    return columns
+
+
 PERIOD_COLUMNS = {
     **COUNT_COLUMNS,
     **GROUP_COLUMNS,
     "wear_minutes": "The mean of the valid days' worn minutes.",
-    **{
-        name: text
-        for each in DAILY_MEASURES.values()
-        for name, text in mean_columns(each.name, each.title).items()
-    },
+    **{name: text for each in DAILY_MEASURES.values() for name, text in _measure_columns(each).items()},
     **RHYTHM_COLUMNS,
 }
 PEOPLE = (
@@ -115,22 +124,24 @@ def person_periods(
             worn = {record.date: record.wear_minutes for record in valid}
             row["wear_minutes"] = means("", worn, fewest)[""]
             for name in choice.measures:
-                row |= means(name, _measured(DAILY_MEASURES[name], valid), fewest)
+                row |= _measure_means(DAILY_MEASURES[name], valid, fewest)
             if choice.rhythm:
                 row |= period_rhythm(valid) if row["enough_days"] else dict.fromkeys(RHYTHM_COLUMNS)
             rows.append(row)
     return rows
 
 
-def _measured(measure: DailyMeasure, records: Sequence[DayRecord]) -> dict[dt.date, float]:
-    """The days that have it. Where they got it in different ways, those of the commonest way alone."""
+def _measure_means(measure: DailyMeasure, records: Sequence[DayRecord], fewest_days: int) -> dict[str, Any]:
+    """Where the days got it in different ways, those of the commonest way alone count, and it is named."""
+    sources = [[DAY_FIELDS[name].of(record) for record in records] for name in measure.sources]
     values = np.array([measure.of(record) for record in records], np.float64)
-    if measure.sources:
-        sources = [[DAY_FIELDS[name].of(record) for record in records] for name in measure.sources]
-        values = of_one_source(values, sources, latest_days=None)
-    return {
-        record.date: value for record, value in zip(records, values.tolist(), strict=True) if value == value
-    }
+    values = of_one_source(values, sources, latest_days=None).tolist()
+    kept = [day for day, value in enumerate(values) if value == value]
+    found: dict[str, Any] = means(measure.name, {records[day].date: values[day] for day in kept}, fewest_days)
+    if sources:
+        named = (usual_source(column[day] for day in kept) for column in sources)
+        found[SOURCE_COLUMNS[measure.name]] = ", ".join(map(str, filter(None, named))) or None
+    return found
 
 
 def find_periods(
@@ -163,8 +174,8 @@ def find_periods(
     tell_all(
         tell, ["The data are simulated." * settings.simulated, settings.credit and f"Data: {settings.credit}"]
     )
-    columns = [*COUNT_COLUMNS, *GROUP_COLUMNS, *mean_columns(value, "")] if value else PERIOD_COLUMNS
-    return Result(_streamed(path, people, choice), columns)
+    of_value = value and [*COUNT_COLUMNS, *GROUP_COLUMNS, *_measure_columns(DAILY_MEASURES[value])]
+    return Result(_streamed(path, people, choice), of_value or PERIOD_COLUMNS)
 
 
 def _streamed(path: Path, people: Sequence[Row], choice: PeriodChoice) -> Iterator[dict[str, Any]]:

@@ -17,7 +17,8 @@ from pacewire.report.frame import build_section
 from pacewire.report.html import section_html
 from pacewire.store.sight import Blinded, Sight
 from pacewire_agent.errors import AnalysisError, InputError
-from tests.studies import ACTOR
+from pacewire_agent.protocol.records import LevelSource
+from tests.studies import ACTOR, day, exported
 from tests.trials import both_visits, join, on, plan
 
 FIGURES = ("people", "left_out", "adjusted_mean", "difference", "standard_error", "low", "high", "df", "p")
@@ -116,3 +117,24 @@ def test_what_cannot_be_compared_is_refused(trial, arguments, words):
 def test_the_blinded_get_no_comparison(trial):
     with pytest.raises(Blinded):
         read_trial(trial.seen_by(Sight(blinded=True)), ["steps"])
+
+
+def test_a_change_of_source_between_visits_is_no_effect(study):
+    def visits(*both):
+        return {
+            n: day(n, level_minutes=(600, 200, minutes, 0), level_source=source)
+            for first, (source, minutes) in zip((0, 28), both, strict=True)
+            for n in range(first, first + 7)
+        }
+
+    plan(study)
+    own, mets = LevelSource.DEVICE, LevelSource.METS
+    for n, (before, after) in enumerate([(30, 33), (41, 40), (55, 51)]):
+        join(study, f"U{n}", visits((own, before), (own, after)), arm="Usual care")
+        join(study, f"upgraded{n}", visits((None, before), (own, after)), arm="App")
+    join(study, "changed", visits((own, 41), (mets, 252)), arm="App")
+    found = read_trial(study, ["active_minutes"]).compare("Week 4", "active_minutes_weighted", 0.05)
+    assert found.left_out == {("App", "measured from different sources at the two visits"): 1}
+    assert found.rows[1]["difference"] == pytest.approx(0, abs=1e-9)
+    rows = [row for row in exported(study, "periods-by-visit") if row["participant"] == "changed"]
+    assert [row["active_minutes_source"] for row in rows] == ["device", "mets"]

@@ -8,6 +8,8 @@ from msgspec import structs
 
 from pacewire.backups import back_up, restore
 from pacewire.participants import remote
+from pacewire_agent.measures.rest import NOON
+from pacewire_agent.protocol.whole_day import sleep_spans
 from tests.servers import PACEWIRE, served
 from tests.studies import ACTOR, exported
 from tests.system.faults.homes import DAY, Home, server_processes
@@ -23,18 +25,27 @@ def unnumbered(days, minutes):
     return [structs.replace(day, settings_version=0) for day in days], minutes
 
 
-def beside_a_break(days, before=None, after=None):
-    """A night that neither Pi had whole is lost to the evening `before` it, and to the regularity `after`."""
-    days = list(days)
-    if before is not None:
-        evening = ("sleep_edges", "waking_level_minutes", "not_worn_minutes", "unworn_hours", "transitions")
-        active = tuple(bout for bout in days[before].bouts if bout.kind != "sedentary")
-        days[before] = structs.replace(
-            days[before], bouts=active, regular_minutes=None, **dict.fromkeys(evening)
-        )
-    if after is not None:
-        days[after] = structs.replace(days[after], regular_minutes=None)
-    return days
+def assert_same_but_for_one_night(days, wanted, *, before=None, after):
+    """A night that neither Pi had whole is lost to the evening `before` it, and to regularity either side."""
+    for place, (day, whole) in enumerate(zip(days, wanted, strict=True)):
+        if place in (before, after):
+            assert (day.regular_minutes or (0, 0))[1] <= (whole.regular_minutes or (0, 0))[1]
+            day = structs.replace(day, regular_minutes=whole.regular_minutes)
+        if place == before:
+            day, whole = without_bedtime(day), without_bedtime(whole)
+        assert day == whole
+
+
+def without_bedtime(day):
+    """The evening's sleep is still in the day, whatever it was taken for."""
+    evening = sum(end - start for start, end in sleep_spans(day) if start >= NOON)
+    return structs.replace(
+        day,
+        sleep_edges=[span for span in sleep_spans(day) if span[0] < NOON],
+        bouts=[bout for bout in day.bouts if bout.kind != "sedentary" or bout.start_minute < NOON],
+        waking_level_minutes=(sum(day.waking_level_minutes[:2]) + evening, *day.waking_level_minutes[2:]),
+        transitions=None,
+    )
 
 
 @pytest.mark.parametrize(("mishap", "hour"), [("replaced", 19), ("database lost", 7)])
@@ -47,8 +58,7 @@ def test_a_day_split_between_two_pis_keeps_both_parts_and_the_fuller_stands(stud
     sync(home)
     days, wanted = home.days_on_server(), home.undisturbed()[0]
     (other,), standing, whole = exported(study, "outranked-days"), days.pop(1), wanted.pop(1)
-    before = 0 if hour == 7 else None
-    assert beside_a_break(days, before, after=1) == beside_a_break(wanted, before, after=1)
+    assert_same_but_for_one_night(days, wanted, before=0 if hour == 7 else None, after=1)
     assert standing.steps + other["steps"] == whole.steps
     assert standing.wear_minutes + other["wear_minutes"] == whole.wear_minutes
     assert standing.wear_minutes > other["wear_minutes"] and standing.finished == (hour == 7)
@@ -63,7 +73,8 @@ def test_a_new_pi_that_reads_the_history_again_changes_nothing(study, tmp_path):
     home.live()
     sync(home)
     (days, minutes), (wanted_days, wanted_minutes) = home.on_server(), home.undisturbed()
-    assert (beside_a_break(days, after=3), minutes) == (beside_a_break(wanted_days, after=3), wanted_minutes)
+    assert_same_but_for_one_night(days, wanted_days, after=3)
+    assert minutes == wanted_minutes
 
 
 def test_a_pi_put_back_from_an_old_image_does_not_blank_the_days_it_missed(study, tmp_path):
@@ -80,7 +91,8 @@ def test_a_pi_put_back_from_an_old_image_does_not_blank_the_days_it_missed(study
         home.sync()
     (days, minutes), (wanted_days, wanted_minutes) = home.on_server(), home.undisturbed()
     assert days.pop(4).steps == wanted_days.pop(4).steps  # it lacks its evening before
-    assert (beside_a_break(days, 3, 4), minutes) == (beside_a_break(wanted_days, 3, 4), wanted_minutes)
+    assert_same_but_for_one_night(days, wanted_days, before=3, after=4)
+    assert minutes == wanted_minutes
 
 
 def test_after_a_restore_the_pi_resends_new_days_and_revisions_alike(study, tmp_path):

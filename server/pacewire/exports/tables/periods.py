@@ -14,6 +14,7 @@ from pacewire_agent.protocol.day_rows import DAY_COLUMNS, day_row
 PERIOD_TYPES = (
     dict.fromkeys(periods.PERIOD_COLUMNS, ColumnType.NUMBER)
     | dict.fromkeys(("participant", "period", "arm", "site"), ColumnType.TEXT)
+    | dict.fromkeys(periods.SOURCE_COLUMNS.values(), ColumnType.TEXT)
     | dict.fromkeys(("start", "end"), ColumnType.DATE)
     | dict.fromkeys(("expected_days", "valid_days", "excused_days", "weekend_days"), ColumnType.INTEGER)
     | dict.fromkeys(("enough_days", "finished"), ColumnType.BOOLEAN)
