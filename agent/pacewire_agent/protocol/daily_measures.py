@@ -154,7 +154,7 @@ _MEASURES = (
         title="Sleep or night rest",
         unit="minutes",
         meaning="Minutes asleep in the main sleep that ended on this date; for a rest window, its length. "
-        "Null where the night is unknown.",
+        "Null where the night is unknown. Fitbit's daily total also has `nap_minutes`.",
         zero=Zero.IMPOSSIBLE,
         worse=Worse.LOWER,
         subject="Nightly sleep or rest",

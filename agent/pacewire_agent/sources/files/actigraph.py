@@ -91,7 +91,8 @@ def _read_epochs(db: sqlite3.Connection, place: Place, intake: Intake) -> None:
     origin = Origin(place=place, epoch_seconds=_check_epoch((stated and parse_number(str(stated[0]))) or 60))
     who, columns = Who(file_owner(place), actigraph=True), [c for c in _AGD_COLUMNS if c in present]
     limb = db.execute("SELECT settingValue FROM settings WHERE lower(settingName) = 'limb'").fetchone()
-    intake.wearers[who].placement = _PLACEMENTS.get(str(limb and limb[0]).strip().lower())
+    if placement := _PLACEMENTS.get(str(limb and limb[0]).strip().lower()):
+        intake.wearers[who].placements.append(placement)
     second = f"coalesce((CAST(dataTimestamp AS INTEGER) - {TICKS_AT_EPOCH}) / 10000000, 0)"
     cursor = db.execute(f"SELECT {second}, {', '.join(columns)} FROM data")
     while rows := cursor.fetchmany(20_000):

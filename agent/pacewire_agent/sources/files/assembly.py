@@ -10,6 +10,7 @@ from pacewire_agent.calendars import Calendar, utc_datetime
 from pacewire_agent.errors import Advice, InputError
 from pacewire_agent.minutes import MISSING, Channel, Recording, Series
 from pacewire_agent.protocol.records import ORDINARY_DAY_MINUTES as DAY
+from pacewire_agent.protocol.settings import Placement
 from pacewire_agent.sources.cloud.values import ReplyError, derive_mets_x10, whole_values
 from pacewire_agent.sources.files import zone_inference
 from pacewire_agent.sources.files.clocks import followed_calendar, stated_calendar
@@ -104,13 +105,22 @@ class _Assembly:
             synced_through=padded if padded and not self._wearer.from_takeout else last,
             calendar=calendar,
             resting_hr=self._wearer.resting_hr,
-            placement=self._wearer.placement or "auto",
+            placement=self._placement(),
         )
         if recording.received_through - recording.synced_through > DAY:
             since = calendar.date_of(recording.synced_through)
             text = f"the steps or counts end before the rest, so the days from {since} are unfinished."
             self._report.remark(text, self._participant)
         return replace(recording, age=self._age(calendar.date_of(recording.first_minute)))
+
+    def _placement(self) -> Placement:
+        """No one set of cut points suits files from both hip and wrist."""
+        named = set(self._wearer.placements)
+        if len(named) < 2:
+            return named.pop() if named else "auto"
+        text = f"the files were worn in different places ({', '.join(sorted(named))}). Read each place apart."
+        self._report.remark(text, self._participant)
+        return "other"
 
     def _series(self, reducer: Reducer, calendar: Calendar) -> Iterator[tuple[Channel, Series | None]]:
         pieces = self._wearer.pieces

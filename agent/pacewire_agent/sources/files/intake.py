@@ -117,7 +117,7 @@ class Wearer:
     day_files: dict[dt.date, tuple[int, int]] = field(default_factory=dict)
     google_replies: "Readings | None" = None
     google_pages: list[bytes] = field(default_factory=list)  # until it is known whose they are
-    placement: Placement | None = None
+    placements: list[Placement] = field(default_factory=list)  # of each file that says
 
     def absorb(self, other: "Wearer") -> None:
         for name in (each.name for each in fields(self)):

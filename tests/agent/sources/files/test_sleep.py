@@ -2,6 +2,7 @@
 
 import datetime as dt
 import json
+import sqlite3
 import tarfile
 from collections import defaultdict
 from contextlib import closing
@@ -15,6 +16,7 @@ from pacewire_agent.minutes import Channel, SleepState
 from pacewire_agent.protocol.day_rows import day_row
 from pacewire_agent.protocol.settings import MeasureSettings, Settings
 from pacewire_agent.sources.files import read_recordings
+from pacewire_agent.sources.files.actigraph import TICKS_AT_EPOCH
 from pacewire_agent.sources.files.caveats import Caveats
 from pacewire_agent.sources.replay import ReplaySource
 from pacewire_agent.sources.sleep_logs import log_series
@@ -173,6 +175,21 @@ def test_an_ankle_file_gets_no_levels():
         (None, None)
     }
     assert "no levels from counts" in remarks(recording)
+
+
+@pytest.mark.parametrize(
+    ("limbs", "placement"),
+    [(("Waist", "Wrist"), "other"), (("Wrist", ""), "wrist"), (("", "Wrist"), "wrist")],
+)
+def test_one_persons_files_from_hip_and_wrist_get_the_cut_points_of_neither(tmp_path, limbs, placement):
+    for week, limb in enumerate(limbs):
+        with closing(sqlite3.connect(tmp_path / f"P1_week{week}.agd")) as db, db:
+            db.execute("CREATE TABLE settings AS SELECT 'limb' AS settingName, ? AS settingValue", [limb])
+            db.execute("CREATE TABLE data (dataTimestamp, axis1)")
+            seconds = 1_700_000_040 + 7 * 86400 * week
+            ticks = ([TICKS_AT_EPOCH + 10**7 * (seconds + 60 * minute)] for minute in range(120))
+            db.executemany("INSERT INTO data VALUES (?, 3000)", ticks)
+    assert read_one(tmp_path, one_person=True).placement == placement
 
 
 def test_an_unknown_placement_is_asked_for(tmp_path):
