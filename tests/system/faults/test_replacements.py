@@ -39,11 +39,13 @@ def assert_same_but_for_one_night(days, wanted, *, before=None, after):
 def without_bedtime(day):
     """The evening's sleep is still in the day, whatever it was taken for."""
     evening = sum(end - start for start, end in sleep_spans(day) if start >= NOON)
+    sedentary, light, *active = day.waking_level_minutes
     return structs.replace(
         day,
         sleep_edges=[span for span in sleep_spans(day) if span[0] < NOON],
         bouts=[bout for bout in day.bouts if bout.kind != "sedentary" or bout.start_minute < NOON],
-        waking_level_minutes=(sum(day.waking_level_minutes[:2]) + evening, *day.waking_level_minutes[2:]),
+        waking_level_minutes=(evening + day.not_worn_minutes + sedentary + light, *active),
+        not_worn_minutes=None,
         transitions=None,
     )
 

@@ -192,11 +192,13 @@ def _actogram(cohort: _Cohort) -> Figure:
         axes.set_facecolor(_COLOURS[-2])
         for row, edges in nights.items():
             start, end = (mean_hour(hours) for hours in zip(*edges, strict=True))
-            spans = [(start, end - start)] if start < end else [(0, end), (start, HOURS - start)]
-            axes.broken_barh(spans, (row - 0.25, 0.5), color=_COLOURS[0], linewidth=0)
+            # A night is dated by its end, so its evening lies on the day before.
+            spans = [(row, start, end)] if start < end else [(row, 0, end), (row - (step == 1), start, HOURS)]
+            for place, since, until in spans:
+                axes.barh(place, until - since, 0.5, since, color=_COLOURS[0])
         ticks = range(0, HOURS + 1, 3)
         axes.set_xticks(ticks, [f"{hour:02}:00" for hour in ticks])
-        axes.set(ylabel=cohort.axis_title, xlim=(0, HOURS))
+        axes.set(ylabel=cohort.axis_title, xlim=(0, HOURS), ylim=(len(grid) + 0.5, 0.5))
         axes.locator_params("y", integer=True)
         canvas.colorbar(image, label=f"Mean {cohort.channel} an hour")
         return rendered(
