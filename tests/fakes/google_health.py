@@ -102,6 +102,7 @@ class FakeGoogle(OAuthService):
         self.slowest_minutes = None  # a longer range of minute data times out, whatever the page size
         self.wearables_hidden = ()  # types for which the family of wearables matches nothing
         self.sync_dated = True
+        self.counters = {"watch": _WATCH, "phone": _PHONE}  # what `list` says counted the steps
         self.sleeps = []  # as from `sleep_session`
         self.sync(recording.synced_through)
 
@@ -243,8 +244,8 @@ class FakeGoogle(OAuthService):
         points = make[kind](first, end)
         if reconciled:
             return points[::-1]
-        points = [{"dataSource": _WATCH} | point for point in points]
-        if kind == "steps":
+        points = [{"dataSource": self.counters["watch"]} | point for point in points]
+        if kind == "steps" and self.counters["phone"]:
             for minute in range(-(-first // 10) * 10, min(end, self.last_sync), 10):
                 steps = {"interval": self._interval(minute, 1), "count": str(PHONE_STEPS)}
                 points.append({"dataSource": _PHONE, "steps": steps})

@@ -27,6 +27,7 @@ MEANINGS = {
     Cause.CLIENT_REFUSED: "Google refuses the study's client secret: correct it in the study's settings",
     Cause.MEMORY_LOW: "the wearable's memory will soon be full: bring it near the Pi",
     Cause.KEY_LOST: "the wearable no longer accepts this Pi's key: forget it and choose it again",
+    Cause.SOURCE_PARTIAL: "Google has held back some of the data for over a day: see the log",
 }
 
 

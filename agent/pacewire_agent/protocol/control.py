@@ -37,6 +37,7 @@ class Cause(IntFlag):
     CLIENT_REFUSED = 2048
     MEMORY_LOW = 4096
     KEY_LOST = 8192
+    SOURCE_PARTIAL = 16384
 
 
 class Outcome(IntEnum):

@@ -16,12 +16,12 @@ class Kind:
 
 
 _WEARABLE = frozenset({"not-worn", "battery-low"})
-_SOURCE = _WEARABLE | {"source-failing", "not-synced"}
+_SOURCE = _WEARABLE | {"source-failing", "source-partial", "not-synced"}
 # All that is known only from a Pi's last status.
 REPORTED = frozenset(
     {"consent-needed", "no-source", "disk-full", "measuring-failed", "source-failing", "not-synced"}
     | {"out-of-range", "clock-wrong", "battery-low", "database-reset", "client-refused"}
-    | {"memory-low", "key-lost"}
+    | {"memory-low", "key-lost", "source-partial"}
 )
 # What is no trouble on a day when the study asks for no wear.
 ONLY_WHILE_WORN = _WEARABLE | {"not-synced", "out-of-range"}
@@ -35,6 +35,7 @@ BESIDE_A_SILENCE = _WEARABLE | {
     "resting-hr-rising",
     "visit-at-risk",
     "database-reset",
+    "source-partial",
 }
 
 # Stored alerts hold their place in this list, and `upkeep` corrects it for those not closed.
@@ -163,6 +164,12 @@ _KINDS = (
         "No new days",
         "medium",
         "Ask whether they still wear and sync it. If they have finished or left, give them a last day.",
+    ),
+    Kind(
+        "source-partial",
+        "Google holds back data",
+        "medium",
+        "If others have this too, the fault is Google's. If not, ask what their app shows from the tracker.",
     ),
     Kind(
         "clock-wrong",

@@ -30,6 +30,11 @@ _FLAGS = (
     (Cause.NO_SOURCE.value, "no-source", "The Pi is running, but has no account or device to collect from."),
     (Cause.KEY_LOST.value, "key-lost", "The wearable is in range, but no longer accepts the Pi's key."),
     (Cause.MEMORY_LOW.value, "memory-low", "The wearable may run out of room for minutes within 10 days."),
+    (
+        Cause.SOURCE_PARTIAL.value,
+        "source-partial",
+        "For over a day Google has not given some of their data. It is read as soon as it comes.",
+    ),
     (Cause.DISK_FULL.value, "disk-full", "The Pi has little or no room left for new minutes."),
     (Cause.MEASURES_FAILED.value, "measuring-failed", "The Pi has minutes but cannot turn them into days."),
     (
@@ -227,12 +232,10 @@ def _silence(person: Situation, settings: AlertSettings, now: dt.datetime) -> It
             yield Finding("pi-silent", person.date_of(heard), detail)
     elif person.hosted and not person.has_token and (issued := person.pi_issued_at):
         due = person.expected_from(person.invited_at or issued)
-        if not person.invited_at:
-            yield Finding(
-                "no-source", person.date_of(due), "They have no link that works, and no Fitbit connected."
-            )
-        elif person.listened(due, now) >= settings.first_contact_hours * _HOUR:
-            detail = f"They have not used the link made on {person.date_of(person.invited_at)}."
+        if person.listened(due, now) >= settings.first_contact_hours * _HOUR:
+            detail = "They have no link that works, and no Fitbit connected."
+            if person.invited_at:
+                detail = f"They have not used the link made on {person.date_of(person.invited_at)}."
             yield Finding("no-source", person.date_of(due), detail)
     elif issued := person.pi_issued_at:
         due = person.expected_from(issued)

@@ -138,15 +138,17 @@ def withdraw(folder: Path, participant: str, last_day: dt.date | None, undo: boo
 def erase(folder: Path, participant: str, yes: bool) -> None:
     """Remove a person and all their data, and tell their Pi to wipe itself. This cannot be undone."""
     from pacewire.participants import lifecycle
-    from pacewire.store.people import find_participant
+    from pacewire.store.hosted import is_hosted
+    from pacewire.store.people import current_device, find_participant
 
     with opened(folder) as (study, actor):
         with study.store.reading() as db:
-            find_participant(db, participant)
+            device = current_device(db, find_participant(db, participant).id)
         if not yes:
             click.confirm(f"Erase {participant} and all their data for good?", abort=True, err=True)
         lifecycle.erase(study, participant, actor=actor)
-    say(f"Erased {participant}. `pacewire erasures` shows when their Pi has wiped itself.")
+    has_pi = device is not None and not is_hosted(device.login)
+    say(f"Erased {participant}.{' `pacewire erasures` shows when their Pi has wiped itself.' * has_pi}")
     say("Backups and exports made before now still hold their data.")
 
 

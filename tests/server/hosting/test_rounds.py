@@ -31,6 +31,7 @@ from pacewire_agent.worker import measure_store
 from tests.fakes.cloud_wearer import FIRST_DATE
 from tests.fakes.google_accounts import follow_link, new_link
 from tests.pages import Visitor, signed_in, words
+from tests.postgresql import new_database
 from tests.studies import ACTOR, Pi, eventually, exported
 
 pytestmark = pytest.mark.slow
@@ -100,21 +101,27 @@ def test_a_revoked_consent_reaches_the_call_list_in_words_without_a_pi(study, go
     collect()
     assert "consent-needed" not in causes(study)
     enroll(study, "P2", Person(), actor=ACTOR, hosted=True)
+    assert not causes(study, "P2")
     found = causes(study, days_on=5)
     assert {"pi-silent", "no-source"} <= set(found)
     assert not re.search(r"\bPi\b", str(found))
     with signed_in(study, app=app) as staff:
-        for page in ("", "/link", "/details", "/erase"):
+        for page in ("", "/pi", "/link", "/details", "/erase"):
             assert not re.search(
                 r"\bPi\b", staff.look(f"/participants/P1{page}").replace("Move to a Pi", "")
             ), page
 
 
-def test_tokens_survive_a_restore_elsewhere(study, google, join, tmp_path):
-    if not study.store.is_sqlite:
-        pytest.skip("A restore into PostgreSQL has its own tests.")
+def test_data_held_back_for_a_day_reaches_the_call_list(study):
+    Pi(study, "P1").status(causes=int(Cause.SOURCE_PARTIAL), clock_minute=int(time.time() // 60))
+    assert list(causes(study)) == ["source-partial"]
+
+
+@pytest.mark.parametrize("into", ["sqlite", "postgresql"])
+def test_tokens_survive_a_restore_elsewhere(study, google, join, tmp_path, into):
     join("P1")
-    restore(tmp_path / "new", back_up(study, tmp_path / "backup.zip", actor=ACTOR), actor=ACTOR)
+    url = new_database() if into == "postgresql" else "sqlite:///study.db"
+    restore(tmp_path / "new", back_up(study, tmp_path / "backup.zip", actor=ACTOR), database=url, actor=ACTOR)
     with Study.open(tmp_path / "new") as restored:
         running.Host(restored, 0).run(threading.Event())
         assert steps(restored, "P1") == [true_steps(google)]

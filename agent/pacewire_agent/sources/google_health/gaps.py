@@ -13,7 +13,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from pacewire_agent.calendars import ONE_DAY
-from pacewire_agent.minutes import MISSING, Channel
+from pacewire_agent.minutes import MISSING, Channel, Series
 from pacewire_agent.sources.base import Batch
 from pacewire_agent.sources.google_health.api import LEVELS, MADE_UP_LATER, RESTING, STEPS, Api, DataType
 from pacewire_agent.sources.google_health.progress import (
@@ -79,9 +79,10 @@ def look_for_late(api: Api, progress: Progress, thorough: bool) -> None:
         found = Readings(*read_levels(api, progress, span))
         if (found.series(Channel.INTENSITY, *span, progress.calendar).values != MISSING).any():
             progress.miss(ASKED, span)
-    if thorough or not progress.tracker_seen:
+    trusted = progress.tracker_seen and not progress.doubted_from
+    if thorough or not trusted:
         # The trailing week has its checksums.
-        before = progress.through - TRAILING_MINUTES * progress.tracker_seen
+        before = progress.through - TRAILING_MINUTES * trusted
         for start, end in progress.awaited.get(STEPS.name, []):
             if start < before and checksums(api.roll_up(STEPS, start, end, window_minutes=HOUR)):
                 progress.miss(ASKED, (start, end))
@@ -102,13 +103,20 @@ def make_up(api: Api, progress: Progress, stop: int, zone: str | None) -> Iterat
 
 
 def read_and_note(api: Api, progress: Progress, span: Span, fresh: Checksums, zone: str | None) -> Batch:
-    batch = read_span(api, progress, span, fresh, zone)
+    batch, cut = read_span(api, progress, span, fresh, zone)
     progress.got(ASKED, span)
     for kind in MADE_UP_LATER:
         if kind is not RESTING:
             _note_kind(api, progress, kind, span)
     note_gaps(progress, span, batch)
-    return replace(batch, cursor=progress.encode())
+    channels = batch.channels
+    if cut:  # left out, not blanked, so that an empty stream cannot erase what it gave before
+        channels = {
+            channel: Series(series.first_minute, series.values[: cut - series.first_minute])
+            for channel, series in channels.items()
+            if series.first_minute < cut
+        }
+    return replace(batch, channels=channels, cursor=progress.encode())
 
 
 def read_resting_rates(api: Api, progress: Progress, span: Span) -> dict[dt.date, int]:

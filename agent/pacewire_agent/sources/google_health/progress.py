@@ -48,12 +48,14 @@ class Progress(Struct, kw_only=True, tag=1, tag_field="format"):
     resting_kcal: dict[dt.date, float] = {}  # a minute's, on the last day read
     unread_since: dict[str, int] = {}  # by scope, where one was not allowed
     withheld: list[str] = []  # what the last whole collection had to do without, in words
+    withheld_since: int = 0  # by Google's clock; 0 while nothing is
     longest_level_minutes: int = 1
     missed: dict[str, list[Span]] = {}  # by a type's words, where it was refused
     awaited: dict[str, list[Span]] = {}  # by a type's name, where it had not come
     levels_through: int = 0  # the minute after the newest level
     tracker_seen: bool = True  # false until a wearable's first minute
     others_seen: bool = False  # whether other devices had data before that
+    doubted_from: int = 0  # where the wearables' stream went empty beside signs of wear; 0 if it has not
     sleep_read: Span = (0, 0)  # sessions that end in it have been read
     sleeps: list[Span] = []  # the last week's sessions, as they were delivered
 
@@ -63,6 +65,11 @@ class Progress(Struct, kw_only=True, tag=1, tag_field="format"):
     @property
     def calendar(self) -> Calendar:
         return Calendar(self.clock, zoned=True) if self.clock else Calendar()
+
+    @property
+    def held_from(self) -> int | None:
+        """Minutes from here on count as not received, since an empty stream would make them not worn."""
+        return self.first if self.others_seen and not self.tracker_seen else self.doubted_from or None
 
     def start_at(self, minute: int) -> None:
         minute = max(minute, self.barrier)

@@ -2,6 +2,7 @@
 
 import datetime as dt
 import hashlib
+import logging
 import time
 from collections.abc import Iterable, Iterator
 from contextlib import suppress
@@ -55,6 +56,8 @@ SETTLING_MINUTES = 15
 # Live mode collects every minute, and goes back for what is missing this often.
 _LIVE_LOOK_BACK_SECONDS = 1800
 
+log = logging.getLogger(__name__)
+
 
 class GoogleHealth(CloudSource):
     name = SOURCE_NAME
@@ -68,6 +71,7 @@ class GoogleHealth(CloudSource):
         if self.person.age is not None:
             self.unneeded.add(PROFILE)
         self._looked_back_at = float("-inf")
+        self._withheld_long = False
         with suppress(SourceUnavailable):  # so that a status before the first collection names the account
             self._load_token()
 
@@ -75,7 +79,8 @@ class GoogleHealth(CloudSource):
         if self.token is None:
             return super().health()
         client = self.token.client_id if self._failure & Cause.CLIENT_REFUSED else None
-        return replace(super().health(), account=account_mark(self.token.account), refused_client=client)
+        health = replace(super().health(), account=account_mark(self.token.account), refused_client=client)
+        return replace(health, causes=health.causes | Cause.SOURCE_PARTIAL) if self._withheld_long else health
 
     def probe(self, token: Token) -> None:
         api = self._connect(token)
@@ -115,7 +120,7 @@ class GoogleHealth(CloudSource):
             yield from make_up(api, progress, self._stop(progress, sync), self._zone(progress))
         if look_back and (news or may_have_changed(progress, utc_minute(self.transport.now()))):
             yield from read_sleep(api, progress, thorough)
-        self.withheld = progress.withheld = _withheld(api, progress)
+        self._note_withheld(progress, _withheld(api, progress))
         if progress.encode() != cursor:
             yield Batch(cursor=progress.encode())
         self.refused.update(progress.unread_since)
@@ -124,6 +129,15 @@ class GoogleHealth(CloudSource):
                 "This Google Health account has activity, but none of it from a tracker.",
                 "See in the phone app that the tracker is paired with this account, and has synced.",
             )
+
+    def _note_withheld(self, progress: Progress, withheld: list[str]) -> None:
+        """The tracker goes on syncing meanwhile, so only the agent can tell how long this has lasted."""
+        if withheld and withheld != progress.withheld:
+            log.warning("Google Health does not give: %s.", ", ".join(withheld))
+        now = utc_minute(self.transport.now())
+        self.withheld = progress.withheld = withheld
+        progress.withheld_since = (progress.withheld_since or now) if withheld else 0
+        self._withheld_long = bool(withheld) and now - progress.withheld_since >= DAY
 
     def _connect(self, token: Token) -> Api:
         """Kept between collections for its access token."""
@@ -260,7 +274,8 @@ def _checksums(api: Api, span: Span, kinds: Iterable[DataType] = (STEPS, HEART_R
 
 
 def _withheld(api: Api, progress: Progress) -> list[str]:
-    return sorted({kind.words for kind in api.declined} | progress.missed.keys() - {ASKED})
+    held = {"the tracker's minutes"} if progress.held_from else set()
+    return sorted({kind.words for kind in api.declined} | progress.missed.keys() - {ASKED} | held)
 
 
 def _fresh_checksums(api: Api, progress: Progress, span: Span, thorough: bool) -> Checksums:

@@ -5,7 +5,7 @@ import logging
 import numpy as np
 
 from pacewire_agent.calendars import ONE_DAY
-from pacewire_agent.minutes import MISSING, Channel, Series
+from pacewire_agent.minutes import MISSING, Channel, Series, Values
 from pacewire_agent.sources.base import Batch
 from pacewire_agent.sources.cloud.values import derive_mets_x10, resting_kcal, whole_values
 from pacewire_agent.sources.google_health.api import (
@@ -31,15 +31,18 @@ _AS_READ = {Channel.STEPS: STEPS, Channel.HEART_RATE: HEART_RATE, Channel.INTENS
 _UNEXPLAINED_MINUTES = 10
 
 
-def read_span(api: Api, progress: Progress, span: Span, fresh: Checksums, zone: str | None) -> Batch:
-    """Moves `progress` on."""
+def read_span(
+    api: Api, progress: Progress, span: Span, fresh: Checksums, zone: str | None
+) -> tuple[Batch, int | None]:
+    """Moves `progress` on. Also returns the minute, if any, from which the batch is not to be believed."""
     readings = Readings(*api.roll_up(STEPS, *span), *api.roll_up(HEART_RATE, *span))
     for page in read_levels(api, progress, span):
         readings.add(page)
     progress.longest_level_minutes = max(progress.longest_level_minutes, readings.longest_level_minutes)
-    others = _look_past_empty_stream(api, progress, span, readings)
+    any_steps = Readings(*_look_past_empty_stream(api, progress, span, readings))
+    doubted_from = _doubt(api, progress, span, readings, any_steps)
     progress.tracker_seen |= readings.has(Channel.STEPS) or readings.has(Channel.HEART_RATE)
-    progress.others_seen |= others
+    progress.others_seen |= any_steps.has(Channel.STEPS) or bool(progress.doubted_from)
     _follow_clock(api, progress, span, readings, zone)
     mets = _read_mets(api, progress, span)
     channels = {Channel.METS: mets} if api.gives(CALORIES) else {}
@@ -52,17 +55,14 @@ def read_span(api: Api, progress: Progress, span: Span, fresh: Checksums, zone: 
     if readings.impossible:
         log.warning("Google Health sent %d impossible values, which were left out.", readings.impossible)
     progress.note_read(span, fresh)
-    if progress.others_seen and not progress.tracker_seen:
-        # With no minute stored, no day is made, and so none reads as not worn.
-        blank = Series(span[0], np.full(span[1] - span[0], MISSING, np.int32))
-        channels = dict.fromkeys(channels, blank)
-    return Batch(
+    batch = Batch(
         channels=channels,
-        synced_through=progress.delivered,
+        synced_through=progress.held_from or progress.delivered,
         offsets=progress.clock_over(
             (mets.first_minute, mets.end_minute) if Channel.METS in channels else span
         ),
     )
+    return batch, min(filter(None, (doubted_from, progress.held_from)), default=None)
 
 
 def read_levels(api: Api, progress: Progress, span: Span) -> list[Reply]:
@@ -70,14 +70,14 @@ def read_levels(api: Api, progress: Progress, span: Span) -> list[Reply]:
     return api.intervals(LEVELS, span[0] - progress.longest_level_minutes + 1, span[1])
 
 
-def _look_past_empty_stream(api: Api, progress: Progress, span: Span, readings: Readings) -> bool:
-    """Google does not always count a tracker among its wearables. Returns whether anything else had data.
+def _look_past_empty_stream(api: Api, progress: Progress, span: Span, readings: Readings) -> list[Reply]:
+    """Google does not always count a tracker among its wearables. Returns every device's steps, if read.
 
     Where the stream is empty though the wearer moved, steps are taken from the points that name a tracker,
     and heart rate, which no phone measures, from every source.
     """
     if not api.gives(STEPS):
-        return False
+        return []
     steps, levels = (
         readings.series(channel, *span, progress.calendar).values
         for channel in (Channel.STEPS, Channel.INTENSITY)
@@ -91,7 +91,35 @@ def _look_past_empty_stream(api: Api, progress: Progress, span: Span, readings: 
     if no_pulse or (found != steps).any():
         for page in api.roll_up(ANY_HEART_RATE, *span):
             readings.add(page)
-    return active or any(page.data_points for page in pages)
+    return pages
+
+
+def _doubt(api: Api, progress: Progress, span: Span, readings: Readings, any_steps: Readings) -> int | None:
+    """Where the span's last silence begins, if it has a pulse, or activity that no device's steps explain.
+
+    A phone's steps alone are no cause for doubt: that is a tracker left at home.
+    """
+
+    def values(source: Readings, channel: Channel, start: int) -> Values:
+        return source.series(channel, start, span[1], progress.calendar).values
+
+    steps, beats = (values(readings, channel, span[0]) for channel in (Channel.STEPS, Channel.HEART_RATE))
+    heard = np.flatnonzero((steps != MISSING) | (beats != MISSING))
+    silent_from = span[0] + (int(heard[-1]) + 1 if len(heard) else 0)
+    if len(heard) and silent_from > progress.doubted_from:
+        progress.doubted_from = 0
+    if silent_from == span[1] or not api.gives(STEPS):
+        return None
+    if (values(any_steps, Channel.STEPS, silent_from) != MISSING).any():
+        pulse = Readings(*api.roll_up(ANY_HEART_RATE, silent_from, span[1]))
+        signs = values(pulse, Channel.HEART_RATE, silent_from) != MISSING
+    else:
+        signs = values(readings, Channel.INTENSITY, silent_from) > 0
+    if signs.sum() < _UNEXPLAINED_MINUTES:
+        return None
+    if span[1] > progress.delivered and not progress.doubted_from:
+        progress.doubted_from = max(silent_from, progress.delivered)
+    return silent_from
 
 
 def _follow_clock(api: Api, progress: Progress, span: Span, readings: Readings, zone: str | None) -> None:

@@ -31,6 +31,7 @@ _CAUSE_WORDS = {
     Cause.CLIENT_REFUSED: "Google refuses the study's secret",
     Cause.MEMORY_LOW: "The wearable's memory will soon be full",
     Cause.KEY_LOST: "The wearable must be paired again",
+    Cause.SOURCE_PARTIAL: "Google holds back some of the data",
 }
 
 

@@ -566,6 +566,56 @@ def test_an_account_with_only_a_phones_steps_makes_no_unworn_days(linked):
     assert_mirrors(pi, google)
 
 
+@pytest.mark.parametrize(
+    ("sign", "with_the_rest"), [("pulse", False), ("activity", False), ("activity", True)]
+)
+def test_a_stream_that_goes_empty_beside_signs_of_wear_makes_no_unworn_day(linked, sign, with_the_rest):
+    google, pi, first = linked(2)
+    if not with_the_rest:
+        google.sync(first + DAY)
+        pi.collect()
+    wear = [google.recording.channels[channel].values for channel in (Channel.STEPS, Channel.HEART_RATE)]
+    held_back = [values.copy() for values in wear]
+    if sign == "pulse":
+        google.wearables_hidden, google.counters["watch"] = (
+            ("steps", "heart-rate"),
+            {"platform": "HEALTH_KIT"},
+        )
+    else:
+        google.counters["phone"], wear[0][DAY:], wear[1][DAY:] = None, MISSING, MISSING
+    google.sync(first + 2 * DAY)
+    pi.collect()
+    assert comparable(pi.days()) == comparable([google.recording.day(FIRST_DATE)])
+    assert pi.source.health().causes == Cause.SOURCE_FAILED
+    google.wearables_hidden, (wear[0][:], wear[1][:]) = (), held_back
+    pi.collect()
+    assert_mirrors(pi, google)
+    assert pi.source.health().causes == Cause(0)
+
+
+def test_a_phones_steps_beside_a_tracker_that_syncs_nothing_are_a_day_not_worn(linked):
+    google, pi, first = linked(2)
+    for channel in (Channel.STEPS, Channel.HEART_RATE):
+        google.recording.channels[channel].values[DAY:] = MISSING
+    for minute in (DAY, 2 * DAY):
+        google.sync(first + minute)
+        pi.collect()
+    assert_mirrors(pi, google)
+    assert pi.source.health().causes == Cause(0)
+
+
+def test_a_type_that_fails_for_a_day_is_reported_though_the_tracker_syncs(linked):
+    google, pi, first = linked(2)
+    google.refusals["heart-rate"] = (500,)
+    for minute, reported in ((9 * HOUR, False), (DAY, False), (DAY + 10 * HOUR, True)):
+        google.sync(first + minute)
+        pi.collect()
+        assert bool(pi.source.health().causes & Cause.SOURCE_PARTIAL) == reported
+    google.refusals.clear()
+    pi.collect()
+    assert pi.source.health().causes == Cause(0)
+
+
 def test_a_rotated_secret_is_not_blamed_on_the_participant(linked):
     google, pi, _ = linked()
     google.client = type(google.client)(client_id=google.client.client_id, client_secret="new")
