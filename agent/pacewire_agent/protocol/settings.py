@@ -68,11 +68,11 @@ class LinkSettings(Struct, frozen=True, kw_only=True, omit_defaults=True):
         float,
         Meta(ge=0, le=7, description="In live mode, how often an ordinary week raises a `behind` event."),
     ] = 1.0
-    keep_minutes_days: Annotated[int, whole(30, 36500, "Days after which raw minutes leave the Pi.")] = 730
+    keep_minutes_days: Annotated[int, whole(30, 36500, "Days after which the agent drops its minutes.")] = 730
     max_state_mb: Annotated[int, whole(5, 100000, "The size at which the oldest minutes leave early.")] = 500
     metered: Annotated[
         bool,
-        about("The link is paid for by the byte: the Pi's system fetches no updates, and rarely the time."),
+        about("The link is paid for by the byte: the system fetches no updates, and rarely the time."),
     ] = False
     wearable_heart_rate_minutes: Annotated[
         int,

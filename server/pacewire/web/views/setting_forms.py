@@ -33,7 +33,7 @@ _TITLES = {
     GENERAL: "Name and credit",
     "design": "Visits",
     "notifications": "Mail and notices",
-    "measures": "Measures on the Pi",
+    "measures": "Daily measures",
     "link": "Contacts and storage",
     "adherence": "Wear rule",
     "trends": "Trend tests",
