@@ -12,9 +12,14 @@ from pacewire_agent.protocol.day_codec import decode_day
 from pacewire_agent.protocol.messages import Kind
 from pacewire_agent.protocol.minute_codec import decode_minutes
 from pacewire_agent.protocol.records import DayRecord
+from pacewire_agent.protocol.whole_day import sleep_spans
 
 # A smaller loss is taken for a correction.
 _TOLERATED_MINUTES = 60
+_REVISED_BY_BEDTIME = (
+    "bouts", "not_worn_minutes", "regular_minutes", "sleep_edges", "transitions", "unworn_hours",
+    "waking_level_minutes",
+)  # fmt: skip
 
 
 def covers_less(kind: Kind, date: dt.date, later: bytes, earlier: bytes) -> bool:
@@ -34,7 +39,14 @@ def adds_nothing(kind: Kind, date: dt.date, later: bytes, earlier: bytes) -> boo
     if not old.finished:
         return _day_covers_less(new, old)
     gains = [ours - theirs for ours, theirs in zip(_amounts(new), _amounts(old), strict=True)]
-    return min(gains) < 0 or max(gains) == 0
+    return min(gains) < 0 or (max(gains) == 0 and not _adds_bedtime(new, old))
+
+
+def _adds_bedtime(later: DayRecord, earlier: DayRecord) -> bool:
+    """The same day, with the sleep that only the next morning shows."""
+    rest = structs.replace(later, **{name: getattr(earlier, name) for name in _REVISED_BY_BEDTIME})
+    asleep = [sum(end - start for start, end in sleep_spans(record)) for record in (later, earlier)]
+    return rest == earlier and asleep[0] > asleep[1]
 
 
 def _amounts(record: DayRecord) -> tuple[int, ...]:

@@ -110,7 +110,7 @@ def test_settings_and_requests_reach_the_pi(study, admin):
     admin.do("/settings/link", {"contacts_per_day": "2", "send_minutes": "yes"})
     admin.do("/participants/A/settings/link", {"contacts_per_day": "4", "live": ""})
     admin.do("/participants/A/requests", {"action": "send-minutes", "first": "2024-01-01"})
-    assert "2 Pis will be asked" in admin.do("/requests", {"action": "recompute"})
+    assert "2 agents will be asked" in admin.do("/requests", {"action": "recompute"})
     told = one.status()
     assert (told.settings.link.contacts_per_day, told.settings.link.send_minutes) == (4, True)
     assert [(c.action, c.first_date) for c in told.commands] == [

@@ -17,6 +17,7 @@ from pacewire_agent.store.database import StoreDamaged, StoreFull
 from tests.servers import served
 from tests.studies import ACTOR, exported
 from tests.system.faults.homes import DAY, Home, seeds, server_processes
+from tests.system.faults.nights import assert_same_but_for_one_night
 
 PAGE_BYTES = 1024
 
@@ -106,7 +107,9 @@ def test_days_not_yet_sent_outlive_damage_to_any_one_part(study, tmp_path, part)
     assert minutes == wanted_minutes and was_set_aside_and_reported(home)
     if part == "the minutes":  # the next day has lost its evening before
         assert days.pop(3).steps == wanted_days.pop(3).steps
-    assert days == wanted_days
+        assert_same_but_for_one_night(days, wanted_days, before=2, after=3)
+    else:
+        assert days == wanted_days
 
 
 @pytest.mark.parametrize("channel", ["steps", "intensity"])
@@ -119,7 +122,10 @@ def test_a_bad_block_met_while_running_costs_nothing_that_was_measured(study, tm
         remote.recompute(study, actor=ACTOR)
         home.live()
         agent.sync()
-    assert home.on_server() == home.undisturbed() and was_set_aside_and_reported(home)
+    (days, minutes), (wanted_days, wanted_minutes) = home.on_server(), home.undisturbed()
+    assert minutes == wanted_minutes and was_set_aside_and_reported(home)
+    # The last day that was measured has a hole by the time the next morning shows its bedtime.
+    assert_same_but_for_one_night(days, wanted_days, before=3, after=None)
 
 
 def test_a_rescue_that_is_cut_short_is_done_at_the_next_round(study, tmp_path, monkeypatch):
