@@ -2,11 +2,12 @@
 
 import datetime as dt
 import pickle
+from dataclasses import replace
 
 from pacewire.participants.agent_settings import settings_for
 from pacewire.store.days import read_minutes, read_records
 from pacewire_agent.measures import summarize
-from pacewire_agent.minutes import Recording, Series
+from pacewire_agent.minutes import Series
 from pacewire_agent.protocol.settings import Person
 from pacewire_agent.sources.base import Batch
 from pacewire_agent.sources.simulated import Wearer, simulate
@@ -73,7 +74,7 @@ class FedWearer:
     def expected(self, study, participant):
         """The days and their raw minutes, computed from the whole recording at once."""
         whole = self._whole
-        plain = Recording("", whole.channels, whole.synced_through, whole.calendar)
+        plain = replace(whole, resting_hr={}, unplaced_steps={}, age=None)  # the batches carry none of these
         minutes = {
             day.date: {channel.value: values.tolist() for channel, values in day.channels.items()}
             for day in plain.days()
