@@ -30,6 +30,7 @@ _WAITS_BEFORE_SILENT = 3
 # Linux's tcp_info: bytes acknowledged and received, then segments out and in.
 _TCP_COUNTERS = struct.Struct("=120xQQII")
 _TCP_IP_HEADER_BYTES = 52
+_OP_TLSEXT_PADDING = 0x10  # OpenSSL's, for which Python has no name
 
 
 class _Refused(LinkError):
@@ -64,6 +65,8 @@ class Uplink:
         self._tls.set_ecdh_curve("prime256v1")
         self._tls.set_ciphers("ECDHE+AESGCM:ECDHE+CHACHA20")
         self._tls.set_alpn_protocols([ALPN])
+        # Or else a hello of over 255 bytes is padded to 512, for the sake of one old load balancer.
+        self._tls.options &= ~_OP_TLSEXT_PADDING
         try:
             self._tls.load_verify_locations(cadata=broker.authority)
         except (ssl.SSLError, ValueError, TypeError):

@@ -18,10 +18,12 @@ from tests.studies import ACTOR, eventually, make_study
 
 class CountingRelay(Relay):
     async def carry(self, reader, writer, way):
-        while data := await reader.read(4096):
-            self.done["bytes"] += len(data)
-            writer.write(data)
-        self.done["closed"] += 1
+        try:
+            while data := await reader.read(4096):
+                self.done["bytes"] += len(data)
+                writer.write(data)
+        finally:  # a Pi that closes with the broker's goodbye unread resets the connection
+            self.done["closed"] += 1
 
 
 @pytest.mark.slow
