@@ -21,6 +21,7 @@ BACKUP_FORMAT = 1
 _MANIFEST = "pacewire-backup.json"
 _PARTS = (SETTINGS_FILE, JOURNAL_FILE, DATABASE_FILE)
 _KEY_NAME = re.compile(rf"{KEYS_FOLDER}/\w[\w.-]*")
+_METHODS = (zipfile.ZIP_STORED, zipfile.ZIP_DEFLATED)
 _DAMAGE = (zipfile.BadZipFile, zlib.error, EOFError, KeyError, ValueError, RuntimeError, msgspec.DecodeError)
 
 
@@ -75,6 +76,8 @@ def unpack(path: Path, folder: Path) -> None:
     """Only the names that a backup has, each checked against its CRC."""
     (folder / KEYS_FOLDER).mkdir(mode=0o700)
     with _opened(path) as archive:
+        for member in archive.infolist():  # each name is written twice, and opening compares the two
+            archive.open(member).close()
         for name in (*_PARTS, *filter(_KEY_NAME.fullmatch, archive.namelist())):
             (folder / name).touch(mode=0o600)
             with archive.open(name) as source, (folder / name).open("wb") as target:
@@ -122,6 +125,9 @@ def move_into_place(source: Path, target: Path) -> None:
 def _opened(path: Path) -> Iterator[zipfile.ZipFile]:
     try:
         with zipfile.ZipFile(path) as archive:
+            # Damage to these would otherwise pass for a fault of the disk.
+            if any(m.header_offset < 0 or m.compress_type not in _METHODS for m in archive.infolist()):
+                raise zipfile.BadZipFile
             yield archive
     except _DAMAGE:
         raise InputError.at(
