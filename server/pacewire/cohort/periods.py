@@ -14,7 +14,7 @@ COUNT_COLUMNS = {
     "end": "Its last day. Unless it is a visit, it is cut to the person's dates and to yesterday.",
     "expected_days": "Days owed, up to yesterday. Excused days, and any with no wear asked for, are not.",
     "valid_days": "Those of them that are valid.",
-    "excused_days": "Days marked ill or holiday. They enter no mean, even if the wearable was on.",
+    "excused_days": "Days marked ill, holiday or two-pis. They enter no mean, even if the wearable was on.",
     "weekend_days": "The valid days that are a Saturday or Sunday.",
     "enough_days": "Whether the valid days reach the study's minimum. If not, every mean is null.",
     "finished": "Whether the period is over, so that no more days will fall due.",

@@ -48,7 +48,7 @@ _PARTICIPANTS = {
     "site": "Their site.",
     "withdrawal_reason": "Why they withdrew.",
     "expected_days": "Days that they owe, up to yesterday, whether or not they arrived.",
-    "excused_days": "Days marked ill or holiday, which are not expected.",
+    "excused_days": "Days marked ill, holiday or two-pis, which are not expected.",
     "adherence": "The share of the expected days that are valid, from 0 to 1.",
 }
 _LINK_USE = {
@@ -71,7 +71,7 @@ _CALLS = {
 }
 _MARKS = {
     **_ID,
-    "date": "The day that is excused.",
+    "date": "The day that is excused, or in doubt between two Pis.",
     "reason": "ill or holiday.",
     "note": "What happened.",
     "author": "Who marked it.",

@@ -7,6 +7,7 @@ import sqlalchemy as sa
 
 from pacewire.cohort.schedule import DayState, Schedule, arrived_state
 from pacewire.store.days import measure_column
+from pacewire.store.sources import TWO_PIS
 from pacewire.store.tables import days
 from pacewire_agent.calendars import dates_between
 
@@ -31,6 +32,8 @@ class Day(NamedTuple):
 
     @property
     def words(self) -> str:
+        if self.mark == TWO_PIS:
+            return "In doubt, as two Pis send days"
         return STATE_WORDS[self.state] + (f", marked {self.mark}" if self.mark else "")
 
 
