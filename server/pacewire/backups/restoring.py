@@ -22,6 +22,7 @@ from pacewire.backups.archive import (
 from pacewire.backups.copying import check_whole, fill_postgresql, sqlite_store
 from pacewire.backups.making import back_up, dated_path
 from pacewire.backups.replaying import Since, read_since, replay
+from pacewire.ingest.sources import assign_again
 from pacewire.store.database import NewerDatabase, Store
 from pacewire.store.tables import devices, users
 from pacewire.study import (
@@ -112,7 +113,9 @@ class _Restore:
                 since = self._read_left_behind()
             self._add_journals(since)
             with restored.writing() as db:
+                assign_again(db, self.secret, since.entries)  # so that erasing takes the right person's days
                 done = replay(db, self.secret, since)
+                assign_again(db, self.secret, since.entries)  # for the people and Pis that came back
                 audit.record(db, self.actor, "restore", detail=f"backup of {self.manifest.made_at:%F %T} UTC")
             self._describe(done, since)
             self._install_files(since)

@@ -106,15 +106,21 @@ class Ledger:
                     set_aside(self._db, sender.device.login, f"{place}: {error}", encode_items([item]))
         return Receipt(self._kind, tuple(lines))
 
-    def hand_over(self, rank: int, giver: int, receiver: int, first: dt.date) -> None:
-        """Move one store's items from `first` on, and decide afresh which item stands on those dates."""
-        self._doubtful |= {giver, receiver}
-        for person in (giver, receiver):
+    def hand_over(self, rank: int, giver: int, receiver: int | None, first: dt.date) -> None:
+        """Move one store's items from `first` on, and decide afresh which item stands on those dates.
+
+        With no receiver they are deleted.
+        """
+        people = {giver} if receiver is None else {giver, receiver}
+        self._doubtful |= people
+        for person in people:
             self._look_up(person, [dt.date.min, dt.date.max])
         for (person, date), rivals in list(self._held.items()):
             if person == giver and date >= first and rank in rivals:
-                self._held[receiver, date][rank] = rivals.pop(rank)
-                self._changed |= {(giver, date): {}, (receiver, date): {}}
+                moved = rivals.pop(rank)
+                if receiver is not None:
+                    self._held[receiver, date][rank] = moved
+                self._changed |= {(each, date): {} for each in people}
 
     def save(self) -> None:
         rows, losers, contested, vacant = [], [], [], []

@@ -111,11 +111,13 @@ class _Batch:
             raise MessageError(f"Only the server sends {message.kind.name} messages.")
         if (device := self._devices.get(arrival.login)) is None:
             return _encoded(message, _answer_erased(self._db, self._study.secret, arrival.login, message))
-        if device.revoked_at:
-            raise MessageError("The message is from a Pi that has been replaced.")
         store = self._stores.get((device.id, message.store_id))
         if store and store.verdict == Verdict.OTHER and store.given_to is None:
             return _encoded(message, _turn_away(message))
+        if message.kind == Kind.STATUS and self._is_wiped_stray(arrival.login, message):
+            return _encoded(message, Instructions())
+        if device.revoked_at:
+            raise MessageError("The message is from a Pi that has been replaced.")
         if message.kind == Kind.STATUS:
             return _encoded(message, self._instructions(arrival.login, message, arrival.carried_from))
         if message.kind == Kind.FETCH:
@@ -138,8 +140,6 @@ class _Batch:
 
     def _instructions(self, login: str, message: Message, carried_from: dt.datetime | None) -> Instructions:
         status = decode_control(message.body, Status)
-        if status.wiped and self._has_erased_stray(login):
-            return Instructions()
         if login in self._unsaved:
             self.save()
         if login in self._reported:
@@ -192,8 +192,10 @@ class _Batch:
         device = self._devices[login].id
         return [store for (owner, _), store in self._stores.items() if owner == device]
 
-    def _has_erased_stray(self, login: str) -> bool:
-        return any(store.verdict == Verdict.OTHER and not store.given_to for store in self._stores_of(login))
+    def _is_wiped_stray(self, login: str, status: Message) -> bool:
+        """A wiped Pi no longer knows its store."""
+        erased = (store.verdict == Verdict.OTHER and not store.given_to for store in self._stores_of(login))
+        return any(erased) and decode_control(status.body, Status).wiped
 
     def _read_senders(self, logins: list[str]) -> None:
         among = {"logins": logins}

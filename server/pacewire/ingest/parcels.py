@@ -10,6 +10,7 @@ import sqlalchemy as sa
 from pacewire.ingest.messages import Arrival, ingest
 from pacewire.store.people import Row
 from pacewire.store.schema import utc_now
+from pacewire.store.sources import Verdict
 from pacewire.store.tables import devices, erasures, participants, stores
 from pacewire.study import Study, audit
 from pacewire.study.credentials import broker_password
@@ -71,12 +72,13 @@ def _take(study: Study, login: str, parcel: Parcel, actor: str) -> dict[str, Any
         device = db.execute(sa.select(devices).filter_by(login=login)).first()
         erased = db.scalar(sa.select(erasures.c.id).filter_by(login=login))
         own_store = {"device_id": device and device.id, "store_id": parcel.store_id}
-        last_number = db.scalar(sa.select(stores.c.parcel).filter_by(**own_store)) or 0
+        store = db.execute(sa.select(stores).filter_by(**own_store)).first()
     if device and not who["participant"]:
         return {"remark": "Refused: this Pi is at another site."}
-    if not erased and (device is None or device.revoked_at):
+    to_wipe = erased or (store and store.verdict == Verdict.OTHER and store.given_to is None)
+    if not to_wipe and (device is None or device.revoked_at):
         return who | {"remark": "Refused: this Pi has been replaced, or is not enrolled."}
-    if parcel.number <= last_number:
+    if parcel.number <= ((store and store.parcel) or 0):
         return who | {"remark": "This file, or a later one, was taken before."}
     answers = _ingested(whole, login, parcel, device)
     answer = Parcel(parcel.number, parcel.store_id, tuple(answers))
@@ -85,10 +87,20 @@ def _take(study: Study, login: str, parcel: Parcel, actor: str) -> dict[str, Any
         db.execute(
             sa.update(stores).filter_by(**own_store).values(parcel=parcel.number, parcel_answer=sealed)
         )
-        db.execute(sa.update(erasures).filter_by(login=login).values(parcel_answer=sealed))
+        if erased:
+            _keep_order_to_wipe(db, login, broker_password(study.secret, login), answer)
         audit.record(db, actor, "carry", device.participant_id if device else None)
-    remark = "They have been erased. The receipts tell their Pi to wipe itself." if erased else None
+    remark = "They have been erased. The receipts tell their Pi to wipe itself." if to_wipe else None
     return who | _counted(answers) | {"remark": remark if parcel.store_id else "The Pi has wiped itself."}
+
+
+def _keep_order_to_wipe(db: sa.Connection, login: str, password: str, answer: Parcel) -> None:
+    """The newest for each store, since two Pis may share the login and old files may come again."""
+    held = db.scalar(sa.select(erasures.c.parcel_answer).filter_by(login=login).with_for_update()) or b""
+    earlier = [open_parcel(sealed, "receipts", password) for _, sealed in sealed_parcels(held, "receipts")]
+    newest = {each.store_id: each for each in sorted([*earlier, answer], key=lambda each: each.number)}
+    lines = b"".join(seal_parcel(each, "receipts", login, password) for each in newest.values())
+    db.execute(sa.update(erasures).filter_by(login=login).values(parcel_answer=lines))
 
 
 def _ingested(study: Study, login: str, parcel: Parcel, device: "Row | None") -> list[bytes]:

@@ -1,7 +1,7 @@
 """Two Pis under one enrolment file: noticing them, and putting each one's days where they belong."""
 
 import datetime as dt
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from typing import Any, NamedTuple
 
 import sqlalchemy as sa
@@ -10,8 +10,9 @@ from pacewire.ingest.items import ITEM_KINDS, Ledger, Sender
 from pacewire.store.hosted import is_hosted
 from pacewire.store.people import Row, find_participant, mark_changed
 from pacewire.store.sources import Verdict, accounts, mark_doubtful_days, pi_source
-from pacewire.store.tables import participants, stores
-from pacewire.study import Study, audit
+from pacewire.store.tables import devices, participants, stores
+from pacewire.study import Study, audit, journal
+from pacewire.study.credentials import id_digest
 from pacewire_agent.calendars import ONE_DAY
 from pacewire_agent.errors import Advice, InputError
 from pacewire_agent.protocol.day_codec import decode_day
@@ -30,7 +31,7 @@ SOURCE_COLUMNS = {
 
 # A new database may read its wearable's history again, and has done so by then.
 _COMPARED_FOR = dt.timedelta(days=7)
-# By judgement. Read again, a day has the same steps; only the day of a change of Pi has two accounts.
+# Read again, a day has the same steps; only the day of a change of Pi has two accounts.
 _FAR_APART, _FEWEST_DAYS_APART = 0.1, 3
 
 
@@ -77,7 +78,7 @@ def assign_sources(study: Study, participant: str, verdicts: Mapping[str, Whose]
 
     Nothing is deleted, so a verdict can be changed.
     """
-    with study.store.writing() as db:
+    with journal.noting(study) as note, study.store.writing() as db:
         person = find_participant(db, participant, lock=True)
         named = {pi_source(store.rank): store for store in _stores_of(db, person)}
         if unknown := sorted(verdicts.keys() - named.keys()):
@@ -92,7 +93,55 @@ def assign_sources(study: Study, participant: str, verdicts: Mapping[str, Whose]
             rank = named[source].rank
             first = whose.first or named[source].given_from or _end_of_copied_past(rank, held)
             _give(db, person, rank, whose.participant, first, actor)
+            note(_as_entry(db, study.secret, rank))
         _take_stock(db, person.id, person.two_pis_at)
+
+
+def assign_again(db: sa.Connection, secret: bytes, entries: Collection[journal.Entry]) -> None:
+    """Give each store of a restored database its latest verdict.
+
+    The days of a wearer who has been erased since are deleted. If the wearer is missing, they are in doubt.
+    """
+    people = db.execute(sa.select(participants.c.study_id, participants.c.id))
+    ids = {id_digest(secret, participant): number for participant, number in people}
+    made = sorted((entry for entry in entries if isinstance(entry, journal.Assigned)), key=lambda e: e.at)
+    erased = [entry for entry in entries if isinstance(entry, journal.Erased)]
+    for entry in sorted({(e.login, e.store_id): e for e in made}.values(), key=lambda e: e.rank):
+        if (store := _store_named(db, entry)) is None:
+            continue
+        is_gone = any(e.person == entry.to and e.at >= entry.at.replace(microsecond=0) for e in erased)
+        receiver = None if is_gone else ids.get(entry.to or "")
+        verdict = None if entry.to and not is_gone and receiver is None else entry.verdict
+        if (store.verdict, store.given_to, store.given_from) == (verdict, receiver, entry.first) and verdict:
+            continue
+        if store.given_to is not None:
+            _move(db, store.rank, store.given_to, store.participant_id, None)
+        given = {"verdict": verdict, "given_to": receiver, "given_from": entry.first}
+        given |= {"clashed": entry.clashed or verdict is None, "settings_offered": None}
+        db.execute(sa.update(stores).filter_by(rank=store.rank).values(given))
+        holder = receiver if verdict == Verdict.OTHER else store.participant_id
+        _move(db, store.rank, store.participant_id, holder, entry.first if verdict == Verdict.OTHER else None)
+        _take_stock(db, store.participant_id, entry.at)
+
+
+def _as_entry(db: sa.Connection, secret: bytes, rank: int) -> journal.Assigned:
+    store = db.execute(sa.select(stores, devices.c.login).join(devices).where(stores.c.rank == rank)).one()
+    wearer = db.scalar(sa.select(participants.c.study_id).filter_by(id=store.given_to))
+    to = wearer and id_digest(secret, wearer)
+    now = dt.datetime.now(dt.UTC)  # finer than the database's times, since their order decides
+    return journal.Assigned(
+        now, store.login, store.store_id, rank, store.clashed, store.verdict, to, store.given_from
+    )
+
+
+def _store_named(db: sa.Connection, entry: journal.Assigned) -> "Row | None":
+    """One that the backup had not heard of is added, unless its Pi is unknown too."""
+    if (device := db.execute(sa.select(devices).filter_by(login=entry.login)).first()) is None:
+        return None
+    key = {"device_id": device.id, "store_id": entry.store_id}
+    new = key | {"participant_id": device.participant_id, "first_seen_at": entry.at}
+    held = db.execute(sa.select(stores).filter_by(**key)).first()
+    return held or db.execute(sa.insert(stores).returning(stores), new).one()
 
 
 def _are_two_lives(one: Mapping[dt.date, bytes], other: Mapping[dt.date, bytes]) -> bool:
@@ -148,7 +197,7 @@ def _give(
         mark_doubtful_days(db, receiver.id)
 
 
-def _move(db: sa.Connection, rank: int, giver: int, receiver: int, first: dt.date | None) -> None:
+def _move(db: sa.Connection, rank: int, giver: int, receiver: int | None, first: dt.date | None) -> None:
     for kind in ITEM_KINDS:
         ledger = Ledger(db, kind)
         ledger.hand_over(rank, giver, receiver, first or dt.date.min)

@@ -10,7 +10,7 @@ import sqlalchemy as sa
 
 from pacewire.participants.call_log import MAX_NOTE_LENGTH, add_entry, tidied
 from pacewire.participants.enrolment import checked_person
-from pacewire.participants.erasing import count_pis, remove_person
+from pacewire.participants.erasing import count_pis, pis_to_wipe, remove_person
 from pacewire.participants.google_accounts import read_link, revoke_unless_needed
 from pacewire.participants.groups import Groups, GroupWriter
 from pacewire.participants.refills import ask_for_refill, last_restore
@@ -142,19 +142,9 @@ def erase(study: Study, participant: str, *, actor: str) -> None:
         row = find_participant(db, participant, lock=True)
         device, link = current_device(db, row.id), read_link(db, row.id)
         logins = db.scalars(sa.select(tables.devices.c.login).filter_by(participant_id=row.id)).all()
-        hosted = device is not None and is_hosted(device.login)
-        login = device.login if device else None
-        counts = (1, 1) if hosted else count_pis(db, login)
-        entry = journal.Erased(id_digest(study.secret, participant), utc_now(), actor, login, *counts)
-        note(entry)
-        tombstone = {"id_digest": entry.person, "erased_at": entry.at, "actor": actor}
-        tombstone |= {"pis": entry.pis, "stores": entry.stores}
-        if device:
-            tombstone |= {"login": device.login, "password_hash": device.password_hash}
-        if device and hosted:
-            tombstone["wiped_at"] = entry.at
-            note(journal.Wiped(entry.at, device.login))
-        db.execute(sa.insert(tables.erasures), tombstone)
+        hosted, now = device is not None and is_hosted(device.login), utc_now()
+        for pi in pis_to_wipe(db, row.id):
+            _leave_tombstone(db, note, id_digest(study.secret, participant), now, actor, pi)
         remove_person(db, row.id)
         write_fact(db, _SCRUB_FACT, True)
         audit.record(
@@ -165,6 +155,21 @@ def erase(study: Study, participant: str, *, actor: str) -> None:
         shutil.rmtree(study.folder / HOSTED_FOLDER / login, ignore_errors=True)
     finish_erasing(study)
     revoke_unless_needed(study, link)
+
+
+def _leave_tombstone(
+    db: sa.Connection, note: journal.Note, person: str, at: dt.datetime, actor: str, device: "Row | None"
+) -> None:
+    login = device.login if device else None
+    pis, stores = (1, 1) if is_hosted(login) else count_pis(db, login)
+    note(journal.Erased(person, at, actor, login, pis, stores))
+    tombstone = {"id_digest": person, "erased_at": at, "actor": actor, "pis": pis, "stores": stores}
+    if device:
+        tombstone |= {"login": login, "password_hash": device.password_hash}
+    if device and is_hosted(login):
+        tombstone["wiped_at"] = at
+        note(journal.Wiped(at, device.login))
+    db.execute(sa.insert(tables.erasures), tombstone)
 
 
 def finish_erasing(study: Study) -> None:

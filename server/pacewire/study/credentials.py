@@ -14,7 +14,8 @@ import string
 import sqlalchemy as sa
 
 from pacewire.store.schema import utc_now
-from pacewire.store.tables import devices, erasures
+from pacewire.store.sources import Verdict
+from pacewire.store.tables import devices, erasures, stores
 
 # Mosquitto allows each login one connection, so ingest workers draw theirs from many. No Pi's is as long.
 WORKER_LOGINS = tuple(f"pacewireworker{number}" for number in range(256))
@@ -71,4 +72,7 @@ def credentials_stamp(db: sa.Connection) -> tuple[object, ...]:
 def _live() -> list[tuple[sa.Table, sa.ColumnElement[bool]]]:
     to_wipe = sa.or_(erasures.c.wiped_at.is_(None), erasures.c.wiped_at > utc_now() - _AFTER_WIPE)
     to_wipe |= erasures.c.stores > 1  # a second Pi may turn up at any time, and can only be told to wipe
-    return [(devices, devices.c.revoked_at.is_(None)), (erasures, erasures.c.login.is_not(None) & to_wipe)]
+    # A replaced file still lets in the Pi of an erased person who wore it, to hear the same and no more.
+    of_erased = sa.select(stores.c.device_id).filter_by(verdict=Verdict.OTHER.value, given_to=None)
+    in_use = devices.c.revoked_at.is_(None) | devices.c.id.in_(of_erased)
+    return [(devices, in_use), (erasures, erasures.c.login.is_not(None) & to_wipe)]

@@ -1,4 +1,4 @@
-"""What no restore may undo: erasures, withdrawals, and which Pi may connect.
+"""What no restore may undo: erasures, withdrawals, which Pi may connect, and whose it is.
 
 It is kept beside the database, so that it outlives a damaged one. A person stands in it as a keyed hash
 of their study ID. The entries form a set: their order and repeats mean nothing.
@@ -67,7 +67,20 @@ class Wiped(_Entry, frozen=True):
     login: str
 
 
-Entry = Issued | Revoked | Withdrawn | Reinstated | Erased | Wiped
+class Assigned(_Entry, frozen=True):
+    """Whose days one store of a Pi sends. The latest for each store holds."""
+
+    at: dt.datetime
+    login: str
+    store_id: int
+    rank: int
+    clashed: bool
+    verdict: str
+    to: str | None  # the other participant, if that is the verdict
+    first: dt.date | None
+
+
+Entry = Issued | Revoked | Withdrawn | Reinstated | Erased | Wiped | Assigned
 Note = Callable[[Entry], None]
 _DECODER: msgspec.json.Decoder[Entry] = msgspec.json.Decoder(Entry)
 

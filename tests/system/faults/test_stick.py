@@ -141,6 +141,19 @@ def test_an_erasure_goes_by_stick_and_its_confirmation_comes_back(study, home, s
     assert not (home.state / "agent.db").exists() and lifecycle.erasures(study)[0]["state"] == "wiped"
 
 
+def test_one_stick_takes_an_erasure_to_two_pis_with_one_file(study, home, stick, tmp_path):
+    with minute_study(tmp_path / "elsewhere") as elsewhere:
+        stray = Home(elsewhere, tmp_path / "stray", days=5)
+    stray.study, stray.config = study, home.config
+    carried = [visit(each, stick) for each in (home, stray)]
+    lifecycle.erase(study, "P01", actor=ACTOR)
+    take_parcels(study, {f"{n}.records": content for n, content in enumerate(carried)}, actor=ACTOR)
+    (stick / "both.receipts").write_bytes(receipts_file(study))
+    for each in (home, stray):
+        visit(each, stick)
+        assert not (each.state / "agent.db").exists()
+
+
 @pytest.mark.slow
 def test_the_real_commands_with_the_agent_running_and_stopped(study, home, stick):
     def carry_to_server():

@@ -147,6 +147,99 @@ def test_a_restore_still_waits_for_both(study, tmp_path):
     assert [row["state"] for row in lifecycle.erasures(study)] == ["waiting for two Pis"]
 
 
+def two_pis(study):
+    """Four days from each, under P01's file, and noticed."""
+    own = Pi(study, "P01")
+    stray = Pi(study, "P01", text=own.text, store_id=2)
+    for pi, count in ((own, 1000), (stray, 9000), (own, 1000)):
+        pi.send_days([day(n, count) for n in range(4)])
+        pi.status()
+    return own, stray
+
+
+def give_second(study, to):
+    own, other = (row["source"] for row in list_sources(study, "P01"))
+    assign_sources(study, "P01", {own: Whose("P01"), other: Whose(to)}, actor=ACTOR)
+
+
+def put_back(study, backup, database_lost=False):
+    study.close()
+    if database_lost:
+        for path in study.folder.glob("study.db*"):
+            path.unlink()
+    restore(study.folder, backup, replace=True, actor=ACTOR)
+
+
+def is_told_to_wipe(pi):
+    with pi.study.store.reading() as db:
+        let_in = pi.login in credentials.live_credentials(db)
+    answer = let_in and pi.status()
+    return bool(answer) and [command.action for command in answer.commands] == ["wipe"]
+
+
+@pytest.mark.parametrize("restored", [False, True])
+@pytest.mark.parametrize("erased", ["P01", "P02"])
+def test_an_erasure_reaches_pis_whose_shared_file_was_replaced(study, tmp_path, erased, restored):
+    own, stray = two_pis(study)
+    enroll(study, "P02", Person(), actor=ACTOR)
+    backup = back_up(study, tmp_path, actor=ACTOR)
+    give_second(study, "P02")
+    new = Pi(study, "P01", text=replace_pi(study, "P01", actor=ACTOR))
+    assert own.status() is None and stray.status() is None
+    lifecycle.erase(study, erased, actor=ACTOR)
+    if restored:
+        put_back(study, backup)
+    assert [is_told_to_wipe(pi) for pi in (stray, own, new)] == [True, erased == "P01", erased == "P01"]
+    assert stray.status(wiped=True) is not None
+    own.send_days([day(5)])
+    assert steps(study, None) == [9000 if erased == "P01" else 1000] * 4
+    assert not exported(study, "outranked-days")
+
+
+@pytest.mark.parametrize("database_lost", [False, True])
+@pytest.mark.parametrize("backed_up", ["before either", "in doubt", "given wrongly"])
+def test_a_restore_remembers_whose_pi_is_whose(study, tmp_path, backed_up, database_lost):
+    for other in ("P02", "P03"):
+        enroll(study, other, Person(), actor=ACTOR)
+    own = Pi(study, "P01")
+    stray, backups = Pi(study, "P01", text=own.text, store_id=2), {}
+
+    def send():
+        for pi, count in ((stray, 9000), (own, 1000), (stray, 9000)):
+            pi.send_days([day(n, count) for n in range(4)])
+            pi.status()
+
+    backups["before either"] = back_up(study, tmp_path, actor=ACTOR)
+    own.status()
+    send()
+    backups["in doubt"] = back_up(study, tmp_path, actor=ACTOR)
+    give_second(study, "P03")
+    backups["given wrongly"] = back_up(study, tmp_path, actor=ACTOR)
+    give_second(study, "P02")
+    put_back(study, backups[backed_up], database_lost)
+    if backed_up == "before either":
+        send()
+    assert [steps(study, name) for name in ("P01", "P02", "P03")] == [[1000] * 4, [9000] * 4, []]
+    assert not in_doubt(study) and not any(marks(study))
+
+
+@pytest.mark.parametrize("erased", [False, True])
+def test_a_restore_from_before_the_other_wearer_was_enrolled(study, tmp_path, erased):
+    _, stray = two_pis(study)
+    backup = back_up(study, tmp_path, actor=ACTOR)
+    enroll(study, "P02", Person(), actor=ACTOR)
+    give_second(study, "P02")
+    if erased:
+        lifecycle.erase(study, "P02", actor=ACTOR)
+        enroll(study, "P02", Person(), actor=ACTOR)  # somebody else
+    put_back(study, backup, database_lost=not erased)
+    assert is_told_to_wipe(stray) == erased and in_doubt(study) != erased
+    if erased:
+        assert steps(study, None) == [1000] * 4 and not exported(study, "outranked-days")
+    else:
+        assert marks(study) == ["two-pis"] * 4
+
+
 def test_days_from_before_the_second_pi_stay_in_tests(study):
     first = Pi(study, "P01")
     first.send_days([day(n) for n in range(5)])
