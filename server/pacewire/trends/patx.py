@@ -33,6 +33,7 @@ from pacewire.trends.windows import p_values
 # With fewer months, nothing shows how far this person's level wanders with no trend.
 FEWEST_MONTHS = 4
 TOO_SHORT = f"too short to tell a trend from a spell: under {FEWEST_MONTHS} months with a compliant week"
+FULL_MONTH_DAYS = LEAST_BLOCK_DAYS
 _FEWEST_DAYS = 28
 _FEWEST_SEASONAL_PAIRS = 8
 _LOESS_SPAN = 2 / 3
@@ -117,7 +118,7 @@ def _label(series: DailySeries, settings: PatxSettings, so_far: PatxSettings, ne
 def _valid_test(
     series: DailySeries, values: Floats, months: Months, settings: PatxSettings
 ) -> dict[str, Any]:
-    full = np.flatnonzero(months.compliant_days >= LEAST_BLOCK_DAYS)
+    full = np.flatnonzero(months.compliant_days >= FULL_MONTH_DAYS)
     if len(full) < FEWEST_MONTHS:
         return {"reason": TOO_SHORT}
     period, seasons = seasons_of(months, settings)

@@ -17,6 +17,7 @@ Method = Literal["calibrated", "yue-wang", "lingg", "plain"]
 Sided = Literal["both", "falling", "rising"]
 Adjustment = Literal["fdr", "fdr-any", "holm"]
 
+MEASURES = {name: each.meaning for name, each in DAILY_MEASURES.items()}  # as release 0.1.0 offered them
 WORSE_WHEN_HIGHER = frozenset(name for name, each in DAILY_MEASURES.items() if each.worse is Worse.HIGHER)
 
 SHORTEST_WINDOW_DAYS, LONGEST_WINDOW_DAYS = 7, 730

@@ -14,6 +14,7 @@ from pacewire_agent.protocol.daily_measures import DAILY_MEASURES
 from pacewire_agent.protocol.settings import Person
 
 NO_VALUE = "\N{EN DASH}"
+MEASURE_TITLES = {name: measure.title for name, measure in DAILY_MEASURES.items()}
 
 _DETAIL_LABELS = {"start_date": "first day", "end_date": "last day"}
 # What to do on a page about each argument or command that an `Advice` names.
@@ -160,4 +161,4 @@ _FIGURES = (number, counted, percent, size, duration, clock)
 FILTERS: dict[str, Callable[..., Any]] = {
     function.__name__: function
     for function in (*_FIGURES, day, recent_day, spelled_dates, moment, ago, problem, prose, phrase)
-} | {"measure_title": lambda name: DAILY_MEASURES[name].title}
+} | {"measure_title": MEASURE_TITLES.__getitem__}
