@@ -5,6 +5,8 @@ from collections.abc import Iterable, Sequence
 import numpy as np
 from numpy.typing import NDArray
 
+from pacewire.trends.sources import of_one_source
+from pacewire_agent.protocol.daily_measures import DAILY_MEASURES
 from pacewire_agent.protocol.records import DayRecord, SleepSource
 from pacewire_agent.protocol.whole_day import Composition, composition
 
@@ -65,6 +67,14 @@ def average_day(records: Sequence[DayRecord]) -> dict[str, float]:
     minutes = dict(zip(PARTS, means.tolist(), strict=True))
     night = sum(minutes.pop(part) for part in dict.fromkeys(NIGHT_PARTS.values()))
     return {"Sleep or night rest": night} | {PARTS[part]: mean for part, mean in minutes.items()}
+
+
+def typical(name: str, records: Sequence[DayRecord]) -> float | None:
+    """The median of a daily measure, over the days from its usual source."""
+    measure = DAILY_MEASURES[name]
+    values = np.array([measure.of(record) for record in records], np.float64)
+    values = of_one_source(values, ([getattr(r, source) for r in records] for source in measure.sources))
+    return float(np.median(known)) if (known := values[~np.isnan(values)].tolist()) else None
 
 
 def _before_sleep_was_told(record: DayRecord) -> Composition:

@@ -12,14 +12,11 @@ from pacewire.trends.columns import ERROR_RATE_COLUMNS
 from pacewire_agent.commands.reading import day_table_options
 from pacewire_agent.console import format_option, say
 from pacewire_agent.console.output import write_rows
-from pacewire_agent.errors import AnalysisError
 from pacewire_agent.tables.options import ReadOptions
 
 if TYPE_CHECKING:
     from pacewire.trends.series import Floats
     from pacewire.trends.yardsticks import Rate
-
-_FEWEST_REAL_DAYS = 28
 
 
 @click.command("error-rates")
@@ -73,9 +70,11 @@ def error_rates(
     The alarm is run beside simple rules on any --data in recorded order, and the trend tests on each person's
     four-week blocks in random order. Simulated days follow. The default takes a few minutes.
     """
+    from pacewire.analyses.error_rates import real_series
+
     if data_only and not data:
         raise click.UsageError("--data-only needs --data.")
-    real = [(path.resolve().name, _people(path, value, reading)) for path in data]
+    real = [(path.resolve().name, real_series(path, value, reading)) for path in data]
     if out:
         out.mkdir(parents=True, exist_ok=True)
     rates = [rate for source, people in real for rate in _real_rates(source, people, runs, seed)]
@@ -98,32 +97,6 @@ def error_rates(
         words += ["--data-only"] * data_only + ["--credit", "TEXT"] * bool(credit)
         write_report(rates, out, shlex.join(words), runs, credit)
     write_rows(map(dataclasses.asdict, rates), ERROR_RATE_COLUMNS, style)
-
-
-def _people(path: Path, value: str | None, reading: ReadOptions) -> list["Floats"]:
-    import numpy as np
-
-    from pacewire.analyses.daily.reading import Choices, read_daily
-    from pacewire.trends.settings import WORSE_WHEN_HIGHER
-    from pacewire.trends.wear import BARELY_WORN_STEPS
-
-    daily = read_daily([path], Choices(value=value, keep_barely_worn=True, reading=reading))
-    if daily.measure in WORSE_WHEN_HIGHER:
-        raise AnalysisError(
-            f"The yardsticks are for falls, and {daily.name} is watched for a rise.", "Choose another."
-        )
-    least = BARELY_WORN_STEPS if daily.measure == "steps" else -np.inf
-    everybody = (series.values for series in daily.testable(daily.trends.min_wear_share).values())
-    people = [
-        np.where(days >= least, days, np.nan)
-        for days in everybody
-        if np.sum(days >= least) >= _FEWEST_REAL_DAYS
-    ]
-    if not people:
-        raise AnalysisError(
-            f"Nobody in {path} has {_FEWEST_REAL_DAYS} days that count.", "Give longer series."
-        )
-    return people
 
 
 def _real_rates(source: str, people: list["Floats"], runs: int, seed: int) -> Iterator["Rate"]:

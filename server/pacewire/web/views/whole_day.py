@@ -5,7 +5,6 @@ from collections import Counter
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from itertools import accumulate
-from statistics import median
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -17,13 +16,13 @@ from pacewire.cohort.composition import (
     average_day,
     day_parts,
     mean_parts,
+    typical,
 )
 from pacewire.cohort.rhythm import period_rhythm
-from pacewire.trends.sources import of_one_source
 from pacewire.web import wording
 from pacewire.web.views.activity import Activity
 from pacewire.web.views.calendar import Day
-from pacewire_agent.protocol.daily_measures import DAILY_MEASURES, SLEEP_METHODS
+from pacewire_agent.protocol.daily_measures import SLEEP_METHODS
 from pacewire_agent.protocol.records import HOURS, ORDINARY_DAY_MINUTES, DayRecord, SleepSource
 from pacewire_agent.protocol.whole_day import hourly, sleep_spans
 
@@ -108,7 +107,7 @@ def whole_day(activity: Activity, until: str) -> WholeDay | None:
         means={title: minutes for title, minutes in means.items() if minutes >= 1},
         latest_days=len(latest),
         typical={
-            name: _typical(name, latest)
+            name: typical(name, latest)
             for name in ("sleep_minutes", "waking_sedentary_minutes", "peak_cadence_30")
         },
         night_title=PARTS[NIGHT_PARTS[SleepSource(source)] if source else "sleep"],
@@ -122,13 +121,6 @@ def whole_day(activity: Activity, until: str) -> WholeDay | None:
 def _legend(blocks: Iterable[Block]) -> dict[str, str]:
     drawn = {block.part for block in blocks}
     return {part: title for part, title in PARTS.items() if part in drawn}
-
-
-def _typical(name: str, records: Sequence[DayRecord]) -> float | None:
-    measure = DAILY_MEASURES[name]
-    values = np.array([measure.of(record) for record in records], np.float64)
-    values = of_one_source(values, ([getattr(r, source) for r in records] for source in measure.sources))
-    return median(known) if (known := values[~np.isnan(values)].tolist()) else None
 
 
 def _column(heading: str, minutes: Any, faint: bool = False) -> Column:
