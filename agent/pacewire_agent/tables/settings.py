@@ -42,6 +42,13 @@ def convert_settings(values: Mapping[str, Any], kind: type[T], origin: Path | st
     return _Checker(str(origin), "", ignore_unknown=False).convert(dict(values), kind)
 
 
+def plain_value(value: Any) -> Any:
+    """A caller's numpy number, array, Series or range, as Python's own number or list."""
+    if isinstance(value, range):
+        return list(value)
+    return value.tolist() if hasattr(value, "tolist") else value
+
+
 def _parse_toml(text: str, name: str) -> dict[str, Any]:
     """Only a line that TOML refuses is ever rewritten, so a valid file means just what it says."""
     lines = text.split("\n")
@@ -90,6 +97,7 @@ class _Checker:
             raise self._error(keys, f"{problem.replace('`', '').rstrip('.')}.", "Correct it.") from None
 
     def _value(self, value: Any, kind: inspect.Type, keys: Keys) -> Any:
+        value = plain_value(value)
         match kind:
             case inspect.Metadata():
                 return self._value(value, kind.type, keys)

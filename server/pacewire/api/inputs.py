@@ -6,8 +6,9 @@ import os
 import tempfile
 from collections.abc import Iterable, Iterator, Mapping
 from contextlib import contextmanager
+from numbers import Real
 from pathlib import Path
-from typing import Any, TypeAlias
+from typing import Any, TypeAlias, TypeVar
 
 import pandas as pd
 
@@ -18,6 +19,7 @@ from pacewire_agent.tables import ReadOptions, convert_settings
 PathLike: TypeAlias = str | os.PathLike[str]
 Data: TypeAlias = PathLike | Iterable[PathLike] | pd.DataFrame | pd.Series
 Span: TypeAlias = tuple[dt.date | str, dt.date | str] | Period
+N = TypeVar("N", int, float)
 
 _DATED = ("datetime64", "datetime", "date", "period")
 _FRAME_FILE = "days.parquet"
@@ -108,6 +110,21 @@ def as_date(day: dt.date | str | None) -> dt.date | None:
         return None if day is None else dt.date.fromisoformat(str(day)[:10])
     except ValueError:
         raise InputError(f"{day!r} is not a date.", "Write it as 2026-03-31.") from None
+
+
+def as_number(value: object, kind: type[N], what: str) -> N | None:
+    if value is None:
+        return None
+    if isinstance(value, bool) or not isinstance(value, Real) or (kind is int and float(value) % 1):
+        raise InputError(f"{what} cannot be {value!r}.", f"Give a {'whole ' * (kind is int)}number.")
+    return kind(float(value))
+
+
+def as_fields(fields: object) -> dict[str, str]:
+    """A study's own fields hold text, so 2 finds "2"."""
+    if not isinstance(fields, Mapping | None):
+        raise InputError(f"fields is a {type(fields).__name__}.", 'Give a dict, such as {"sex": "female"}.')
+    return {str(name): str(value) for name, value in (fields or {}).items()}
 
 
 def as_periods(spans: Iterable[Span], what: str) -> tuple[Period, ...]:

@@ -8,12 +8,12 @@ import pandas as pd
 from pacewire.analyses import arms
 from pacewire.analyses.periods import PeriodChoice, find_periods
 from pacewire.api.frames import Remarks, as_frame
-from pacewire.api.inputs import PathLike, as_date, as_files, as_path
+from pacewire.api.inputs import PathLike, as_date, as_fields, as_files, as_number, as_path
 from pacewire.study import Study
 
 
 def periods(
-    study: PathLike | pd.DataFrame,
+    study: PathLike | pd.DataFrame | pd.Series,
     by: str = "study",
     *,
     participant: str | None = None,
@@ -30,8 +30,8 @@ def periods(
     Parameters
     ----------
     study
-        A study's folder. Or a row for each participant and date, as a DataFrame or a file, of which
-        one ``value`` is read; each person's dates are then those of their first and last row.
+        A study's folder. Or a row for each participant and date, as a DataFrame, a Series or a file,
+        of which one ``value`` is read; each person's dates are then those of their first and last row.
     by
         ``"study"``, ``"visit"``, ``"week"`` (from each person's start) or ``"month"`` (of the calendar).
     participant
@@ -61,13 +61,12 @@ def periods(
     >>> months = pacewire.periods(pacewire.example_days(), by="month")
     >>> short = months[months.valid_days < 0.8 * months.expected_days]
     """
-    choice = PeriodChoice(by=by, first=as_date(first), last=as_date(last), min_valid_days=min_valid_days)
-    who, only, remarks = (
-        participant and str(participant),
-        {"arm": arm, "site": site, "fields": fields},
-        Remarks(),
-    )
-    with as_files(study if isinstance(study, pd.DataFrame) else as_path(study, "The study")) as (path,):
+    fewest = as_number(min_valid_days, int, "min_valid_days")
+    choice = PeriodChoice(by=by, first=as_date(first), last=as_date(last), min_valid_days=fewest)
+    who, remarks = None if participant is None else str(participant), Remarks()
+    only = {"arm": arm, "site": site, "fields": as_fields(fields)}
+    source = study if isinstance(study, pd.DataFrame | pd.Series) else as_path(study, "The study")
+    with as_files(source) as (path,):
         return as_frame(
             find_periods(path, choice, remarks.tell, participant=who, only=only, value=value), remarks
         )
@@ -115,9 +114,9 @@ def compare_arms(
     --------
     >>> pacewire.compare_arms("pacewire-demo")  # doctest: +SKIP
     """
-    remarks = Remarks()
+    alpha, remarks = as_number(alpha, float, "alpha"), Remarks()
     with Study.open(as_path(study, "The study")) as opened:
-        chosen = opened.only(site=site, fields=fields)
+        chosen = opened.only(site=site, fields=as_fields(fields))
         found = arms.compare_arms(
             chosen, remarks.tell, visit=visit, value=value, reference=reference, alpha=alpha
         )

@@ -7,7 +7,7 @@ import pandas as pd
 
 from pacewire.analyses.results import Result
 from pacewire.api.frames import as_frame
-from pacewire.api.inputs import PathLike, as_date, as_path
+from pacewire.api.inputs import PathLike, as_date, as_fields, as_path
 from pacewire.exports import exported_rows, find_table
 from pacewire.exports.dictionary import DICTIONARY_COLUMNS, dictionary_rows
 from pacewire.study import Study
@@ -55,7 +55,7 @@ def study_table(
     export = find_table(table)
     with Study.open(as_path(study, "The study")) as opened:
         who = None if participant is None else str(participant)
-        chosen, actor = opened.only(arm=arm, site=site, fields=fields), command_line_actor()
+        chosen, actor = opened.only(arm=arm, site=site, fields=as_fields(fields)), command_line_actor()
         rows = exported_rows(chosen, export, who, actor=actor, first=as_date(first), last=as_date(last))
         return as_frame(Result(rows, export.columns))
 

@@ -214,3 +214,29 @@ def test_the_manuals_examples_run(tmp_path, monkeypatch):
         exec(example, names)
     assert len(names["days"]) == 7 and len(names["declines"]) >= 2
     assert [name for name in FUNCTIONS if f"`{name}`" not in page] == []
+
+
+def two_months():
+    return pd.Series(8000 + np.arange(56) * 37 % 900, pd.date_range("2025-01-01", periods=56))
+
+
+@pytest.mark.parametrize(
+    ("given", "meant"),
+    [(np.int64(14), 14), (np.array([14, 28]), [14, 28]), (range(14, 29, 14), [14, 28])],
+)
+def test_numpy_numbers_and_ranges_are_taken_as_plain_ones(given, meant):
+    found = pacewire.trend(two_months(), windows=given, alpha=np.float64(0.1))
+    assert len(found) and rows(found) == rows(pacewire.trend(two_months(), windows=meant, alpha=0.1))
+
+
+def test_periods_takes_a_series_with_absent_dates():
+    steps = two_months().drop(pd.date_range("2025-01-10", periods=3))
+    months = pacewire.periods(steps, by="month", min_valid_days=np.int64(26))
+    assert (months.expected_days.tolist(), months.valid_days.tolist()) == ([31, 25], [28, 25])
+    assert months.steps[0] == pytest.approx(steps["2025-01"].mean(), abs=0.1) and pd.isna(months.steps[1])
+
+
+@pytest.mark.parametrize("wrong", [{"min_valid_days": "4"}, {"min_valid_days": 2.5}, {"fields": "sex"}])
+def test_periods_names_an_argument_of_the_wrong_kind(wrong):
+    with pytest.raises(InputError, match=next(iter(wrong))):
+        pacewire.periods(two_months(), **wrong)
