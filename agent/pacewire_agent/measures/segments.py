@@ -80,6 +80,7 @@ def _stretches(series: Floats, edges: list[int], seed: int) -> list[_Stretch]:
     return [_Stretch(series, a, b, seed) for a, b in pairwise(edges) if b - a >= 2 * MIN_SEGMENT_MINUTES]
 
 
+@np.errstate(over="ignore")  # the shuffle's hash wraps on purpose, and uncompiled numpy would warn
 def _is_significant(score: float, stretches: list[_Stretch]) -> bool:
     exceeded = np.zeros(PERMUTATIONS, np.bool_)
     # The most variable segment first: it is the likeliest to end the test early.
