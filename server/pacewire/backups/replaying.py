@@ -8,10 +8,12 @@ import sqlalchemy as sa
 
 from pacewire.participants.erasing import remove_person
 from pacewire.participants.refills import ask_for_refill
+from pacewire.store.cohort_tables import characteristics
 from pacewire.store.link_tables import google_links, invitations, private_pages, reminder_addresses
 from pacewire.store.people import current_device, mark_changed
 from pacewire.store.schema import utc_now
 from pacewire.store.tables import commands, devices, erasures, leases, participants, users
+from pacewire.store.trial_tables import allocations, moved_visits
 from pacewire.store.web_tables import api_tokens, sessions
 from pacewire.study import journal
 from pacewire.study.credentials import broker_password, hash_broker_password, id_digest
@@ -20,6 +22,8 @@ from pacewire.study.journal import Entry, Erased, Issued, Reinstated, Revoked, W
 Rows = list[dict[str, Any]]
 # A restore must not lose a consent, reopen a link or page, or undo a stop to reminders.
 _PARTICIPANTS_OWN = (google_links, invitations, private_pages, reminder_addresses)
+# These come back with someone who was enrolled after the backup. Everybody else's are the backup's.
+_ENROLLED_WITH = (allocations, characteristics, moved_visits)
 
 
 @dataclass
@@ -31,6 +35,7 @@ class Since:
     users: Rows = field(default_factory=list)
     api_tokens: Rows = field(default_factory=list)
     own: dict[sa.Table, Rows] = field(default_factory=dict)
+    enrolled_with: dict[sa.Table, Rows] = field(default_factory=dict)
 
 
 def read_since(db: sa.Connection, secret: bytes) -> Since:
@@ -38,8 +43,8 @@ def read_since(db: sa.Connection, secret: bytes) -> Since:
         return [dict(row) for row in db.execute(sa.select(table)).mappings()]
 
     people = {id_digest(secret, row["study_id"]): row for row in rows(participants)}
-    own = {table: rows(table) for table in _PARTICIPANTS_OWN}
-    return Since(journal.shown_by(db, secret), people, rows(users), rows(api_tokens), own)
+    own, enrolled = ({table: rows(table) for table in kind} for kind in (_PARTICIPANTS_OWN, _ENROLLED_WITH))
+    return Since(journal.shown_by(db, secret), people, rows(users), rows(api_tokens), own, enrolled)
 
 
 def replay(db: sa.Connection, secret: bytes, since: Since) -> Counter[str]:
@@ -49,6 +54,7 @@ def replay(db: sa.Connection, secret: bytes, since: Since) -> Counter[str]:
     ids = {id_digest(secret, participant): number for participant, number in rows}
     shown = journal.shown_by(db, secret)
     later = since.entries - shown
+    added: dict[int, int] = {}
     _keep_zones(db, ids, since)
     for entry in later:
         if isinstance(entry, Erased):
@@ -64,7 +70,8 @@ def replay(db: sa.Connection, secret: bytes, since: Since) -> Counter[str]:
         if isinstance(entry, Withdrawn) and (entry.person, entry.at) in withdrawals:
             continue
         if entry.person not in ids and entry.person in since.people:
-            ids[entry.person] = _add_person(db, since.people[entry.person])
+            row = since.people[entry.person]
+            ids[entry.person] = added[row["id"]] = _add_person(db, row)
         if entry.person not in ids:
             done["unknown"] += isinstance(entry, Issued)
         else:
@@ -77,7 +84,9 @@ def replay(db: sa.Connection, secret: bytes, since: Since) -> Counter[str]:
                     sa.update(participants).filter_by(id=ids[entry.person]).values(withdrawal_reason=why)
                 )
     _replace_accounts(db, since)
-    _replace_own(db, ids, since)
+    restored_as = {row["id"]: ids[person] for person, row in since.people.items() if person in ids}
+    _replace_rows(db, since.own, restored_as)
+    _replace_rows(db, since.enrolled_with, added)
     db.execute(sa.delete(leases))
     return done
 
@@ -148,9 +157,9 @@ def _add_person(db: sa.Connection, row: dict[str, Any]) -> int:
     return int(db.execute(sa.insert(participants).returning(participants.c.id), values).scalar_one())
 
 
-def _replace_own(db: sa.Connection, ids: dict[str, int], since: Since) -> None:
-    restored_as = {row["id"]: ids[person] for person, row in since.people.items() if person in ids}
-    for table, rows in since.own.items():
+def _replace_rows(db: sa.Connection, newer: dict[sa.Table, Rows], restored_as: dict[int, int]) -> None:
+    """`restored_as` gives each person's number here, by their number in the replaced database."""
+    for table, rows in newer.items():
         for person in restored_as.values():
             db.execute(sa.delete(table).filter_by(participant_id=person))
         for row in rows:

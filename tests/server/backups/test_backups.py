@@ -16,7 +16,9 @@ from pacewire.backups import back_up, readmit, restore
 from pacewire.cli import main
 from pacewire.monitoring import refresh
 from pacewire.participants.enrolment import replace_pi
+from pacewire.participants.groups import Groups
 from pacewire.participants.lifecycle import add_note, erase, reinstate, update_person, withdraw
+from pacewire.participants.schedules import move_visit
 from pacewire.store.schema import metadata
 from pacewire.study import Study, journal
 from pacewire.study.credentials import live_credentials
@@ -26,6 +28,7 @@ from pacewire_agent.protocol.control import Outcome
 from pacewire_agent.protocol.settings import Person
 from tests.postgresql import new_database
 from tests.studies import ACTOR, MONDAY, Pi, day, exported, make_study
+from tests.trials import join, on, plan
 
 
 def logins(study):
@@ -192,6 +195,25 @@ def test_users_tokens_and_later_enrolments_come_from_the_replaced_database(study
     assert [user.name for user in list_users(study)] == ["admin"]
     assert (token_name(study, revoked), token_name(study, token)) == (None, "new")
     assert late.send_days([day(0)]) and exported(study, "participants")[0]["age"] == 61
+
+
+def test_someone_enrolled_since_keeps_their_place_in_the_trial(study, saved):
+    plan(study)
+    Pi(study, "early")
+    update_person(study, "early", {}, actor=ACTOR, groups=Groups("Control"))
+    path = saved(study)
+    join(study, "from files", {0: 500}, arm="Other")  # is lost, so that the next gets another number
+    Pi(study, "late", Person(start_date=MONDAY))
+    update_person(study, "late", {}, actor=ACTOR, groups=Groups("App", "North", {"sex": "f"}))
+    update_person(study, "early", {}, actor=ACTOR, groups=Groups("A slip"))
+    move_visit(study, "late", "Week 4", on(30), on(36), actor=ACTOR)
+    put_back(study, path)
+    groups = [(row["participant"], row["arm"], row["site"]) for row in exported(study, "participants")]
+    assert groups == [("early", "Control", None), ("late", "App", "North")]
+    assert [row["start"] for row in exported(study.only(fields={"sex": "f"}), "periods-by-visit")] == [
+        MONDAY,
+        on(30),
+    ]
 
 
 def test_someone_enrolled_since_is_readmitted_with_the_pi_they_have(sqlite_study, saved):
