@@ -3,6 +3,7 @@
 The days are the server benchmark's simulated ones. Everybody also has a Pi, a year of link use,
 twenty entries in the audit log and ten closed alerts; every Pi is silent, so the call list is full.
 They are in two arms at four sites, with two visits and two fields. The last row is a blinded user's.
+Signing in, downloads, and pages that open only with a key, such as a participant's link, are left out.
 """
 
 import datetime as dt
@@ -32,6 +33,18 @@ TARGET_SECONDS = 0.5
 _REPEATS = 5
 _VISITS = {"Baseline": 0, "Month 6": 182}
 _PERSON = "/participants/P00010"
+_PERSON_PARTS = (
+    "signature",
+    "pi",
+    "details",
+    "link",
+    "wearable",
+    "sources",
+    "bundle",
+    "consent",
+    "set-up",
+    "erase",
+)
 # Each row gives its slowest address.
 PAGES = {
     "Today": ["/", "/?page=9999", "/?show=closed&page=9999", "/?show=closed&site=North&arm=Walking"],
@@ -41,9 +54,10 @@ PAGES = {
     "Progress": ["/progress", "/progress?site=North", "/progress?field=sex%3Df"],
     "Periods": [f"/periods?by={by}&page=20" for by in ("study", "visit", "week", "month")]
     + ["/periods?by=week&measure=rhythm", "/periods?by=month&measure=rhythm", "/periods?arm=Walking"],
-    "Participant": [_PERSON, *(f"{_PERSON}/{part}" for part in ("signature", "pi", "details"))],
+    "Participant": [_PERSON, *(f"{_PERSON}/{part}" for part in _PERSON_PARTS)],
     "Every other page": [
-        *("/upload", "/settings/design"),
+        *("/upload", "/settings/design", "/invite", "/google-set-up", "/releases", "/stick"),
+        *("/account", "/account/second-factor", "/api/v1/study", "/api/v1/days?limit=100", "/metrics"),
         *("/enrol", "/analyses/tables", "/exports", "/exports/dictionary", "/api/docs", "/settings/measures"),
         *("/requests", "/erasures", "/users", "/tokens", "/audit", "/audit?search=nobody", "/set-aside"),
         "/analyses",  # last, as it starts a run that competes for the processor
