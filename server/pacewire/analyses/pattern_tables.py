@@ -22,10 +22,20 @@ Rows = Iterator[dict[str, Any]]
 
 
 def study_clustering(
-    folder: Path, tell: Progress, *, published: bool = False, total_only: bool = False, **changes: Any
+    folder: Path,
+    tell: Progress,
+    *,
+    published: bool = False,
+    total_only: bool = False,
+    only: dict[str, Any] | None = None,
+    **changes: Any,
 ) -> Clustering:
-    with Study.open(folder) as study:
-        settings = overridden(study.settings.cohort, **changes)
+    """`only` has the arguments of `Study.only`."""
+    with Study.open(folder) as whole:
+        study, settings = whole.only(**only or {}), overridden(whole.settings.cohort, **changes)
+        if study.sight.filters_people:
+            alone = "" if published else " Patterns are fitted to them alone, so their numbers are their own."
+            tell(f"Only the people with {study.sight.words}.{alone}")
         found = (
             published_patterns(study)
             if published

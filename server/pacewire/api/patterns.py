@@ -4,7 +4,7 @@ from typing import Any
 
 import pandas as pd
 
-from pacewire.analyses.daily.reading import is_study
+from pacewire.analyses.daily.reading import is_study, refuse_groups
 from pacewire.analyses.pattern_tables import pattern_table, study_clustering, table_clustering
 from pacewire.api.frames import Remarks, as_frame
 from pacewire.api.inputs import Data, as_files, take_reading
@@ -32,8 +32,8 @@ def patterns(
     published
         Use the model that the study's agents have, and fit nothing.
     **options
-        ``patterns``, ``max_patterns``, ``covariance`` and ``seed``, as under ``[cohort]``; and how a file
-        is read, as for `summarize`.
+        ``patterns``, ``max_patterns``, ``covariance`` and ``seed``, as under ``[cohort]``; a study's
+        ``arm``, ``site`` and ``fields``, as for `periods`; and how a file is read, as for `summarize`.
 
     Returns
     -------
@@ -53,6 +53,7 @@ def patterns(
     [1, 2, 3]
     """
     reading, remarks = take_reading(options), Remarks()
+    only = {name: options.pop(name, None) for name in ("arm", "site", "fields")}
     with as_files(days) as (path, *others):
         if others:
             raise InputError("Patterns are fitted to one table or one study.", "Join the tables first.")
@@ -60,9 +61,10 @@ def patterns(
             raise InputError("published takes a study, and fits nothing.", "Give the study's folder alone.")
         if path.is_dir():
             found = study_clustering(
-                path, remarks.tell, published=published, total_only=total_only, **options
+                path, remarks.tell, published=published, total_only=total_only, only=only, **options
             )
         else:
+            refuse_groups(path, *only.values())
             found = table_clustering(
                 read_table(path, reading), remarks.tell, total_only=total_only, **options
             )

@@ -43,7 +43,7 @@ def trend(
     **options
         Any ``[trends]`` setting, such as ``step_days`` or ``adjust``. Which days count: ``participant``,
         ``keep_zeros``, ``keep_marked``, ``add_up``, and ``leave_out``, a list of (first, last) days.
-        How a file is read, as for `summarize`.
+        A study's ``arm``, ``site`` and ``fields``, as for `periods`. How a file is read, as for `summarize`.
 
     Returns
     -------

@@ -25,8 +25,9 @@ _ties_option = click.option(
 @click.option("--total-only", is_flag=True, help="Use clusters on the day's total alone, for comparison.")
 @adjust_option
 @fit_options
+@filter_options
 @format_option
-def associations(folder: Path, total_only: bool, style: str, **changes: Any) -> None:
+def associations(folder: Path, total_only: bool, only: dict[str, Any], style: str, **changes: Any) -> None:
     """Odds ratios of each pattern for each imported characteristic.
 
     Each comes from its own logit mixed model, with a random effect for the person and one for weekend or
@@ -35,7 +36,8 @@ def associations(folder: Path, total_only: bool, style: str, **changes: Any) -> 
     from pacewire.analyses.associations import study_associations
     from pacewire.study import Study
 
-    with Study.open(folder) as study:
+    with Study.open(folder) as whole:
+        study = whole.only(**only)
         found = study_associations(study, with_changes(study, changes), say, total_only=total_only)
     details = {} if style == "table" else columns.ASSOCIATION_DETAIL_COLUMNS
     write_rows(map(asdict, found), columns.ASSOCIATION_COLUMNS | details, style)
@@ -46,8 +48,9 @@ def associations(folder: Path, total_only: bool, style: str, **changes: Any) -> 
 @click.option("--by-ties", is_flag=True, help="Divide each group by whether a close tie has the same trend.")
 @_ties_option
 @adjust_option
+@filter_options
 @format_option
-def outcomes(folder: Path, by_ties: bool, style: str, **changes: Any) -> None:
+def outcomes(folder: Path, by_ties: bool, only: dict[str, Any], style: str, **changes: Any) -> None:
     """How survey answers change among people whose activity is rising or falling.
 
     A missing answer repeats the one before. Two waves are compared by Wilcoxon's signed-rank test, and more
@@ -56,7 +59,8 @@ def outcomes(folder: Path, by_ties: bool, style: str, **changes: Any) -> None:
     from pacewire.analyses.outcomes import study_outcomes, study_surveys, trend_groups
     from pacewire.study import Study
 
-    with Study.open(folder) as study:
+    with Study.open(folder) as whole:
+        study = whole.only(**only)
         study_surveys(study)  # says that there are none before the trends are waited for
         groups = trend_groups(study)
         say(groups.remark())

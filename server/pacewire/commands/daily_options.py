@@ -10,6 +10,7 @@ from typing import Any
 
 import click
 
+from pacewire.commands.options import filter_options
 from pacewire.trends.settings import LONGEST_WINDOW_DAYS, SHORTEST_WINDOW_DAYS, Period
 from pacewire_agent.commands.reading import day_table_options
 from pacewire_agent.protocol.daily_measures import DAILY_MEASURES
@@ -128,13 +129,13 @@ def daily_options(command: Command) -> Command:
     def with_choices(**values: Any) -> Any:
         from pacewire.analyses.daily.reading import Choices
 
-        choices = Choices(**{name: values.pop(name) for name in (*_DAILY_OPTIONS, "reading")})
-        return command(choices=choices, **values)
+        choices = {name: values.pop(name) for name in (*_DAILY_OPTIONS, "reading")} | values.pop("only")
+        return command(choices=Choices(**choices), **values)
 
     paths = click.argument(
         "paths", metavar="FILE...", nargs=-1, required=True, type=click.Path(allow_dash=True, path_type=Path)
     )
-    return _with(with_choices, [paths, *_DAILY_OPTIONS.values(), day_table_options])
+    return _with(with_choices, [paths, *_DAILY_OPTIONS.values(), filter_options, day_table_options])
 
 
 def _with(command: Command, options: list[Any]) -> Command:

@@ -8,7 +8,7 @@ import click
 
 from pacewire.cohort import columns
 from pacewire.commands.cohort_options import fit_options, with_changes
-from pacewire.commands.options import study_argument
+from pacewire.commands.options import filter_options, study_argument
 from pacewire_agent.commands.reading import recording_options
 from pacewire_agent.console import format_option, say
 from pacewire_agent.console.output import write_rows
@@ -28,9 +28,10 @@ def _clustering(
 ) -> "Clustering":
     from pacewire.analyses.pattern_tables import study_clustering
 
+    only = changes.pop("only")
     if published and (total_only or any(value is not None for value in changes.values())):
         raise click.UsageError("--published fits nothing, so it cannot go with options that change the fit.")
-    return study_clustering(folder, say, published=published, total_only=total_only, **changes)
+    return study_clustering(folder, say, published=published, total_only=total_only, only=only, **changes)
 
 
 @click.command()
@@ -45,6 +46,7 @@ def _clustering(
 @click.option("--total-only", is_flag=True, help="Cluster on the day's total alone, for comparison.")
 @_published_option
 @fit_options
+@filter_options
 @format_option
 def patterns(folder: Path, table: str, total_only: bool, published: bool, style: str, **changes: Any) -> None:
     """Group the study's valid days into patterns.
@@ -61,6 +63,7 @@ def patterns(folder: Path, table: str, total_only: bool, published: bool, style:
 @study_argument
 @_published_option
 @fit_options
+@filter_options
 @format_option
 def signatures(folder: Path, published: bool, style: str, **changes: Any) -> None:
     """Each person's share of days in each pattern, on weekdays and at weekends."""

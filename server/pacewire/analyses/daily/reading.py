@@ -56,6 +56,9 @@ class Choices:
     value: str | None = None
     or_default: bool = False  # a table without that value is read as if none had been named
     participant: str | None = None
+    arm: str | None = None  # these three choose among a study's people
+    site: str | None = None
+    fields: dict[str, str] = field(default_factory=dict)
     keep_zeros: bool | None = None  # None decides by the measure and the columns beside it
     keep_barely_worn: bool = False
     keep_marked: bool = False
@@ -107,6 +110,12 @@ def is_study(path: Path) -> bool:
     return (path / "study.toml").is_file()
 
 
+def refuse_groups(path: Path, *chosen: object) -> None:
+    """For a table of days, which has none."""
+    if any(chosen):
+        raise InputError.at(path, None, "only a study has arms, sites and fields.", "Give a study's folder.")
+
+
 def read_daily(paths: Sequence[Path], choices: Choices) -> Daily:
     if any(map(is_study, paths)) and len(paths) > 1:
         raise InputError("A study cannot be read together with other paths.", "Give its folder alone.")
@@ -131,14 +140,20 @@ def _read_study(folder: Path, choices: Choices) -> Daily:
     from pacewire.monitoring.study_series import study_series
     from pacewire.study import Study
 
-    with Study.open(folder) as study:
-        settings = study.settings
+    with Study.open(folder) as whole:
+        study, settings = (
+            whole.only(arm=choices.arm, site=choices.site, fields=choices.fields),
+            whole.settings,
+        )
         measure = measure_named(choices.value or (*settings.trends.measures, "steps")[0])
         if measure is None:
             raise NoSuchValue(
                 f"A study has no measure {choices.value!r}.", f"Use one of {', '.join(DAILY_MEASURES)}."
             )
         people = study_series(study, measure, choices.participant, counts := Counter[str]())
+    if not people and study.sight.filters_people:
+        problem = f"nobody with {study.sight.words} has a finished day."
+        raise InputError.at(folder, None, problem, "Check the spelling.")
     if not people:
         raise InputError.at(
             folder, None, "the study has no finished days yet.", "Try again once some arrive."
@@ -150,6 +165,7 @@ def _read_study(folder: Path, choices: Choices) -> Daily:
         trends=settings.trends,
         alarms=settings.alarms,
         patx=settings.patx,
+        notes=[f"Only the people with {study.sight.words}."] * study.sight.filters_people,
         counts=counts,
     )
     for series in people.values() if choices.keep_zeros is False else ():
@@ -158,6 +174,7 @@ def _read_study(folder: Path, choices: Choices) -> Daily:
 
 
 def _read_tables(paths: Sequence[Path], choices: Choices) -> Daily:
+    refuse_groups(paths[0], choices.arm, choices.site, choices.fields)
     files = DayFiles(
         value=choices.value, or_default=choices.or_default, add_up=choices.add_up, options=choices.reading
     )
