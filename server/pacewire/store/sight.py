@@ -26,6 +26,8 @@ from pacewire_agent.errors import InputError
 ARM_NAMES = (
     *("arm", "study_arm", "trial_arm", "treatment_arm", "allocation", "treatment_group", "study_group"),
     *("randomisation_group", "randomization_group", "randomisation", "randomization", "treatment", "group"),
+    *("arm_name", "allocated_arm", "assigned_arm", "randomised_arm", "randomized_arm", "trial_group", "trt"),
+    *("randomised_to", "randomized_to", "intervention", "intervention_group", "treatment_allocation"),
 )
 HIDDEN_TEXT = "(Hidden from blinded users, as it names an arm.)"
 _NAMED_BY = {"characteristics": "name", "clinical_results": "name", "survey_answers": "question"}
@@ -40,6 +42,7 @@ _FREE_TEXT = {
 }
 # An arm called A or 1 is named only as "arm A" or "group 1".
 _SHORTEST_NAME = 3
+_GAP = r"(\W|_)"
 
 
 class Blinded(InputError):
@@ -179,6 +182,13 @@ def _same(column: sa.ColumnElement[Any], text: str) -> sa.ColumnElement[bool]:
 def _naming(arms: Iterable[str]) -> str:
     """A pattern that Python and PostgreSQL read alike. With no arms, nothing matches it."""
     names = [
-        re.escape(arm) if len(arm) >= _SHORTEST_NAME else rf"(arm|group)\W*{re.escape(arm)}" for arm in arms
+        _spellings(arm if len(arm) >= _SHORTEST_NAME else f"{kind} {arm}")
+        for arm in arms
+        for kind in ("arm", "group")
     ]
-    return rf"(?i)(^|\W)({'|'.join(names)})(\W|$)" if names else "$.^"
+    return rf"(?i)(^|{_GAP})({'|'.join(dict.fromkeys(names))})({_GAP}|$)" if names else "$.^"
+
+
+def _spellings(name: str) -> str:
+    """Usual care is also usual-care, a form's usual_care, and the same across two lines."""
+    return f"{_GAP}*".join(map(re.escape, re.findall(r"[^\s_-]+", name) or [name]))

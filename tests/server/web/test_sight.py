@@ -20,14 +20,15 @@ from pacewire.exports import table_names
 from pacewire.exports.downloads import FILE_FORMATS
 from pacewire.participants.lifecycle import add_note
 from pacewire.store.schema import metadata, utc_now
-from pacewire.store.sight import Blinded, Sight
-from pacewire.store.tables import participants
+from pacewire.store.sight import HIDDEN_TEXT, Blinded, Sight
+from pacewire.store.tables import notes, participants
 from pacewire.store.trial_tables import allocations
 from pacewire.web.app import create_app
 from pacewire_agent.errors import InputError
 from tests.pages import Visitor, signed_in, words
 from tests.server.web.test_access import EXAMPLES, guarded_routes
 from tests.studies import ACTOR, Pi, day, eventually, exported
+from tests.trials import join
 
 # Nothing else on any page has these words.
 PEOPLE = {"P01": ("Near", "Quokka"), "P02": ("Near", "Wombat"), "Stranger7": ("Faraway", "Quokka")}
@@ -148,6 +149,18 @@ def test_a_filter_cannot_widen_a_sight_or_probe_an_arm(study, app):
         blind.only(site="Faraway")
     chosen = study.only(arm="quokka", fields={"Sex": "Female"})
     assert [row["participant"] for row in exported(chosen, "participants")] == ["P01", "Stranger7"]
+
+
+def test_an_arm_is_hidden_however_its_words_are_joined(study):
+    join(study, "A", {0: 500}, arm="Usual care")
+    join(study, "B", {0: 500}, arm="B")
+    telling = ["In usual-care now", "code usual_care_2", "usual\ncare", "UsualCare", "arm_b", "Group B."]
+    harmless = ["Unusual careers", "Plan B", "An arm brace"]
+    for text in telling + harmless:
+        add_note(study, "A", text, actor=ACTOR)
+    with study.seen_by(Sight(blinded=True)).store.reading() as db:
+        seen = db.scalars(sa.select(notes.c.text).order_by(notes.c.id)).all()
+    assert seen == [HIDDEN_TEXT] * len(telling) + harmless
 
 
 def test_a_token_has_its_own_limits_and_its_makers(study, app):
