@@ -21,9 +21,9 @@ def trial(study):
     ):
         days = {
             n: day(n, 5000 + n * 733 % 3000, quantile_minutes=tuple(range(450 + n, 1300 + n, 45)))
-            for n in range(30)
+            for n in range(45)
         }
-        join(study, name, days, arm=arm, site=site, fields={"sex": sex})
+        join(study, name, days, arm=arm, site=site, last_day=44, fields={"sex": sex})
     return study.folder
 
 
