@@ -24,8 +24,9 @@ from pacewire.store.trial_tables import allocations
 from pacewire.study import Study, audit
 from pacewire.trends.sources import of_one_source, usual_source
 from pacewire_agent.errors import InputError
-from pacewire_agent.protocol.daily_measures import DAILY_MEASURES, DailyMeasure
+from pacewire_agent.protocol.daily_measures import DAILY_MEASURES
 from pacewire_agent.protocol.day_codec import decode_day
+from pacewire_agent.protocol.day_fields import DailyMeasure
 from pacewire_agent.protocol.day_rows import DAY_FIELDS
 from pacewire_agent.protocol.records import DayRecord
 

@@ -87,9 +87,8 @@ def note_export(
     study: Study, what: str, participant: str | None, first: dt.date | None, last: dt.date | None, actor: str
 ) -> None:
     check_span(first, last)
-    detail = ", ".join(
-        filter(None, [what, study.sight.words, first and f"from {first}", last and f"to {last}"])
-    )
+    ends = [f"{word} {date}" for word, date in (("from", first), ("to", last)) if date]
+    detail = ", ".join(filter(None, [what, study.sight.words, *ends]))
     with study.store.writing() as db:
         participant_id = None if participant is None else find_participant(db, participant).id
         audit.record(db, actor, "export", participant_id, detail)

@@ -156,6 +156,8 @@ def test_each_role_reaches_its_own_routes_and_no_others(study, app, role):
         response = ask(visitor, route, csrf=visitor.csrf)
         if route not in allowed:
             assert response.status_code == 403, route
+        elif route == "GET /participants/{participant}/wearable/exchange":  # this Pi has sent none
+            assert response.status_code == 400
         elif route.startswith("GET"):
             assert response.status_code == 200, route
         else:  # an empty form is taken or explained, and never lost on the way to the sign-in page

@@ -110,5 +110,13 @@ def _job_page(visit: Visit, staged: Staged) -> Response:
     if job.report and not busy:
         with visit.study.store.reading() as db:
             known = {row.study_id: row for row in all_participants(db)}
-    values = {"staged": staged, "known": known, "owners": _owners(job), "most_boxes": MOST_BOXES}
-    return visit.page("upload.html", job=job, busy=busy, zones=zone_names(), **values)
+    return visit.page(
+        "upload.html",
+        job=job,
+        busy=busy,
+        staged=staged,
+        known=known,
+        owners=_owners(job),
+        most_boxes=MOST_BOXES,
+        zones=zone_names(),
+    )
