@@ -237,7 +237,8 @@ def test_what_cannot_be_restored_changes_nothing(study, saved, tmp_path):
     path = saved(study)
     Pi(study, "P1").send_days([day(0)])
     whole = path.read_bytes()
-    flipped = whole[:-2000] + bytes(byte ^ 1 for byte in whole[-2000:-1980]) + whole[-1980:]
+    flipped = bytearray(whole)
+    flipped[whole.rindex(b"keys/")] ^= 1  # a key's name, in the zip's list of files
     for name, content in {"empty": b"", "cut": whole[:-100], "flipped": flipped}.items():
         (tmp_path / name).write_bytes(content)
         with pytest.raises(InputError, match="not a whole Pacewire backup"):
