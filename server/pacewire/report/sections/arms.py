@@ -39,13 +39,15 @@ def build(study: Study, progress: Progress) -> list[Block]:
 def _at_visit(trial: Trial, visit: str, main: str, others: list[str], alpha: float) -> list[Block]:
     found, title = trial.compare(visit, main, alpha), DAILY_MEASURES[main].title
     interval = f"{100 * (1 - alpha):g}% interval"
-    means = {"arm": "Arm", "people": "People", "baseline_mean": trial.visits[0], "visit_mean": visit}
+    means = {"arm": "Arm (people)", "baseline_mean": trial.visits[0], "visit_mean": visit}
+    # A fifth column would be cut off on a phone.
+    arms = [row | {"arm": f"{row['arm']} ({row['people']:,})"} for row in found.rows]
     effect = {"arm": "Arm", "effect": f"Difference ({interval})", "p": "p"}
     blocks: list[Block] = [
         Table(
             f"{title} a day, against {trial.arms[0]}, adjusted for {trial.visits[0]}", effect, _effects(found)
         ),
-        Table("The means", means | {"adjusted_mean": "Adjusted"}, found.rows),
+        Table("The means", means | {"adjusted_mean": "Adjusted"}, arms),
         _left_out(found, len(trial.people)),
     ]
     rows = []
