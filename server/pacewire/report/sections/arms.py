@@ -17,7 +17,8 @@ def build(study: Study, progress: Progress) -> list[Block]:
     settings = study.settings
     main = next(iter(settings.trends.measures), "steps")
     others = [name for name, measure in DAILY_MEASURES.items() if name != main and not measure.minor]
-    trial, alpha, blocks, failures = read_trial(study, [main, *others]), settings.cohort.alpha, [], []
+    trial, alpha, failures = read_trial(study, [main, *others]), settings.cohort.alpha, []
+    blocks: list[Block] = []
     for visit in trial.visits[1:]:
         blocks.append(Heading(visit))
         try:
