@@ -181,6 +181,29 @@ def test_a_clock_that_stood_still_at_no_known_time_has_its_minutes_set_aside(hom
     assert list(pi.folder.glob("bluetooth/*.set-aside/*.csv"))
 
 
+@pytest.mark.parametrize("packets", [float("inf"), *range(2, 9)])
+def test_a_factory_reset_does_not_replace_the_stored_morning_with_zeros(home, packets):
+    pi = home(Band)
+    pi.download(at=10 * HOUR)
+    pi.wearable = Band(pi.wearable.life, pi.wearable.now)
+    pi.restart()
+    pi.download(at=12 * HOUR, packets=packets)
+    pi.download(at=12 * HOUR + 10)
+    pi.download(at=14 * HOUR)
+    assert (pi.synced, pi.misplaced(), pi.report.undated_minutes) == (840, list(range(600, 720)), 0)
+    assert pi.stored(Channel.WORN)[:720] == [1] * 600 + [MISSING] * 120
+
+
+@pytest.mark.parametrize("answer", [fields(4096), 205])
+def test_an_unreadable_free_space_is_counted_and_the_download_ends_well(home, monkeypatch, answer):
+    pi = home(Band)
+    query = pi.wearable._query
+    monkeypatch.setattr(pi.wearable, "_query", lambda n, more: answer if n == 5 else query(n, more))
+    assert pi.download(at=HOUR) is None
+    assert (pi.report.refused, pi.report.last_minute) == (1, START + 60)
+    assert (pi.report.full_by_minute, pi.wearable.notices[-1]) == (START + 60 + 21 * 1440, b"\x09")
+
+
 def test_a_damaged_file_holds_up_the_days_for_a_while_and_is_never_removed(home):
     pi = home(Band, days=5)
     pi.wait(5 * DAY)

@@ -63,17 +63,29 @@ def download(visit: Visit, cursor: bytes | None) -> Iterator[Batch]:
         visit.battery_percent = level[0]
     if not setup.is_set_up(band):  # new, or reset since
         setup.set_clock(band, visit)
+        # Its first file may begin at midnight. Those zeros were not measured, and must replace nothing.
+        begun = Reading(now := visit.now(), now)
+        progress = Progress(Timing(opened=begun, latest=begun))
+        yield batch_of(visit, progress)
         setup.set_up(band, visit)
-        progress = Progress()
     wanted = visit.settings.link.wearable_heart_rate_minutes > 0
     if progress.heart_rate_on != wanted:
         setup.switch_heart_rate(band, wanted)
         progress.heart_rate_on = wanted
     yield from _Download(visit, band, progress).run()
-    space = band.query(_GET_DISK_SPACE)
-    visit.room_days = min(files.read_free_bytes(space) / _BYTES_A_DAY, _MOST_DAYS) if space else _MOST_DAYS
+    visit.room_days = _room_days(visit, band)
     band.notice(_STOP_SYNC, field(1, True))
     band.notice(_END_SESSION)
+
+
+def _room_days(visit: Visit, band: Transfer) -> float:
+    """The minutes are stored by now, so a bad answer does not fail the download."""
+    try:
+        if space := band.query(_GET_DISK_SPACE):
+            return min(files.read_free_bytes(space) / _BYTES_A_DAY, _MOST_DAYS)
+    except BadReply:
+        visit.refused += 1
+    return _MOST_DAYS
 
 
 class _Download:
