@@ -119,7 +119,10 @@ def test_a_strap_is_chosen_from_the_pages_and_outlives_a_lost_key(study, pi, tmp
     pi.wait_for(f"bluetoothctl --timeout 2 info {STRAP} | grep 'Connected: yes'")
     assert f"{STRAP}): connected" in pi.run("pacewire-agent doctor --format csv || true")
 
-    pi.run(f"pacewire-agent scan --forget {STRAP}; sleep 10")
+    # The agent must have seen the strap go, or it keeps its link and its old, unpaired choice.
+    eventually(lambda: wearables.read_wearables(study, "P1").chosen, PATIENCE_SECONDS)
+    pi.run(f"pacewire-agent scan --forget {STRAP}")
+    eventually(lambda: not wearables.read_wearables(study, "P1").chosen, PATIENCE_SECONDS)
     pi.run(f"pacewire-agent scan --use {STRAP} --pair --seconds 15")
     assert "Bonded: yes" in pi.run(f"bluetoothctl --timeout 2 info {STRAP}")
     keys = f"grep -h Key= /var/lib/bluetooth/*/{STRAP}/info"

@@ -41,6 +41,8 @@ def choose(
 ) -> Device:
     chosen = read_devices(state_dir)
     device = structs.replace(discovery.examine(wanted, seconds, adapter, pair=pair), cadence_unit=cadence)
+    if any(old.address == device.address and old.pairs_again for old in chosen):
+        device = structs.replace(device, pairs_again=True)  # the key that it has is our own
     if (driver := driver_for(device.profiles)) and driver.lock:
         passkey = _passkey(state_dir, device.address)
         device = structs.replace(device, passkey=passkey, paired=True, pairs_again=True)

@@ -121,6 +121,13 @@ def test_pairing_that_stores_no_key_is_a_failure(bluez, scan, tmp_path):
     assert read_devices(tmp_path) == []
 
 
+def test_a_strap_that_is_chosen_twice_may_still_be_paired_again(bluez, scan, tmp_path):
+    chest = bluez.add(strap(needs_pairing=True))
+    for _ in range(2):
+        rows(scan("--use", chest.name, "--pair"))
+        assert read_devices(tmp_path)[0].pairs_again
+
+
 def test_a_strap_that_lost_its_key_is_paired_again(bluez, scan, tmp_path):
     chest = bluez.add(strap(needs_pairing=True))
     rows(scan("--use", chest.name, "--pair"))
