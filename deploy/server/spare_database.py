@@ -6,7 +6,7 @@ That may be any earlier release, so this uses only what the first one had.
 import shutil
 import sqlite3
 import sys
-from contextlib import closing
+from contextlib import closing, suppress
 from pathlib import Path
 
 import sqlalchemy as sa
@@ -19,7 +19,8 @@ ACTOR = "install.sh"
 
 
 def save(folder: Path, spare: Path) -> None:
-    with Study.open(folder) as study:
+    # Where servers share a database, the first to be upgraded has migrated it, and left nothing to save.
+    with suppress(NewerDatabase), Study.open(folder) as study:
         if study.store.is_sqlite:
             with closing(sqlite3.connect(study.store.name)) as live, closing(sqlite3.connect(spare)) as copy:
                 live.backup(copy)
@@ -28,6 +29,8 @@ def save(folder: Path, spare: Path) -> None:
 
 
 def put_back(folder: Path, spare: Path) -> None:
+    if not spare.exists():
+        return
     with Study(folder) as study:
         store = study.store
     if store.is_sqlite:

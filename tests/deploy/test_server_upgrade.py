@@ -1,6 +1,7 @@
 """The server's installer, under a root of its own and with stand-ins for apt, pip and systemd."""
 
 import os
+import runpy
 import subprocess
 import sys
 
@@ -85,3 +86,13 @@ def test_a_good_upgrade_leaves_the_new_release_alone(upgrade):
     assert done.returncode == 0, done.stderr
     assert [(path / "name").read_text() for path in (root / "opt/pacewire-releases").iterdir()] == ["new"]
     assert "start new" in (root / "calls").read_text() and not list((root / "var/cache/pacewire").iterdir())
+
+
+def test_a_database_that_another_server_has_migrated_is_neither_saved_nor_put_back(tmp_path):
+    steps, spare = runpy.run_path(DEPLOY / "server/spare_database.py"), tmp_path / "spare"
+    with make_study(tmp_path / "study", database="sqlite") as study:
+        with study.store.writing() as db:
+            db.exec_driver_sql("UPDATE alembic_version SET version_num = '9999'")
+        steps["save"](study.folder, spare)
+        steps["put_back"](study.folder, spare)
+        assert not spare.exists() and study.store.revision() == "9999"

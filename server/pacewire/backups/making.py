@@ -60,20 +60,24 @@ def back_up(
             write_archive(beside / "whole", manifest, _gather(study, beside))
         move_into_place(beside / "whole", path)
     if keep is not None:
-        made = {old: its.made_at for old, its in backups_in(out, mark).items()} | encrypted_backups_in(
-            out, mark
-        )
-        earlier = [
-            old
-            for old in sorted(made, key=made.__getitem__)
-            if old != path and old.name.startswith(f"{_PREFIX}-")
-        ]
-        for old in earlier[::-1][keep - 1 :]:
+        for old in _newest_first(out, mark, but=path)[keep - 1 :]:
             old.unlink()
     with suppress(StoreError), study.store.writing() as db:  # a full disk is a good time for a backup
         write_fact(db, LAST_BACKUP_FACT, manifest.made_at.timestamp())
         audit.record(db, actor, "backup")
     return path
+
+
+def _newest_first(folder: Path, mark: str, *, but: Path) -> list[Path]:
+    made = {path: its.made_at for path, its in backups_in(folder, mark).items()}
+    made |= encrypted_backups_in(folder, mark)
+
+    def age(path: Path) -> tuple[dt.datetime, int]:
+        # An encrypted one is dated by its name, which has whole seconds.
+        return made[path].replace(microsecond=0), path.stat().st_mtime_ns
+
+    own = (path for path in made if path != but and path.name.startswith(f"{_PREFIX}-"))
+    return sorted(own, key=age, reverse=True)
 
 
 def dated_path(folder: Path, prefix: str, suffix: str) -> Path:

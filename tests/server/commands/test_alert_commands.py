@@ -28,7 +28,7 @@ def test_working_through_the_call_list_with_no_server_running(study):
     pi = Pi(study, "P2")
     pi.status(causes=Cause.CONSENT_NEEDED)
     consent, battery = rows("alerts", study)
-    assert "Renew Google consent" in run("alerts", study, "--limit", 1).stdout
+    assert "Send them a new link" in run("alerts", study, "--limit", 1).stdout
     run("acknowledge", study, consent["id"], "--note", "=rang")
     assert "returns on" in run("snooze", study, battery["id"], "--days", 2).stderr
     assert rows("alerts", study) == []
