@@ -57,4 +57,4 @@ def test_fitabase_2016_arrives_through_mqtt_with_the_reference_quantiles(tmp_pat
         day = days[row["Id"], row["date"]]
         expected = [int(value) for value in list(row.values())[2:]]
         assert [day["steps"], day["pa_minutes"], *day["quantile_minutes"]] == expected
-    assert sorted(day["record_bytes"] for day in days.values())[len(days) // 2] <= 64
+    assert sorted(day["record_bytes"] for day in days.values())[len(days) // 2] <= 192

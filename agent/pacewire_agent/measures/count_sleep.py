@@ -20,9 +20,9 @@ class SleepPeriod(NamedTuple):
 
 
 @kernel
-def _count_at(counts: Values, t: int, ceiling: int) -> int:
+def _count_at(counts: Values, t: int) -> int:
     """Zero beyond the ends, and where nothing was measured."""
-    return min(max(int(counts[t]), 0), ceiling) if 0 <= t < len(counts) else 0
+    return max(int(counts[t]), 0) if 0 <= t < len(counts) else 0
 
 
 @kernel
@@ -31,7 +31,7 @@ def _cole_kripke(counts: Values, asleep: Flags) -> None:
     for t in range(len(counts)):
         weighted = 0
         for place in range(7):
-            weighted += _COLE_KRIPKE_WEIGHTS[place] * _count_at(counts, t - 4 + place, 30_000)
+            weighted += _COLE_KRIPKE_WEIGHTS[place] * min(_count_at(counts, t - 4 + place), 30_000)
         asleep[t] = weighted < 100_000
 
 
@@ -41,14 +41,14 @@ def _sadeh(counts: Values, asleep: Flags) -> None:
     for t in range(len(counts)):
         total = middling = recent = recent_squares = 0
         for other in range(t - 5, t + 6):
-            count = _count_at(counts, other, 300)
+            count = min(_count_at(counts, other), 300)
             total += count
             middling += 50 <= count < 100
             if other <= t:
                 recent += count
                 recent_squares += count * count
         sd = math.sqrt((6 * recent_squares - recent * recent) / 30)
-        now = math.log(_count_at(counts, t, 300) + 1)
+        now = math.log(min(_count_at(counts, t), 300) + 1)
         asleep[t] = 7.601 - 0.065 * total / 11 - 1.08 * middling - 0.056 * sd - 0.703 * now > -4
 
 

@@ -71,7 +71,8 @@ def _sort_minutes(
         tape[rows.ESTIMATE, first:end],
     )
     levels, sources = tape[rows.LEVEL, first:end], tape[rows.LEVEL_SOURCE, first:end]
-    steps, count, run, kind = tape[rows.STEPS, first:end], 0, 0, (False, False, 0, 0)
+    run = 0 * first  # for a literal, numba would compile `_tally` a second time
+    steps, count, kind = tape[rows.STEPS, first:end], 0, (run > 0, run > 0, run, run)
     # Most minutes are like the one before, so they are tallied a run at a time.
     for t in range(end - first):
         level, source = int(levels[t]), int(sources[t])

@@ -4,6 +4,7 @@ import datetime as dt
 from typing import Any
 
 from pacewire_agent.measures import Measurer
+from pacewire_agent.measures.count_sleep import sleep_periods, sleep_scores
 from pacewire_agent.presets.calibration_files import PRESETS, load_calibration
 from pacewire_agent.protocol.settings import MeasureSettings, Settings, WearChoice
 from pacewire_agent.sources.simulated import Wearer, simulate
@@ -23,6 +24,9 @@ def run_every_kernel() -> None:
             measurer = Measurer(settings, age=recording.age, state=state)
             measurer.add(day)
             state = measurer.save()
+    # Only counts from a wrist reach these.
+    for algorithm in ("cole-kripke", "sadeh"):
+        sleep_periods(sleep_scores([0] * 10, algorithm))
 
 
 def _one_pattern(measures: MeasureSettings) -> dict[str, Any]:
