@@ -29,7 +29,7 @@ def test_an_empty_study_lists_every_section_as_left_out(study):
     result = CliRunner().invoke(main, ["report", str(study.folder)])
     assert (result.exit_code, result.stdout) == (0, f"{study.folder / 'report.html'}\n")
     page = (study.folder / "report.html").read_text()
-    assert page.count("<h2>") == 1 and page.count("<li><b>") == len(section_names())
+    assert page.count("<h2>") == 1 and page.count("<li><strong>") == len(section_names())
     assert "pacewire import-surveys" in result.stderr and "pacewire import-surveys" not in page
     assert "Simulated data" in page
     assert "The Example Cohort" in page
@@ -42,7 +42,7 @@ def test_a_section_that_fails_leaves_the_others_and_fails_the_command(study, tmp
     result = CliRunner().invoke(main, ["report", str(study.folder), "--out", str(tmp_path / "out.html")])
     page = (tmp_path / "out.html").read_text()
     assert result.exit_code == 1
-    assert page.index("ZeroDivisionError") < page.index("<b>Day patterns")
+    assert page.index("ZeroDivisionError") < page.index("<strong>Day patterns")
 
 
 def test_users_text_stays_text():
