@@ -31,7 +31,9 @@ def covers_less(kind: Kind, date: dt.date, later: bytes, earlier: bytes) -> bool
     return kind is Kind.MINUTES and _far_fewer(_measured_values(later), _measured_values(earlier))
 
 
-def adds_nothing(kind: Kind, date: dt.date, later: bytes, earlier: bytes) -> bool:
+def adds_nothing(
+    kind: Kind, date: dt.date, later: bytes, earlier: bytes, *, minutes_whole: bool = False
+) -> bool:
     """The stricter test, for a later account that is known to have been made from minutes with holes."""
     if kind is not Kind.DAYS:
         return kind is Kind.EVENTS or _measured_values(later) <= _measured_values(earlier)
@@ -39,7 +41,8 @@ def adds_nothing(kind: Kind, date: dt.date, later: bytes, earlier: bytes) -> boo
     if not old.finished:
         return _day_covers_less(new, old)
     gains = [ours - theirs for ours, theirs in zip(_amounts(new), _amounts(old), strict=True)]
-    return min(gains) < 0 or (max(gains) == 0 and not _adds_bedtime(new, old))
+    # With a hole in the day before, the bedtime would come with a wrong regularity.
+    return min(gains) < 0 or (max(gains) == 0 and not (minutes_whole and _adds_bedtime(new, old)))
 
 
 def _adds_bedtime(later: DayRecord, earlier: DayRecord) -> bool:

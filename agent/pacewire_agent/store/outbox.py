@@ -30,6 +30,8 @@ _SURPLUS = Fact[dict[int, tuple[int, int]]]("surplus", dict[int, tuple[int, int]
 _PLACE = Fact[bytes]("place", bytes, b"")
 # Items up to this date were saved from a damaged database, and may have lost the minutes they were made from.
 SALVAGED_THROUGH = Fact[dt.date]("salvaged_through", dt.date, dt.date.min)
+# That damage spared the minutes themselves.
+SALVAGED_WHOLE = Fact[bool]("salvaged_whole", bool, False)
 
 
 def check_body(kind: Kind, key: int, body: bytes) -> None:
@@ -51,7 +53,8 @@ class Outbox:
         """Queue a new revision, unless nothing has changed."""
         if date <= self._db.get(SALVAGED_THROUGH):
             with self._reading_bodies():
-                if any(adds_nothing(kind, date, body, held) for held in self._bodies(kind, date_key(date))):
+                whole, bodies = self._db.get(SALVAGED_WHOLE), self._bodies(kind, date_key(date))
+                if any(adds_nothing(kind, date, body, held, minutes_whole=whole) for held in bodies):
                     return
         self._db.run(
             "INSERT INTO outbox VALUES (?, ?, 1, ?, 1, 0) ON CONFLICT DO UPDATE"

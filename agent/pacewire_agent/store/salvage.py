@@ -31,7 +31,7 @@ from pacewire_agent.store.minutes import (
     pack_block,
     unpack_block,
 )
-from pacewire_agent.store.outbox import SALVAGED_THROUGH, check_body
+from pacewire_agent.store.outbox import SALVAGED_THROUGH, SALVAGED_WHOLE, check_body
 
 DAMAGED_FOLDER = "damaged"
 _DAMAGED_COPIES = 3
@@ -134,6 +134,8 @@ class _Rescue:
         if self._lost_in & {"minutes", "sources", "resting_rates", "unplaced_steps"}:
             log.error("Some of its minutes cannot be read. Sources that keep a history are read again.")
             dates = [key_date(key) for (key,) in db.run("SELECT key FROM outbox")]
+            first_rescue = db.get(SALVAGED_THROUGH) == dt.date.min
+            db.set(SALVAGED_WHOLE, first_rescue and self._lost_in.isdisjoint({"minutes", "facts"}))
             db.set(SALVAGED_THROUGH, max(dates, default=dt.date.min))
         self._store.checkpoints.note_change("salvage", EVERYTHING)
 
